@@ -1,0 +1,1 @@
+"""Wide linear programs solved across MPI ranks."""

@@ -1,0 +1,1 @@
+"""One module a file format. Nothing else imports h5py."""

@@ -1,0 +1,61 @@
+"""Files that appear under their name only when whole."""
+
+from __future__ import annotations
+
+import os
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..model.errors import InputError
+
+
+def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Refuse, before any work is done, an output that cannot be written or that would replace an input."""
+    try:
+        if path.exists():
+            if not path.is_file():
+                kind = "a folder" if path.is_dir() else "not a regular file"
+                raise InputError(f"{path}: cannot write the output: it is {kind}")
+            for source in inputs:
+                if source.exists() and path.samefile(source):
+                    raise InputError(f"{path}: the output would overwrite the input {source}")
+            if not os.access(path, os.W_OK):
+                raise InputError(f"{path}: cannot write the output: the file is read-only")
+        if not path.resolve().parent.is_dir():
+            raise InputError(f"{path}: cannot write the output: there is no folder {path.parent}")
+        probe = _temporary_name(path.resolve())
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError as error:
+        raise write_error(path, error) from None
+
+
+def write_error(path: Path, error: Exception) -> InputError:
+    code = getattr(error, "errno", None)
+    cause = os.strerror(code) if code else " ".join(str(error).split())
+    return InputError(f"{path}: cannot write the output: {cause}")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary name beside `path`. It becomes `path` if the block succeeds, else it is removed."""
+    target = path.resolve()
+    temporary = _temporary_name(target)
+    try:
+        yield temporary
+        if target.exists():
+            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+        with temporary.open("rb") as file:
+            os.fsync(file.fileno())
+        temporary.replace(target)
+    except OSError as error:
+        raise write_error(path, error) from None
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def _temporary_name(path: Path) -> Path:
+    return path.with_name(f".{path.name[:60]}.{os.urandom(4).hex()}.partial")

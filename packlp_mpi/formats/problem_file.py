@@ -1,0 +1,162 @@
+"""Reading the HDF5 problem format. Opening reads only what has length m."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..model.errors import InputError
+from ..model.matrix import DenseMatrix, SparseMatrix
+from ..model.problem import MatrixSource, Problem, check_sparse_layout
+from .hdf5 import FileVector, attribute, data_set, open_file, reading, shard_paths
+
+
+class DenseSource:
+    """/A as one data set, in either orientation."""
+
+    def __init__(self, file: Any, rows: int, columns: int) -> None:
+        self._node = node = data_set(file, "A")
+        self._place = f"{file.filename}: /A"
+        self.shape = (rows, columns)
+        fitting = [
+            axes for axes, shape in (("mn", self.shape), ("nm", self.shape[::-1])) if shape == node.shape
+        ]
+        if node.shape == (columns,) and rows == 1:
+            fitting = ["nm"]
+        if not fitting:
+            raise InputError(
+                f"{self._place} has shape {node.shape}, but /b has {rows} entries and /c has {columns}"
+            )
+        axes = attribute(node, "axes", attribute(file, "axes"))
+        if len(fitting) == 2 and rows > 1 and axes not in fitting:
+            raise InputError(f"{self._place} is square, so it needs the attribute axes: 'mn' or 'nm'")
+        self._by_column = (axes if axes in fitting else fitting[0]) == "nm"
+        # A compressed chunk is unpacked whole, however little of it is wanted.
+        self.grain: int = node.chunks[0 if self._by_column else 1] if node.chunks and node.compression else 1
+
+    def entries_before(self, column: int) -> int:
+        return column * self.shape[0]
+
+    def read(self, start: int, stop: int) -> DenseMatrix:
+        rows = self.shape[0]
+        shape = (stop - start, rows)[: self._node.ndim] if self._by_column else (rows, stop - start)
+        array = np.empty(shape, self._node.dtype.newbyteorder("="))
+        if array.size:
+            with reading(f"{self._place}, columns {start} to {stop - 1}"):
+                self._node.read_direct(array, np.s_[start:stop] if self._by_column else np.s_[:, start:stop])
+        return DenseMatrix(array.reshape(stop - start, rows).T if self._by_column else array)
+
+
+class SparseSource:
+    """/A as a group in compressed sparse column layout, under SciPy's names or MATLAB's."""
+
+    def __init__(self, group: Any, rows: int, columns: int) -> None:
+        self._place = f"{group.file.filename}: {group.name}"
+        self.shape = (rows, columns)
+        indices, indptr = ("ir", "jc") if "jc" in group else ("indices", "indptr")
+        self._data = FileVector(group, "data")
+        self._indices = FileVector(group, indices)
+        self._indptr = FileVector(group, indptr)
+        for name, vector in ((indices, self._indices), (indptr, self._indptr)):
+            if vector.dtype.kind not in "iu":
+                raise InputError(f"{self._place}/{name} holds {vector.dtype} values; it must hold integers")
+        if len(self._indptr) != columns + 1:
+            raise InputError(
+                f"{self._place}/{indptr} has {len(self._indptr)} entries, but the {columns} columns of /c "
+                f"need {columns + 1} (the layout is compressed columns, CSC)"
+            )
+        first, last = self.entries_before(0), self.entries_before(columns)
+        if first != 0 or not last == len(self._data) == len(self._indices):
+            raise InputError(
+                f"{self._place}/{indptr} runs from {first} to {last}, but it must run from 0 to the length "
+                f"of data ({len(self._data)}) and of {indices} ({len(self._indices)})"
+            )
+
+    def entries_before(self, column: int) -> int:
+        return int(self._indptr[column : column + 1][0])
+
+    def read(self, start: int, stop: int) -> SparseMatrix:
+        indptr = self._indptr[start : stop + 1].astype(np.int64, copy=False)
+        for place in np.flatnonzero((indptr < 0) | (indptr > len(self._data)))[:1]:
+            raise InputError(
+                f"{self._place}: indptr holds {indptr[place]} at column {start + place}, "
+                f"but there are {len(self._data)} entries"
+            )
+        first, last = int(indptr[0]), int(indptr[-1])
+        indptr -= first
+        indices = self._indices[first:last]
+        check_sparse_layout(self._place, indices, indptr, self.shape[0], start)
+        data = self._data[first:last]
+        data = data.astype(
+            np.float32 if data.itemsize == 2 and data.dtype.kind == "f" else data.dtype.newbyteorder("="),
+            copy=False,
+        )
+        return SparseMatrix(data, indices.astype(np.int32, copy=False), indptr, self.shape[0])
+
+
+@contextmanager
+def open_problem_file(path: Path, source: str = "") -> Iterator[Problem]:
+    """The problem in an HDF5 file, valid while the block runs. Messages name `source`, or else the file."""
+    with open_file(path, "packlp-problem") as file:
+        with reading(str(path)):
+            problem = _describe(file, source or str(path))
+        yield problem
+
+
+def files_behind(path: Path) -> list[Path]:
+    """The problem file and the shards and linked files that it draws on."""
+    found = [path]
+    with open_file(path, "packlp-problem") as file, reading(str(path)):
+        nodes = [file.get(name) for name in file]
+        nodes += [node.get(name) for node in nodes if isinstance(node, h5py.Group) for name in node]
+        for node in nodes:
+            if isinstance(node, h5py.Dataset):
+                found += shard_paths(node) if node.is_virtual else [Path(node.file.filename)]
+    return found
+
+
+def _describe(file: Any, source: str) -> Problem:
+    def optional(name: str, *, text: bool = False) -> FileVector | None:
+        return FileVector(file, name, text=text) if name in file else None
+
+    def vector_or_number(name: str, default: float) -> FileVector | float:
+        vector = optional(name)
+        if vector is None:
+            return default
+        return float(vector[:][0]) if len(vector) == 1 else vector
+
+    c = FileVector(file, "c")
+    b = FileVector(file, "b")[:].astype(np.float64)
+    matrix: MatrixSource
+    if isinstance(file.get("A"), h5py.Group):
+        matrix = SparseSource(file["A"], len(b), len(c))
+    else:
+        matrix = DenseSource(file, len(b), len(c))
+    floors = vector_or_number("b_lower", -np.inf)
+    row_names = optional("row_names", text=True)
+    offset = attribute(file, "offset", 0.0)
+    if not isinstance(offset, float | int):
+        raise InputError(f"{source}: the attribute offset is {offset!r}; it must be a number")
+    return Problem(
+        c=c,
+        matrix=matrix,
+        b=b,
+        b_lower=np.full(len(b), floors) if isinstance(floors, float) else floors[:].astype(np.float64),
+        lower=vector_or_number("lower", 0.0),
+        upper=vector_or_number("upper", 1.0),
+        group=optional("group"),
+        group_lower=vector_or_number("group_lower", 0.0),
+        group_upper=vector_or_number("group_upper", 1.0),
+        sense=attribute(file, "sense", "max"),
+        offset=float(offset),
+        integer=bool(attribute(file, "integer", 0)),
+        row_names=None if row_names is None else [str(name) for name in row_names[:]],
+        column_names=optional("column_names", text=True),
+        group_names=optional("group_names", text=True),
+        source=source,
+    )

@@ -1,0 +1,1 @@
+"""The algorithm. `driver.py` tells it from start to end."""

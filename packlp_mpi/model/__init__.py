@@ -1,0 +1,1 @@
+"""Problems, options and solutions, and the block of columns that one rank holds."""

@@ -1,0 +1,1 @@
+"""Ranks, collectives, launch checks and signals. Nothing else imports mpi4py."""

@@ -1,0 +1,1 @@
+"""The black-box protocol and the solvers behind it."""
