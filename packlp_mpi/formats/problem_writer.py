@@ -57,7 +57,7 @@ class ProblemWriter:
         integer: bool = False,
         **parts: Vector | float | None,
     ) -> None:
-        """`parts` may hold `group_lower`, `group_upper`, `group_names`, and one `lower` or `upper` for all."""
+        """`parts` may hold `group_lower`, `group_upper`, `group_names`, and a scalar `lower` or `upper`."""
         if self._written != self._columns:
             raise AssertionError(f"{self._written} of {self._columns} columns were written")
         self._file["b"] = b

@@ -71,8 +71,7 @@ class DenseMatrix:
 
     def fits(self, room: Floats, amount: Floats) -> Mask:
         """Which columns, each taken alone in its amount, stay within the room of every row."""
-        fitting: Mask = (self.array * amount <= room[:, None]).all(axis=0)
-        return fitting
+        return np.asarray((self.array * amount <= room[:, None]).all(axis=0))
 
     def gram(self, weights: Floats) -> Floats:
         """A diag(weights) A', for weights >= 0."""
