@@ -1,0 +1,61 @@
+"""The paper's random instances."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from ..formats.problem_writer import writing_problem
+from ..model.arrays import Integers
+from ..model.matrix import DenseMatrix, SparseMatrix
+from .pieces import Progress, pieces, silent
+
+# Below this density the sparse layout is both much smaller and no slower to multiply.
+SPARSE_BELOW = 0.25
+VALUE_RANGE = (1.0, 100.0)
+LIMIT_PER_COLUMN = 0.1
+
+
+def write_random(
+    path: Path, rows: int, columns: int, *, density: float = 0.8, seed: int = 0, progress: Progress = silent
+) -> None:
+    """Entries uniform in [0, 1], each kept with probability `density`; c uniform in [1, 100]; b = 0.1 n."""
+    random = np.random.default_rng(seed)
+    draw, stored = (_draw_sparse, rows * density) if density < SPARSE_BELOW else (_draw_dense, rows)
+    with writing_problem(path, columns) as writer:
+        for piece in pieces(columns, stored, progress):
+            values = random.uniform(*VALUE_RANGE, len(piece))
+            writer.add_columns(values, draw(random, rows, len(piece), density))
+        writer.finish(np.full(rows, LIMIT_PER_COLUMN * columns))
+
+
+def random_file_bytes(rows: int, columns: int, density: float) -> float:
+    """About how large the file will be."""
+    return columns * (16 + 12 * rows * density if density < SPARSE_BELOW else 8 + 8 * rows)
+
+
+def _draw_dense(random: np.random.Generator, rows: int, columns: int, density: float) -> DenseMatrix:
+    # One draw makes both choices: a uniform number that fell below the density is uniform below it.
+    entries = random.random((columns, rows))
+    entries *= entries < density
+    entries /= density
+    return DenseMatrix(entries.T)
+
+
+def _draw_sparse(random: np.random.Generator, rows: int, columns: int, density: float) -> SparseMatrix:
+    cells = _kept_cells(random, rows * columns, density)
+    indptr = np.searchsorted(cells, np.arange(columns + 1) * rows)
+    return SparseMatrix(random.random(len(cells)), (cells % rows).astype(np.int32), indptr, rows)
+
+
+def _kept_cells(random: np.random.Generator, cells: int, density: float) -> Integers:
+    """Which cells pass a trial each, in order. Only the gaps between them, which are geometric, are drawn."""
+    found = []
+    last = -1
+    while last < cells:
+        gaps = random.geometric(density, int((cells - last) * density) + 16)
+        found.append(last + np.cumsum(np.minimum(gaps, cells + 1)))  # a tiny density would overflow the sum
+        last = int(found[-1][-1])
+    kept = np.concatenate(found)
+    return kept[: np.searchsorted(kept, cells)]
