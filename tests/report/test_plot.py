@@ -1,0 +1,134 @@
+import argparse
+import dataclasses
+import sys
+from contextlib import nullcontext
+from itertools import pairwise
+from types import SimpleNamespace
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from packlp_mpi.cli import plot
+from packlp_mpi.model.errors import InputError
+from packlp_mpi.model.solution import Solution, Step
+from packlp_mpi.report.plot import draw_solution, save_figure
+from packlp_mpi.report.plot_rows import row_fullness
+
+NAN, INF = np.nan, np.inf
+NOTHING = Solution("unknown", "time limit", None, None, None, None, None, None)
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def solved(rows):
+    """A run of two clones to the optimum, in which the last third of the rows bind."""
+    random = np.random.default_rng(rows)
+    binds = np.arange(rows) >= 2 * rows // 3
+    b = random.uniform(10, 1000, rows)
+    history = (
+        Step("sample", 0.10, 1, NAN, INF, NAN, 0.0, 0.06, 1030, 100),
+        Step("sample", 0.12, 2, NAN, 1020, NAN, 0.0, 0.04, 1015, 100),
+        Step("sample", 0.20, 3, 960, 1020, 0.06, 0.05, -0.01, 960, 100),
+        Step("sample", 0.22, 4, 960, 1010, 0.05, 0.05, 0.005, 975, 100),
+        Step("newton", 0.40, 5, 999, 1000.1, 1e-3, NAN, 1e-3, 1000.2, 1000),
+        Step("core", 0.60, 6, 1000, 1000, 0.0, NAN, 0.0, 1000, 80),
+    )
+    prices, load = binds * random.lognormal(0, 1, rows), b * np.where(binds, 1, random.random(rows))
+    solution = Solution("optimal", "gap", 1000, 1000, 0.0, None, prices, load, 0.05, history=history)
+    return solution, b, np.full(rows, -INF)
+
+
+def texts(figure, tmp_path):
+    """All that the figure says, once it has really been drawn."""
+    save_figure(figure, tmp_path / "figure.svg")
+    builder = ElementTree.TreeBuilder(insert_comments=True)
+    tree = ElementTree.parse(tmp_path / "figure.svg", ElementTree.XMLParser(target=builder))
+    return [comment.text.strip() for comment in tree.iter(ElementTree.Comment)]
+
+
+@pytest.mark.parametrize("rows", [3, 24, 3000])
+def test_the_dearest_row_is_named_and_no_names_overlap(rows):
+    solution, b, b_lower = solved(rows)
+    names = [f"depot {row}" for row in range(rows)]
+    figure = draw_solution(solution, b, b_lower, names, "depots.h5")
+    figure.draw_without_rendering()
+    for panel in figure.subfigs[2:]:
+        labels = panel.axes[0].get_yticklabels()
+        assert names[solution.prices.argmax()] in [label.get_text() for label in labels]
+        assert not any(a.get_window_extent().overlaps(b.get_window_extent()) for a, b in pairwise(labels))
+    assert f"{rows // 3:,} of {rows:,} at a limit" in figure.subfigs[2].get_suptitle()
+
+
+def test_a_gap_of_zero_stays_on_the_logarithmic_axis():
+    gap_axes = draw_solution(*solved(3), None, "").subfigs[0].axes[1]
+    assert gap_axes.get_yscale() == "log"
+    assert gap_axes.get_ylim()[0] < gap_axes.lines[0].get_ydata()[-1] == 1e-12
+
+
+def test_names_are_not_read_as_mathematics(tmp_path):
+    names = [r"$\nonsense{$", "倉庫\n\x01A", "x" * 500 + "end"]
+    said = texts(draw_solution(*solved(3), names, r"$\worse{$.h5"), tmp_path)
+    assert {r"$\nonsense{$", r"$\worse{$.h5", "倉庫  A", "x" * 13 + "…" + "x" * 10 + "end"} <= set(said)
+
+
+def test_empty_panels_say_why(tmp_path):
+    said = texts(draw_solution(NOTHING, np.ones(2), np.zeros(2), None, "p.h5"), tmp_path)
+    assert {"unknown (time limit)", "The run recorded no steps.", "There are no prices."} <= set(said)
+
+
+def test_an_infeasible_problem_shows_the_rows_in_conflict(tmp_path):
+    history = (Step("sample", 0.1, 1, NAN, 5.0, NAN, 0.0, INF, NAN, 10),)
+    solution = dataclasses.replace(
+        NOTHING, status="infeasible", dual_ray=np.array([1.0, 0, -2]), history=history
+    )
+    said = texts(draw_solution(solution, np.ones(3), np.zeros(3), None, "p.h5"), tmp_path)
+    assert {"Rows in conflict: 2 of 3", "row 2"} <= set(said)
+
+
+@pytest.mark.parametrize(
+    ("load", "b_lower", "b", "fullness"),
+    [
+        (3, -INF, 4, 0.75),
+        (6, -INF, 4, 1.5),
+        (4, 1, INF, 0.25),
+        (1, 2, INF, 1.5),
+        (2, 2, 2, 1),
+        (9, 1, 10, 0.9),
+        (1e-13, -INF, 0, 1),
+        (-8, -INF, -2, 0.25),
+        (-8, -INF, 2, 0),
+        (5, -INF, INF, 0),
+    ],
+)
+def test_fullness_of_every_kind_of_row(load, b_lower, b, fullness):
+    found = row_fullness(*(np.array([value], dtype=float) for value in (load, b, b_lower)))
+    assert found == pytest.approx([fullness])
+
+
+def run(*words):
+    parser = argparse.ArgumentParser()
+    plot.add_arguments(parser)
+    return plot.run(parser.parse_args(map(str, words)), lambda stage, done: None)
+
+
+@pytest.mark.parametrize(("name", "mark"), [("a.png", b"\x89PNG"), ("a.svg", b"<?xml"), ("a.PDF", b"%PDF")])
+def test_the_suffix_chooses_the_format(tmp_path, monkeypatch, name, mark):
+    stored = SimpleNamespace(
+        summary=NOTHING, b=np.ones(1), b_lower=np.zeros(1), row_names=None, problem="p.h5"
+    )
+    reader = SimpleNamespace(open_solution_file=lambda path: nullcontext(stored))
+    monkeypatch.setitem(sys.modules, "packlp_mpi.formats.solution_file", reader)
+    assert run("solution.h5", "-o", tmp_path / name) == 0
+    assert [file.read_bytes()[: len(mark)] for file in tmp_path.iterdir()] == [mark]
+
+
+@pytest.mark.parametrize(("name", "message"), [("a.jpg", "must end in .png"), ("no/a.png", "no folder")])
+def test_a_bad_output_is_refused(tmp_path, name, message):
+    with pytest.raises(InputError, match=message):
+        run("solution.h5", "-o", tmp_path / name)
+
+
+def test_missing_matplotlib_names_the_extra(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.style", None)
+    with pytest.raises(InputError, match=r"packlp-mpi\[plot\]"):
+        run("solution.h5", "-o", tmp_path / "a.png")
