@@ -67,12 +67,12 @@ def test_one_seed_gives_one_instance(path, kind):
 @pytest.mark.parametrize("kind", WRITERS)
 def test_memory_does_not_grow_with_the_columns(path, kind):
     peaks = []
-    for columns in (10_000, 100_000):
+    for columns in (6000, 40_000):
         tracemalloc.start()
         WRITERS[kind](path, columns, seed=0)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] < peaks[0] + 200_000
+    assert peaks[1] < peaks[0] + 100_000
 
 
 @pytest.mark.parametrize(
