@@ -98,7 +98,7 @@ def parse_with_highs(source: Path, content: str, suffix: str) -> Model:
         ) from None
     for cause, line in _COMPLAINT.findall(messages):
         if not _HARMLESS.search(cause):
-            raise Complaint(cause, int(line) if line else None)
+            raise Complaint(_reworded(cause), int(line) if line else None)
     if status == highspy.HighsStatus.kError:
         raise Complaint("HiGHS cannot read the model")
     if highs.getHessianNumNz():
@@ -127,6 +127,16 @@ def parse_with_highs(source: Path, content: str, suffix: str) -> Model:
         row_names=_restored(lp.row_names_),
         column_names=_restored(lp.col_names_),
     )
+
+
+def _reworded(cause: str) -> str:
+    cause = " ".join(cause.split())
+    if found := re.match(r"(Row|Col) \d+ \(\w+ (.*)\) has (\w+) bound of (\S+)", cause):
+        kind = "row" if found[1] == "Row" else "variable"
+        return f"the {kind} {found[2]} has the {found[3]} limit {found[4]}, which counts as infinite"
+    if "constant on the left-hand side" in cause:
+        return "a constant stands on the left-hand side; move it to the right"
+    return cause
 
 
 def _restored(names: list[str]) -> list[str]:

@@ -118,8 +118,6 @@ def _copy_for_highs(text: Text, bodies: list[tuple[re.Match[str], str]]) -> str:
 
 def _placed(text: Text, headers: list[re.Match[str]], complaint: Complaint) -> InputError:
     cause = complaint.cause
-    if "constant on the left-hand side" in cause:
-        cause = "a constant stands on the left-hand side; move it to the right"
     if complaint.line is not None:
         return InputError(f"{text.path}: line {complaint.line}: {cause}")
     if "|value|" in cause:
@@ -130,6 +128,8 @@ def _placed(text: Text, headers: list[re.Match[str]], complaint: Complaint) -> I
             )
             if 0 < abs(float(number[0])) <= SMALLEST_ENTRY and not is_limit:
                 return text.error(number.start(), tiny_entry(number[0]))
+            if np.isinf(float(number[0])) and not is_limit:
+                return text.error(number.start(), f"the coefficient {number[0]} is not finite")
     return text.error(None, cause)
 
 

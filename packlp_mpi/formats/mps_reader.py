@@ -66,9 +66,7 @@ def _sense(text: Text, sections: dict[str, Section]) -> Sense:
 
 
 def _check_objective_name(sections: dict[str, Section]) -> None:
-    """HiGHS takes the first N row, whatever OBJNAME says. It also skips all that stands under NAME."""
-    if (title := sections.get("NAME")) and (stray := re.search(r"\n[ \t]*(\S.*)", title.body)):
-        raise title.error(stray.start(), f"expected ROWS or OBJSENSE, not {quoted(stray[1])}")
+    """HiGHS takes the first N row, whatever OBJNAME says."""
     if section := sections.get("OBJNAME"):
         first = re.search(rf"\n[ \t]*N{GAP}({NAME})", sections["ROWS"].body)
         if not first or with_true_names(first[1]) != section.body.strip():

@@ -96,13 +96,16 @@ def split_sections(text: Text) -> dict[str, Section]:
             sections[keyword] = Section(text, header.start(), body)
     if "ENDATA" not in sections:
         raise text.error_at_end("the file ends without ENDATA, so it may be truncated")
-    for keyword in ("ROWS", "COLUMNS"):
-        if keyword not in sections:
-            raise text.error(None, f"there is no {keyword} section")
+    if (title := sections.get("NAME")) and (stray := re.search(r"\n[ \t]*(\S.*)", title.body)):
+        raise title.error(stray.start(), f"expected ROWS or OBJSENSE, not {quoted(stray[1])}")
     for keyword, pattern, feature in _UNSUPPORTED_LINES:
         if keyword in sections and (found := pattern.search(sections[keyword].body)):
             raise sections[keyword].error(found.start(), f"packlp does not solve models with {feature}")
-    return _in_free_format(sections)
+    sections = _in_free_format(sections)
+    for keyword in ("ROWS", "COLUMNS"):
+        if keyword not in sections:
+            raise text.error(None, f"there is no {keyword} section")
+    return sections
 
 
 def _without_comments(body: str) -> str:

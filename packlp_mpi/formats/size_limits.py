@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import os
-from contextlib import suppress
-from pathlib import Path
-
 from ..model.errors import InputError
+from ..parallel.resources import memory_share, private_memory
 
 # HiGHS, and SciPy's usual index type, count rows, columns and entries in 32 bits.
 MAX_COUNT = 2**31 - 1
@@ -19,18 +16,8 @@ USE_HDF5 = "write it as HDF5, which is read in pieces"
 
 
 def free_memory() -> int:
-    """Bytes that this process can still take: the least of what the machine and its job allow."""
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    with suppress(OSError, ValueError, IndexError):
-        available = Path("/proc/meminfo").read_text().split("MemAvailable:")[1]
-        limits.append(int(available.split()[0]) * 1024)
-    with suppress(OSError, IndexError):
-        # SLURM and containers set their limit on the process's control group or on one above it.
-        group = Path(Path("/proc/self/cgroup").read_text().split("0::/")[1].strip())
-        for folder in (group, *group.parents):
-            with suppress(OSError, ValueError):
-                limits.append(int(Path("/sys/fs/cgroup", folder, "memory.max").read_text()))
-    return min(limits)
+    """Bytes that this process can still take, if it has the node or the job to itself."""
+    return max(memory_share(ranks_on_node=1)[0] - private_memory(), 0)
 
 
 def check_memory(place: object, needed: int, advice: str = USE_HDF5) -> None:

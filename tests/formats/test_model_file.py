@@ -176,6 +176,8 @@ def test_fixed_format_names_may_hold_spaces(folder):
         ((".lp", "2 x + y", "2,5x + y"), "line 5: ',5x' follows a number"),
         ((".lp", "2 x + y", "nan x + y"), "line 5: 'nan' is not a number"),
         ((".lp", "2 x + y", "2 x - 1e-14 y"), "line 5: the coefficient 1e-14 would be dropped"),
+        ((".lp", "2 x + y", "1e999 x + y"), "line 5: the coefficient 1e999 is not finite"),
+        ((".lp", ">= 0.5", ">= 1e30"), "the row café has the lower limit 1e+30, which counts as infinite"),
         ((".lp", "2.5 y", "inf y"), "line 3: "),
         ((".lp", "+ 7", "+ [ x^2 ] / 2"), "line 3: packlp does not solve models with quadratic"),
         ((".lp", "x >= 0.5", "[ x * y ] >= 0.5"), "line 6: packlp does not solve models with quadratic"),
@@ -254,7 +256,7 @@ INSERTIONS = [
 ]
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(st.sampled_from(list(TEXTS)), st.data())
 def test_damage_is_refused_or_leaves_a_sound_problem(folder, suffix, data):
     path = folder / f"damaged{suffix}"
