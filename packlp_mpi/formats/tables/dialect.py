@@ -22,7 +22,7 @@ MAX_HEADER_LINE = 100
 WINDOWS_CODE_PAGE = "cp1252"
 
 _DELIMITERS = ",;\t|"
-_EXCEL_HINT = re.compile(r'"?sep=([ -~\t])"?[,;\s]*', re.IGNORECASE)
+_EXCEL_HINT = re.compile(r'"?sep=([ !#-~\t])"?[,;\s]*', re.IGNORECASE)
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _UNREADABLE = "\ufffd"
 

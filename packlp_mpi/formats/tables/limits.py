@@ -23,7 +23,7 @@ _HEADINGS = {
     "resource": ("resource", "name", "constraint", "row"),
     "upper": ("limit", "upper", "upper limit", "upper_limit", "capacity", "max", "maximum"),
     "lower": ("lower", "lower limit", "lower_limit", "min", "minimum"),
-    "remark": ("unit", "units", "note", "notes", "comment", "description"),
+    "remark": ("unit", "units", "note", "notes", "remark", "remarks", "comment", "comments", "description"),
 }
 _MEANINGS = {heading: meaning for meaning, headings in _HEADINGS.items() for heading in headings}
 

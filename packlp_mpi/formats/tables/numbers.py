@@ -19,6 +19,8 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 # Separators of thousands that are never a decimal mark: spaces of four widths, and Swiss apostrophes.
 _SPACERS = " \u00a0\u2009\u202f'\u2019"
 _MINUS_SIGN = "\u2212"
+# (3.75) from a spreadsheet's accounting format, and 3.75- from business software.
+_ACCOUNTING_NEGATIVE = r"^(?:\p{Sc}\p{Zs}*)?\((.+)\)$|^(.*\d)-$"
 _CURRENCY = r"(?P<sign>\p{Sc})"
 
 
@@ -156,8 +158,10 @@ class NumberReader:
 
 
 def _bare(cells: Cells) -> Cells:
-    """Without a currency sign before or after the digits, and with the plain minus sign."""
+    """Without a currency sign before or after the digits, and with the plain minus sign in front."""
     cells = pc.replace_substring(cells, _MINUS_SIGN, "-")
+    if _holds(cells, "(-"):
+        cells = pc.replace_substring_regex(cells, _ACCOUNTING_NEGATIVE, r"-\1\2")
     if not matching(cells, r"\p{Sc}").any():
         return cells
     return pc.replace_substring_regex(cells, r"^([+-]?)\p{Sc}\p{Zs}*|\p{Zs}*\p{Sc}$", r"\1")

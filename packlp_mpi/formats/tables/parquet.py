@@ -1,4 +1,4 @@
-"""Parquet, as batches, once its footer has been checked against the file."""
+"""Parquet, as batches, whose size never depends on what the footer claims."""
 
 from __future__ import annotations
 
@@ -61,20 +61,14 @@ class ParquetTable:
 
 
 def _check_footer(path: Path, footer: Any) -> None:
+    """Column chunks are left to pyarrow's reader: asking for a damaged one's metadata aborts the process."""
     if footer.num_rows > MAX_ITEMS:
         raise InputError(
             f"{path}: its footer claims {footer.num_rows:,} rows; a table may have {MAX_ITEMS:,}"
         )
-    size = path.stat().st_size
-    groups = [footer.row_group(number) for number in range(footer.num_row_groups)]
-    if (rows := sum(group.num_rows for group in groups)) != footer.num_rows:
+    rows = sum(footer.row_group(number).num_rows for number in range(footer.num_row_groups))
+    if rows != footer.num_rows:
         raise _overclaim(path, f"{footer.num_rows:,} rows, but its row groups hold {rows:,}")
-    for group in groups:
-        for chunk in map(group.column, range(group.num_columns)):
-            if chunk.num_values < group.num_rows:
-                raise _overclaim(path, f"{group.num_rows:,} rows in a column of {chunk.num_values:,} values")
-            if max(chunk.data_page_offset, chunk.total_compressed_size) > size:
-                raise _overclaim(path, f"data beyond the file's {size:,} bytes")
 
 
 def _overclaim(path: Path, claim: str) -> InputError:
