@@ -1,1 +1,53 @@
-"""Wide linear programs solved across MPI ranks."""
+"""Wide linear programs solved across MPI ranks, with a certificate for every answer."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .version import VERSION
+
+if TYPE_CHECKING:
+    from .api.arrays import apply_prices, solve
+    from .api.files import read_problem, read_solution, write_problem, write_solution
+    from .api.scipy_style import linprog
+    from .model.errors import InputError
+    from .model.solution import Solution
+    from .solvers.protocol import Sample, Solver
+
+__version__ = VERSION
+__all__ = [
+    "InputError",
+    "Sample",
+    "Solution",
+    "Solver",
+    "apply_prices",
+    "linprog",
+    "read_problem",
+    "read_solution",
+    "solve",
+    "write_problem",
+    "write_solution",
+]
+
+# Each is imported at first use: the command must set its BLAS threads before NumPy is loaded.
+_HOMES = {
+    "api.arrays": ("apply_prices", "solve"),
+    "api.files": ("read_problem", "read_solution", "write_problem", "write_solution"),
+    "api.scipy_style": ("linprog",),
+    "model.errors": ("InputError",),
+    "model.solution": ("Solution",),
+    "solvers.protocol": ("Sample", "Solver"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f".{module}", __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -13,6 +13,7 @@ from typing import Any
 
 from ..formats.atomic import check_output
 from ..model.errors import InputError
+from .invocation import Invocation
 from .values import count, fraction, nonnegative_number, whole_number
 
 # A generator holds all limits, and at least one column or one customer's offers, in memory.
@@ -79,7 +80,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
 
 
-def run(arguments: argparse.Namespace, progress: Callable[[str, float], None]) -> int:
+def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
+    with invocation.signals.breaking_in():
+        return write(arguments, invocation.printer.progress)
+
+
+def write(arguments: argparse.Namespace, progress: Callable[[str, float], None]) -> int:
     output: Path = arguments.output
     plan: _Plan = arguments.plan(arguments)
     check_output(output, plan.inputs)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..formats.atomic import check_output
 from ..model.errors import InputError
+from .invocation import Invocation
 
 SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -22,7 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(arguments: argparse.Namespace, progress: Callable[[str, float], None]) -> int:
+def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
+    with invocation.signals.breaking_in():
+        return write(arguments, invocation.printer.progress)
+
+
+def write(arguments: argparse.Namespace, progress: Callable[[str, float], None]) -> int:
     output: Path = arguments.output
     if output.suffix.lower() not in SUFFIXES:
         raise InputError(f"{output}: the name must end in .png, .svg or .pdf, which chooses the format")
@@ -31,7 +37,7 @@ def run(arguments: argparse.Namespace, progress: Callable[[str, float], None]) -
         import matplotlib.style
     except ImportError as error:
         raise InputError(
-            f"plotting needs matplotlib ({error}); install the `plot` extra: pip install 'packlp-mpi[plot]'"
+            f"plotting needs matplotlib ({error}); install the `plot` extra: pip install '.[plot]'"
         ) from None
     from ..formats.solution_file import open_solution_file
     from ..report.plot import draw_solution, save_figure

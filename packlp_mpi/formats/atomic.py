@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import glob
 import os
+import re
 import stat
+import time
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..model.errors import InputError
+
+SILENCE_SECONDS = 24 * 3600
 
 
 def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
@@ -28,6 +34,7 @@ def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
         probe = _temporary_name(path.resolve())
         probe.touch(exist_ok=False)
         probe.unlink()
+        _remove_leftovers(path.resolve())
     except OSError as error:
         raise write_error(path, error) from None
 
@@ -58,4 +65,35 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def _temporary_name(path: Path) -> Path:
-    return path.with_name(f".{path.name[:60]}.{os.urandom(4).hex()}.partial")
+    return path.with_name(f"{_prefix(path)}{_host()}-{os.getpid()}-{os.urandom(2).hex()}.partial")
+
+
+def _prefix(path: Path) -> str:
+    return f".{path.name[:50]}."
+
+
+def _host() -> str:
+    return f"{zlib.crc32(os.uname().nodename.encode()):08x}"
+
+
+def _remove_leftovers(path: Path) -> None:
+    """Remove what killed runs were writing: their process is gone, or on another host they are long silent."""
+    for leftover in path.parent.glob(f"{glob.escape(_prefix(path))}*.partial"):
+        owner = re.fullmatch(
+            r"([0-9a-f]{8})-(\d+)-[0-9a-f]{4}\.partial", leftover.name.removeprefix(_prefix(path))
+        )
+        with suppress(OSError):
+            if owner and (
+                _is_gone(int(owner[2]))
+                if owner[1] == _host()
+                else time.time() - leftover.stat().st_mtime > SILENCE_SECONDS
+            ):
+                leftover.unlink()
+
+
+def _is_gone(process: int) -> bool:
+    try:
+        os.getpgid(process)
+    except (ProcessLookupError, OverflowError):
+        return True
+    return False

@@ -35,9 +35,12 @@ class ProblemWriter:
         for name, values in {"c": c, **per_column}.items():
             self._put(name, values, self._written, self._columns)
         if isinstance(matrix, DenseMatrix):
-            # (n, m) keeps a column, and so a rank's share, in one piece.
-            self._put("A", matrix.array.T, self._written, self._columns)
-            self._file["A"].attrs["axes"] = "nm"
+            if "A" not in self._file:
+                # A pass over (m, n) is faster than over (n, m): it keeps several memory streams busy.
+                shape = (matrix.shape[0], self._columns)
+                self._file.create_dataset("A", shape, matrix.array.dtype).attrs["axes"] = "mn"
+            if matrix.array.size:
+                self._file["A"][:, self._written : self._written + len(c)] = matrix.array
         else:
             indptr = matrix.indptr.astype(np.int64) + self._entries
             self._put("A/indptr", indptr, self._written, self._columns + 1)
@@ -81,7 +84,7 @@ class ProblemWriter:
                 chunk = min(CHUNK_ENTRIES, max(len(values), 1024))
                 self._file.create_dataset(name, (0,), dtype, maxshape=(None,), chunks=(chunk,))
             else:
-                self._file.create_dataset(name, (length, *values.shape[1:]), dtype)
+                self._file.create_dataset(name, (length,), dtype)
         node = self._file[name]
         if length is None:
             node.resize((start + len(values),))

@@ -146,6 +146,8 @@ class SparseMatrix:
         return SparseMatrix(self.data[first:last], self.indices[first:last], indptr, self.shape[0])
 
     def take(self, columns: Integers) -> SparseMatrix:
+        if not len(columns):
+            return self.read(0, 0)
         return SparseMatrix.from_scipy(self.scipy[:, columns])
 
     def take_rows(self, rows: Integers) -> SparseMatrix:

@@ -146,10 +146,7 @@ def problem_from_arrays(
     prefix = f"{source}: " if source else ""
 
     def vector(name: str, values: ArrayLike) -> Array:
-        array = _real_array(prefix + name, values)
-        if array.ndim > 2 or (array.ndim == 2 and 1 not in array.shape and array.size):
-            raise InputError(f"{prefix}{name} has shape {array.shape}; it must be a vector")
-        return array.reshape(-1)
+        return real_vector(prefix + name, values)
 
     def vector_or_number(name: str, values: ArrayLike) -> Array | float:
         array = vector(name, values)
@@ -174,6 +171,13 @@ def problem_from_arrays(
         column_names=None if column_names is None else np.asarray(column_names, dtype=object),
         source=source,
     )
+
+
+def real_vector(name: str, values: ArrayLike) -> Array:
+    array = _real_array(name, values)
+    if array.ndim > 2 or (array.ndim == 2 and 1 not in array.shape and array.size):
+        raise InputError(f"{name} has shape {array.shape}; it must be a vector")
+    return array.reshape(-1)
 
 
 def _real_array(name: str, values: ArrayLike) -> Array:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from .arrays import Floats
+from .arrays import Floats, Vector
+from .packed import Packed
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 
@@ -14,7 +16,7 @@ Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 class Step:
     """One line of a run's history. What is unknown is NaN."""
 
-    stage: str  # sample, repair, newton, core, round, search or start
+    stage: str  # resume, sample, repair, newton, core, certify, round or search
     seconds: float  # since solving began
     passes: int
     objective: float  # of the best feasible answer so far
@@ -45,3 +47,41 @@ class Solution:
     passes: int = 0
     notes: tuple[str, ...] = ()
     history: tuple[Step, ...] = ()
+
+
+@dataclass(frozen=True)
+class Bookmark:
+    """What a checkpoint holds besides its answers. Prices here are those of maximising."""
+
+    fingerprint: str
+    prices: Floats  # the latest, which need not be those of the best bound
+    doubt: float  # how many columns may still change sides
+    noise: float  # the perturbation that ties have called for
+
+
+@dataclass(frozen=True)
+class Report:
+    """A solution as it leaves the method: what has length n is still packed, and spread over the ranks."""
+
+    summary: Solution  # without `x` and `primal_ray`
+    vectors: Mapping[str, Sequence[Packed]]  # this rank's part of `x`, `primal_ray` and `relaxed_x`
+    sample_fraction: float | None = None
+    bookmark: Bookmark | None = None
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A solution or checkpoint in an open file."""
+
+    path: str
+    summary: Solution
+    vectors: Mapping[str, Vector]
+    b: Floats
+    b_lower: Floats
+    row_names: Sequence[str] | None
+    problem: str
+    sense: str | None
+    integer: bool
+    refine: bool
+    sample_fraction: float | None
+    bookmark: Bookmark | None

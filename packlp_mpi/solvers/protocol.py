@@ -18,7 +18,7 @@ from ..parallel.team import Team
 class Sample:
     """Maximise c'x subject to b_lower <= A x <= b and lower <= x <= upper.
 
-    Rows and values are scaled so that the largest entry of each is 1. A group is a row here, after the
+    Each row is scaled to a largest entry near 1, and c to a typical one. A group is a row here, after the
     problem's own. The same object comes back for each ε_f, with other limits.
     """
 

@@ -17,7 +17,7 @@ def in_a_folder_with_a_graph(tmp_path, monkeypatch):
 def run(command, progress=lambda stage, done: None):
     parser = argparse.ArgumentParser()
     generate.add_arguments(parser)
-    return generate.run(parser.parse_args(command.split()), progress)
+    return generate.write(parser.parse_args(command.split()), progress)
 
 
 @pytest.mark.parametrize(

@@ -108,7 +108,7 @@ def test_fullness_of_every_kind_of_row(load, b_lower, b, fullness):
 def run(*words):
     parser = argparse.ArgumentParser()
     plot.add_arguments(parser)
-    return plot.run(parser.parse_args(map(str, words)), lambda stage, done: None)
+    return plot.write(parser.parse_args(map(str, words)), lambda stage, done: None)
 
 
 @pytest.mark.parametrize(("name", "mark"), [("a.png", b"\x89PNG"), ("a.svg", b"<?xml"), ("a.PDF", b"%PDF")])

@@ -1,0 +1,5 @@
+"""`python -m packlp_mpi` is the `packlp` command."""
+
+from .cli.main import run
+
+run()

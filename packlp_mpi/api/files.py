@@ -1,0 +1,117 @@
+"""Reading and writing problems and solutions from Python, in one process."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..formats import problem_writer
+from ..formats.atomic import check_output
+from ..formats.inputs import Request, open_input
+from ..formats.outputs import is_export
+from ..formats.solution_file import Context, open_solution_file, write_solution_file
+from ..formats.tables.layout import TableLayout, parse_limit
+from ..formats.text import plain_suffix
+from ..method.share import check_problem
+from ..method.watch import Watch
+from ..model.errors import InputError
+from ..model.matrix import DenseMatrix
+from ..model.problem import Sense, problem_from_arrays
+from ..model.solution import Solution
+from ..parallel.ranks import Ranks
+
+_OPTIONAL = ("lower", "upper", "group", "group_lower", "group_upper", "column_names")
+
+
+def read_problem(
+    path: str | os.PathLike[str],
+    *,
+    instance: int | None = None,
+    relax: bool = False,
+    limits: Mapping[str, float] | None = None,
+) -> dict[str, Any]:
+    """Any input of `packlp solve`, whole, as the keywords of `solve` and `write_problem`.
+
+    A model keeps its own rows and column order. A table needs `limits`, an upper limit for each resource, and
+    its lines come back sorted by group.
+    """
+    layout = TableLayout(
+        limits=tuple(parse_limit(f"{name}={float(value)!r}") for name, value in (limits or {}).items())
+    )
+    with open_input(Request(Path(path), instance, relax, layout, with_groups=False), Ranks()) as source:
+        problem = source.problem
+        matrix = problem.matrix.read(0, problem.columns)
+        parts = {name: getattr(problem, name) for name in _OPTIONAL}
+        return {
+            "c": problem.c[:],
+            "A": matrix.array if isinstance(matrix, DenseMatrix) else matrix.scipy,
+            "b": problem.b,
+            "b_lower": problem.b_lower,
+            **{
+                name: part if part is None or isinstance(part, float) else part[:]
+                for name, part in parts.items()
+            },
+            "sense": problem.sense,
+            "offset": problem.offset,
+            "integer": problem.integer,
+            "row_names": problem.row_names,
+        }
+
+
+def write_problem(
+    path: str | os.PathLike[str],
+    c: ArrayLike,
+    A: Any,
+    b: ArrayLike,
+    *,
+    sense: Sense = "max",
+    b_lower: ArrayLike | None = None,
+    lower: ArrayLike = 0.0,
+    upper: ArrayLike = 1.0,
+    group: ArrayLike | None = None,
+    group_lower: ArrayLike = 0.0,
+    group_upper: ArrayLike = 1.0,
+    offset: float = 0.0,
+    row_names: Sequence[str] | None = None,
+    column_names: Sequence[str] | None = None,
+    integer: bool = False,
+) -> None:
+    """Write the problem that `solve` would take, as HDF5, or as MPS if the name ends in `.mps`."""
+    problem = problem_from_arrays(
+        c, A, b, sense=sense, b_lower=b_lower, lower=lower, upper=upper, offset=offset, integer=integer,
+        group=group, group_lower=group_lower, group_upper=group_upper,
+        row_names=row_names, column_names=column_names,
+    )  # fmt: skip
+    check_output(Path(path))
+    check_problem(problem, Watch())
+    if plain_suffix(Path(path)) == ".mps":
+        from ..formats.mps_writer import write_mps
+
+        write_mps(Path(path), problem)
+    else:
+        problem_writer.write_problem(Path(path), problem)
+
+
+def read_solution(path: str | os.PathLike[str]) -> Solution:
+    """An HDF5 solution or checkpoint, whole."""
+    with open_solution_file(Path(path)) as stored:
+        vectors = {name: vector[:].astype(np.float64) for name, vector in stored.vectors.items()}
+        return replace(stored.summary, x=vectors.get("x"), primal_ray=vectors.get("primal_ray"))
+
+
+def write_solution(path: str | os.PathLike[str], solution: Solution) -> None:
+    """Write an HDF5 solution, which `packlp verify`, `plot` and `solve --start` read."""
+    if is_export(Path(path)):
+        raise InputError(f"{path}: write_solution writes HDF5; give a name that ends in .h5")
+    check_output(Path(path))
+    vectors = {"x": solution.x, "primal_ray": solution.primal_ray}
+    pieces = {name: [vector] for name, vector in vectors.items() if vector is not None}
+    write_solution_file(
+        Path(path), Ranks(), solution, Context(0 if solution.x is None else len(solution.x)), pieces
+    )

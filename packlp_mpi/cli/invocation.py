@@ -1,0 +1,71 @@
+"""What every command is given besides its arguments."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..parallel.signals import Signals
+from .table_options import add_table_options, table_layout
+from .values import count
+
+if TYPE_CHECKING:
+    from ..formats.inputs import Request
+    from ..parallel.ranks import Ranks
+    from ..report.progress import Printer
+
+
+@dataclass(frozen=True)
+class Invocation:
+    ranks: Ranks
+    printer: Printer
+    signals: Signals
+    library: str
+    threads: int
+    began: float
+    command_line: str
+
+    def request(self, arguments: argparse.Namespace) -> Request:
+        """How to read the input that `add_input_options` describes."""
+        from ..formats.inputs import Request
+
+        layout = table_layout(arguments)
+        return Request(
+            arguments.problem,
+            arguments.instance,
+            arguments.relax,
+            layout,
+            notify=self.printer.note,
+            interruptible=self.signals.breaking_in,
+        )
+
+    def show(self, text: str) -> None:
+        """The command's result, on stdout."""
+        if self.ranks.is_root:
+            print(text, flush=True)
+
+
+def add_input_options(parser: argparse.ArgumentParser, name: str = "PROBLEM") -> None:
+    parser.add_argument(
+        "problem",
+        type=Path,
+        metavar=name,
+        help="HDF5, MPS, LP, .npz, .mat, CSV, TSV, Parquet or OR-Library file",
+    )
+    group = parser.add_argument_group("input")
+    group.add_argument(
+        "--instance", type=count, metavar="K", help="which problem of a file that holds several, from 1"
+    )
+    group.add_argument("--relax", action="store_true", help="ignore that the file asks for whole numbers")
+    add_table_options(parser)
+
+
+def add_memory_option(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--memory",
+        metavar="SIZE",
+        help="private memory for each rank, such as 2G; what does not fit is streamed from the file "
+        "(default: the rank's share of what the cgroup, SLURM or the machine allows)",
+    )

@@ -1,0 +1,147 @@
+"""The `packlp` program: choose the command, start the ranks, and turn errors into exit statuses."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import shlex
+import sys
+import threading
+import time
+import traceback
+from contextlib import suppress
+from typing import NoReturn
+
+from ..model.errors import InputError
+from ..parallel.background import jobs_are_running
+from ..parallel.launch import Launch, LaunchError, World, start_world
+from ..parallel.resources import THREAD_VARIABLES, thread_count
+from ..parallel.signals import Signals
+from ..version import VERSION
+from . import convert, generate, info, plot, solve, verify
+from .invocation import Invocation
+from .statuses import Exit
+
+COMMANDS = {
+    "solve": (solve, "solve a problem, and certify the answer"),
+    "verify": (verify, "check a solution against its problem"),
+    "info": (info, "sizes, ranges, memory, and how well the method suits a problem"),
+    "convert": (convert, "any input to HDF5 or MPS"),
+    "generate": (generate, "write a test problem"),
+    "plot": (plot, "draw a solution's convergence, row use and prices"),
+}
+# The other commands are the work of one rank, under any launcher.
+COLLECTIVE = ("solve", "verify")
+# After an unexpected exception, ranks that have not come to hear of it by then are ended by force.
+PATIENCE_SECONDS = 10.0
+# MPI_Abort, and a launcher that sees one rank fail, lose text that was written just before.
+LAST_WORDS_SECONDS = 0.2
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see '{self.prog} --help')")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    # Without abbreviations a new option can never change what an old command line means.
+    style = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+    parser = _Parser(
+        prog="packlp",
+        description="Solve wide linear programs, on one process or across MPI ranks.",
+        epilog="example:\n  packlp generate random -m 100 -n 100000 -o problem.h5\n"
+        "  mpiexec -n 2 packlp solve problem.h5 -o solution.h5\n  packlp verify problem.h5 solution.h5",
+        **style,  # type: ignore[arg-type]
+    )
+    parser.add_argument("--version", action="version", version=f"packlp {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (module, summary) in COMMANDS.items():
+        module.add_arguments(commands.add_parser(name, help=summary, **style))  # type: ignore[arg-type]
+    return parser
+
+
+def main(words: list[str]) -> int:
+    began, signals, launch = time.perf_counter(), Signals(), Launch.detect()
+    signals.install()
+    threads = thread_count(launch.ranks_on_node)
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads)))
+    try:
+        if launch.rank and {"-h", "--help", "--version"} & set(words):
+            return Exit.FINISHED
+        arguments = build_parser().parse_args(words)
+        if arguments.command not in COLLECTIVE and launch.rank:
+            return Exit.FINISHED
+        world = start_world(launch, words) if arguments.command in COLLECTIVE else World()
+    except (InputError, LaunchError) as error:
+        # Without MPI the ranks cannot agree, but each has found the same fault.
+        _complain(str(error), speak=not launch.rank)
+        time.sleep(LAST_WORDS_SECONDS * (launch.size != 1) * (5 if launch.rank else 1))
+        return Exit.BAD_INPUT
+    signals.install()  # MPICH takes SIGUSR1 for itself as it starts
+    from ..parallel.ranks import Ranks
+    from ..report.progress import Printer
+
+    ranks = Ranks(world.comm)
+    invocation = Invocation(
+        ranks,
+        Printer(active=ranks.is_root),
+        signals,
+        world.library,
+        threads,
+        began,
+        shlex.join(["packlp", *words]),
+    )
+    status = _run_command(arguments, invocation, world)
+    world.finalize()
+    return status
+
+
+def _run_command(arguments: argparse.Namespace, invocation: Invocation, world: World) -> int:
+    from ..parallel.ranks import Stopped
+
+    def on_failure(error: BaseException) -> None:
+        if isinstance(error, InputError | Stopped | KeyboardInterrupt | MemoryError | BrokenPipeError):
+            return
+        traceback.print_exception(error)
+        if world.comm is not None:
+            alarm = threading.Timer(PATIENCE_SECONDS, world.comm.Abort, [Exit.FAILED])
+            alarm.daemon = True
+            alarm.start()
+
+    speak = invocation.ranks.is_root
+    try:
+        with invocation.ranks.together(on_failure):
+            status: int = COMMANDS[arguments.command][0].run(arguments, invocation)
+    except InputError as error:
+        _complain(str(error), speak=speak)
+        return Exit.BAD_INPUT
+    except (Stopped, KeyboardInterrupt):
+        invocation.printer.say("packlp: stopped by a signal; nothing was written")
+        return Exit.STOPPED_EARLY
+    except MemoryError:
+        _complain(
+            "out of memory; give solve a --memory that this machine can honour, or more nodes", speak=speak
+        )
+        return Exit.FAILED
+    except BrokenPipeError:
+        return Exit.FAILED
+    except Exception as error:
+        _complain(f"an unexpected failure ended the run: {type(error).__name__}: {error}", speak=speak)
+        return Exit.FAILED
+    return status
+
+
+def _complain(message: str, *, speak: bool) -> None:
+    if speak:
+        print(f"packlp: error: {message}", file=sys.stderr, flush=True)
+
+
+def run() -> NoReturn:
+    status = int(main(sys.argv[1:]))
+    if jobs_are_running():
+        # A solver that lost its race may still be in compiled code, which does not survive Python's shutdown.
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError):
+                stream.flush()
+        os._exit(status)
+    sys.exit(status)

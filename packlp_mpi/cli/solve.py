@@ -1,0 +1,98 @@
+"""`packlp solve`: its options."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from .invocation import Invocation, add_input_options, add_memory_option
+from .values import count, fraction, nonnegative_number, positive_number, whole_number
+
+EPILOG = """\
+example:
+  mpiexec -n 2 packlp solve roads.h5 -o solution.h5
+
+exit status: 0 finished with a feasible answer, 1 internal failure, 2 bad usage or input,
+3 stopped early by a signal or --time-limit, 4 infeasible, 5 unbounded, 6 no answer found"""
+
+
+def _eps_f(text: str) -> float | str:
+    return text if text == "theory" else nonnegative_number(text)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.description = "Solve a wide linear program, and certify the answer."
+    parser.epilog = EPILOG
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="SOLUTION",
+        help=".h5, .csv, .tsv, .parquet or .sol; may be repeated (default: write nothing)",
+    )
+    add(
+        "--rows-output",
+        type=Path,
+        metavar="FILE",
+        help="a table of each row's limit, use, slack and price (default: NAME.rows.csv beside a table or .sol output)",
+    )
+    add("--json", action="store_true", help="print the summary as one JSON object")
+    add = parser.add_argument_group("goal").add_argument
+    add(
+        "--gap",
+        type=nonnegative_number,
+        metavar="G",
+        help="stop at this certified gap (default: 1e-7; 1e-4 for whole numbers)",
+    )
+    add("--integer", action="store_true", help="whole-number x (default: as the file says)")
+    add("--no-refine", action="store_true", help="the paper's method alone: a 0/1 answer from thresholding")
+    add = parser.add_argument_group("sampling").add_argument
+    add(
+        "--sample-fraction",
+        type=fraction,
+        metavar="F",
+        help="the paper's eps_s (default: chosen from the sizes and limits)",
+    )
+    add(
+        "--eps-f",
+        type=_eps_f,
+        metavar="E",
+        help="a fixed eps_f, or 'theory' (default: search for the least that fits)",
+    )
+    add(
+        "--clones", type=count, metavar="K", help="how many samples are solved (default: one a rank, up to 8)"
+    )
+    add("--first", type=count, metavar="k", help="use only the first k clones to finish (default: all)")
+    add(
+        "--solver",
+        default="highs",
+        metavar="NAME",
+        help="the black box: highs (simplex; the default), highs-ipm, highs-pdlp, dual-ascent[:ALPHA_D] or module:name",
+    )
+    add("--seed", type=whole_number, default=0, metavar="S", help="(default: 0)")
+    group = parser.add_argument_group("batch jobs")
+    add = group.add_argument
+    add(
+        "--time-limit",
+        type=positive_number,
+        metavar="SECONDS",
+        help="then write the best answer so far (default: none)",
+    )
+    add_memory_option(group)
+    add("--checkpoint", type=Path, metavar="FILE", help="keep progress here, and resume from it if it exists")
+    add(
+        "--start",
+        type=Path,
+        metavar="FILE",
+        help="begin from the prices of this solution, in place of stage 1",
+    )
+    add_input_options(parser)
+
+
+def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
+    from .solving import solve_file
+
+    return solve_file(arguments, invocation)

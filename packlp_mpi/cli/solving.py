@@ -1,0 +1,221 @@
+"""`packlp solve`: from the files to the method and back."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import time
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..formats.atomic import check_output
+from ..formats.checkpoint import Checkpoint
+from ..formats.inputs import Input, Request, open_input
+from ..formats.outputs import Outputs, write_outputs
+from ..formats.solution_file import CHECKPOINT, Context, open_solution_file
+from ..method.driver import solve_block
+from ..method.outcome import empty_report
+from ..method.share import Share, plan_share
+from ..method.watch import Watch
+from ..model.arrays import Floats
+from ..model.errors import InputError
+from ..model.options import Options, format_size, parse_size
+from ..model.solution import Report, Solution
+from ..parallel.ranks import Stopped
+from ..report.summary import Seconds, as_json, as_text
+from ..solvers.registry import find_solver
+from ..version import VERSION
+from .invocation import Invocation
+from .statuses import Exit
+
+EARLY_STOPS = ("signal", "time_limit")
+
+
+def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
+    ranks, printer = invocation.ranks, invocation.printer
+    options, request = _options(arguments), invocation.request(arguments)
+    clones, first = options.race(ranks.size)
+    solver = find_solver(options.solver)
+    outputs = Outputs.named(arguments.output, arguments.rows_output)
+    resuming = ranks.decide(lambda: _check_paths(request, outputs, arguments.checkpoint))
+    watch = Watch(printer, options.time_limit, invocation.signals.received, invocation.began)
+    reading = time.perf_counter()
+    with ExitStack() as files:
+        source = files.enter_context(open_input(request, ranks, next(iter(outputs.paths), None)))
+        problem = source.problem
+        options = replace(options, integer=options.integer or problem.integer)
+        start = (
+            ranks.decide(lambda: _start_prices(arguments.start, source))
+            if arguments.start and not resuming
+            else None
+        )
+        share = plan_share(problem, ranks, options.memory)
+        settings = {
+            "ranks": ranks.size,
+            "clones": clones,
+            "first": first,
+            "seed": options.seed,
+            "solver": arguments.solver,
+        }
+        context = Context(
+            problem.columns,
+            problem.b,
+            problem.b_lower,
+            problem.row_names,
+            _provenance(invocation, share, options) | settings,
+        )
+        keeper = None
+        if arguments.checkpoint:
+            stored = (
+                files.enter_context(open_solution_file(arguments.checkpoint, CHECKPOINT))
+                if resuming
+                else None
+            )
+            keeper = Checkpoint(arguments.checkpoint, stored, ranks, context, share.first, printer.note)
+        printer.say(_header(invocation, share, options))
+        try:
+            with ranks.together():
+                block = share.load(watch)
+        except Stopped as stop:
+            solving, report = time.perf_counter(), empty_report(str(stop))
+        else:
+            solving = time.perf_counter()
+            report = solve_block(share, block, ranks, options, solver, watch, start, keeper)
+        writing = time.perf_counter()
+        written = _write(invocation, outputs, source, share, report, context)
+    ended = time.perf_counter()
+    seconds = Seconds(solving - reading, writing - solving, ended - writing, ended - invocation.began)
+    facts = {"rows": (source.model or problem).rows, "columns": problem.columns, "integer": options.integer}
+    facts |= {
+        "sample_fraction": report.sample_fraction,
+        "streamed": share.streamed,
+        "threads": invocation.threads,
+        **settings,
+    }
+    text = as_text(report.summary, seconds, written)
+    if arguments.json:
+        printer.say(text)
+    invocation.show(as_json(report.summary, seconds, facts) if arguments.json else text)
+    return _exit_status(report.summary)
+
+
+def _options(arguments: argparse.Namespace) -> Options:
+    if arguments.integer and arguments.relax:
+        raise InputError("--integer and --relax contradict each other")
+    options = Options(
+        gap=arguments.gap,
+        refine=not arguments.no_refine,
+        integer=arguments.integer,
+        sample_fraction=arguments.sample_fraction,
+        eps_f=arguments.eps_f,
+        clones=arguments.clones,
+        first=arguments.first,
+        solver=arguments.solver,
+        seed=arguments.seed,
+        time_limit=arguments.time_limit,
+        memory=None if arguments.memory is None else parse_size(arguments.memory),
+    )
+    if arguments.start:
+        options.check_start()
+    return options
+
+
+def _check_paths(request: Request, outputs: Outputs, checkpoint: Path | None) -> bool:
+    """Refuse outputs that could not be written, or would destroy something. True if there is a checkpoint."""
+    inputs = request.files
+    outputs.check(inputs)
+    paths = outputs.paths + ([checkpoint] if checkpoint else [])
+    for place, path in enumerate(paths):
+        if path.resolve() in [other.resolve() for other in paths[:place]]:
+            raise InputError(
+                f"{path}: two outputs have this name; the solution and the checkpoint each need their own"
+            )
+    if checkpoint:
+        check_output(checkpoint, inputs)
+    return checkpoint is not None and checkpoint.exists()
+
+
+def _start_prices(path: Path, source: Input) -> Floats:
+    """Rows are matched by name where both sides have names, and else by position."""
+    model = source.model or source.problem
+    with open_solution_file(path) as stored:
+        prices, names = stored.summary.prices, stored.row_names
+    if prices is None or not np.isfinite(prices).all():
+        raise InputError(f"{path}: /prices is missing or not finite, so there is nothing to start from")
+    by_name = dict(zip(names or (), prices.tolist(), strict=False))
+    if model.row_names and len(by_name) == len(prices) and by_name.keys() & set(model.row_names):
+        prices = np.array([by_name.get(name, 0.0) for name in model.row_names])
+    if len(prices) != model.rows:
+        raise InputError(
+            f"{path}: /prices has {len(prices)} entries, but {model.source} has {model.rows} rows"
+        )
+    prices = prices if stored.sense in (None, model.sense) else -prices
+    return prices if source.model is None else prices[source.moves.kept_rows]
+
+
+def _provenance(invocation: Invocation, share: Share, options: Options) -> dict[str, str | int | float]:
+    problem = share.problem
+
+    def printable(text: str) -> str:
+        return text.encode(errors="replace").decode()
+
+    return {
+        "packlp_version": VERSION,
+        "command": printable(invocation.command_line),
+        "problem": printable(problem.source),
+        "columns": problem.columns,
+        "sense": problem.sense,
+        "offset": problem.offset,
+        "integer": int(options.integer),
+        "refine": int(options.refine),
+        "target_gap": options.target_gap,
+    }
+
+
+def _header(invocation: Invocation, share: Share, options: Options) -> str:
+    problem, size = share.problem, invocation.ranks.size
+    goal = f"{problem.sense}imise{' in whole numbers' * options.integer}{', with groups' * (problem.group is not None)}"
+    mpi = f"MPI library {invocation.library}" if size > 1 else "MPI not started"
+    place = "streamed from the file" if share.streamed else "in memory"
+    return (
+        f"packlp {VERSION}: {problem.source}: {problem.rows:,} rows, {problem.columns:,} columns, "
+        f"{share.entries:,} entries; {goal}\n"
+        f"{size} rank{'s' * (size != 1)}, {mpi}, {invocation.threads} thread{'s' * (invocation.threads != 1)} "
+        f"and {format_size(share.plan.budget)} of memory a rank; columns {place}"
+    )
+
+
+def _write(
+    invocation: Invocation, outputs: Outputs, source: Input, share: Share, report: Report, context: Context
+) -> list[Path]:
+    summary, ranks, printer = report.summary, invocation.ranks, invocation.printer
+    if (
+        summary.stop_reason in EARLY_STOPS
+        and summary.objective is None
+        and ranks.decide(lambda: any(path.exists() for path in outputs.paths))
+    ):
+        printer.note("There is no answer yet, so the older output is left as it is.")
+        return []
+    mine = max(sum(map(len, share.plan.slabs)), 1)
+    context = replace(
+        context, attributes={**context.attributes, "sample_fraction": report.sample_fraction or math.nan}
+    )
+    return write_outputs(
+        outputs,
+        source,
+        report,
+        context,
+        ranks,
+        share.first,
+        lambda done: printer.progress("writing", done / mine),
+    )
+
+
+def _exit_status(summary: Solution) -> Exit:
+    if summary.stop_reason in EARLY_STOPS and summary.status != "optimal":
+        return Exit.STOPPED_EARLY
+    unanswered = {"infeasible": Exit.INFEASIBLE, "unbounded": Exit.UNBOUNDED, "unknown": Exit.NO_ANSWER}
+    return unanswered.get(summary.status, Exit.FINISHED)

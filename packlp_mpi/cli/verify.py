@@ -1,0 +1,82 @@
+"""`packlp verify`."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from .invocation import Invocation, add_input_options, add_memory_option
+from .statuses import Exit
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.description = "Recompute a solution's feasibility, objective and bound from the two files."
+    parser.epilog = "example:\n  packlp verify roads.h5 solution.h5\n\nexit status: 0 if all holds, 1 if not, 2 for bad input"
+    add_input_options(parser)
+    parser.add_argument("solution", type=Path, metavar="SOLUTION", help="an HDF5 solution or checkpoint")
+    parser.add_argument("--json", action="store_true", help="print the verdict as one JSON object")
+    add_memory_option(parser)
+
+
+def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
+    from ..formats.inputs import open_input
+    from ..formats.outputs import is_export
+    from ..formats.solution_file import open_solution_file
+    from ..method.share import plan_share
+    from ..method.verification import verify
+    from ..method.watch import Watch
+    from ..model.errors import InputError
+    from ..model.options import parse_size
+    from ..report.summary import table
+
+    ranks = invocation.ranks
+    if is_export(arguments.solution):
+        raise InputError(
+            f"{arguments.solution}: verify needs the HDF5 solution, which holds the prices; solve with a second -o NAME.h5"
+        )
+    with open_solution_file(arguments.solution) as stored:
+        # A model is checked as its user wrote it. Only a checkpoint is in the solver's own terms.
+        in_user_terms = stored.bookmark is None
+        request = replace(invocation.request(arguments), with_groups=not in_user_terms)
+        relaxed = stored.sense is not None and not stored.integer
+        with open_input(replace(request, relax=request.relax or relaxed), ranks) as source:
+            problem = source.problem
+            order = ranks.decide(lambda: source.moves.column_order) if in_user_terms else None
+            if order is not None:
+                vectors = {
+                    name: part[:][order] if len(part) == len(order) else part
+                    for name, part in stored.vectors.items()
+                }
+                stored = replace(stored, vectors=vectors)
+            stored = replace(stored, integer=(stored.integer or problem.integer) and not request.relax)
+            share = plan_share(
+                problem, ranks, parse_size(arguments.memory) if arguments.memory else None, one_pass=True
+            )
+            watch = Watch(invocation.printer, signalled=invocation.signals.received)
+            verdict = verify(problem, share.load(watch), ranks, stored)
+    status = stored.summary.status
+    if arguments.json:
+        invocation.show(json.dumps({"holds": not verdict.faults, "status": status, **asdict(verdict)}))
+    else:
+        numbers = {
+            "objective": verdict.objective,
+            "bound": verdict.bound,
+            "gap": verdict.gap,
+            "overfill": verdict.overfill,
+        }
+        lines = [
+            (name, f"{value:.12g}" if name in ("objective", "bound") else f"{value:.2g}")
+            for name, value in numbers.items()
+            if value is not None
+        ]
+        lines += [("FAULT", fault) for fault in verdict.faults]
+        claim = f"{status}{' in whole numbers' if stored.integer else ''}"
+        lines.append(
+            ("FAILED", f"{arguments.solution} does not hold")
+            if verdict.faults
+            else ("verified", f"{arguments.solution} holds for {problem.source}: {claim}")
+        )
+        invocation.show(table(lines))
+    return Exit.FAILED if verdict.faults else Exit.FINISHED

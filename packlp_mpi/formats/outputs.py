@@ -1,0 +1,170 @@
+"""Giving an answer back in the user's own terms, in the files they asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..model.arrays import Array, Floats, Integers, Vector
+from ..model.errors import InputError
+from ..model.loading import read_columns
+from ..model.problem import Problem
+from ..model.solution import Report, Solution
+from ..parallel.ranks import Ranks
+from .atomic import check_output
+from .inputs import Input, scratch_folder
+from .solution_file import Context, open_solution_file, write_solution_file
+from .tables.layout import TABLE_SUFFIXES
+from .text import COMPRESSION_SUFFIXES
+
+_NOT_FOR_SOLUTIONS = (*COMPRESSION_SUFFIXES, ".mps", ".lp", ".npz", ".mat", ".xlsx", ".xls", ".json", ".txt")
+
+
+def is_export(path: Path) -> bool:
+    return path.suffix.lower() in (*TABLE_SUFFIXES, ".sol")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    solutions: Sequence[Path]
+    rows: Path | None
+
+    @classmethod
+    def named(cls, solutions: Sequence[Path], rows: Path | None) -> Outputs:
+        """An answer in a table, or in a .sol file, brings its table of rows with it."""
+        for path in [path for path in solutions if is_export(path)][: rows is None]:
+            rows = path.with_suffix(".rows" + (".csv" if path.suffix.lower() == ".sol" else path.suffix))
+        return cls(solutions, rows)
+
+    @property
+    def paths(self) -> list[Path]:
+        return [*self.solutions, *([self.rows] if self.rows else [])]
+
+    def check(self, inputs: Sequence[Path]) -> None:
+        for path in self.paths:
+            check_output(path, inputs)
+            if path == self.rows or is_export(path):
+                from .export import EXPORT_SUFFIXES, check_export
+
+                check_export(path, TABLE_SUFFIXES if path == self.rows else EXPORT_SUFFIXES)
+            elif path.suffix.lower() in _NOT_FOR_SOLUTIONS:
+                raise InputError(f"{path}: a solution is written as .h5, .csv, .tsv, .parquet or .sol")
+
+
+def write_outputs(
+    outputs: Outputs,
+    source: Input,
+    report: Report,
+    context: Context,
+    ranks: Ranks,
+    first: int,
+    progress: Callable[[int], None],
+) -> list[Path]:
+    """Returns the files written: a table has no way to say that there is no answer. Collective."""
+
+    def write_spread(path: Path) -> None:
+        pieces = {name: (packed.unpack() for packed in packs) for name, packs in report.vectors.items()}
+        write_solution_file(path, ranks, report.summary, context, pieces, first, progress=progress)
+
+    direct = [path for path in outputs.solutions if not is_export(path) and not source.rearranged]
+    for path in direct:
+        write_spread(path)
+    rest = [path for path in outputs.paths if path not in direct]
+    if report.summary.objective is None:
+        rest = [path for path in rest if not is_export(path)]
+    if rest:
+        with scratch_folder(ranks, rest[0]) as folder:
+            write_spread(folder / "solution.h5")
+            ranks.decide(lambda: _write_on_root(folder / "solution.h5", rest, outputs.rows, source, context))
+    return direct + rest
+
+
+def _write_on_root(
+    spread: Path, paths: Iterable[Path], rows: Path | None, source: Input, context: Context
+) -> None:
+    from .export import export_columns, export_rows
+
+    problem, order = source.problem, source.moves.column_order
+    model = source.model or problem
+    with open_solution_file(spread) as stored:
+        vectors = {name: in_user_order(vector, order) for name, vector in stored.vectors.items()}
+        summary = (
+            stored.summary if source.model is None else _with_group_rows(stored.summary, source, vectors)
+        )
+        context = replace(context, b=model.b, b_lower=model.b_lower, row_names=model.row_names)
+        for path in paths:
+            if path == rows:
+                assert summary.load is not None
+                assert summary.prices is not None
+                export_rows(path, model.row_names, model.b, model.b_lower, summary.load, summary.prices)
+            elif is_export(path):
+                names = None if problem.column_names is None else in_user_order(problem.column_names, order)
+                labels = None if model.group is None else in_user_order(_GroupLabels(problem), order)
+                export_columns(path, vectors["x"], names, objective=summary.objective or 0.0, groups=labels)
+            else:
+                whole = {name: [vector[:]] for name, vector in vectors.items()}
+                write_solution_file(path, Ranks(), summary, context, whole)
+
+
+def in_user_order(vector: Vector, order: Integers | None) -> Vector:
+    if order is None:
+        return vector
+    values = vector[:]
+    restored = np.empty_like(values)
+    restored[order] = values
+    return restored
+
+
+class _GroupLabels:
+    """Each column's group by name or number; empty for none."""
+
+    def __init__(self, problem: Problem) -> None:
+        assert problem.group is not None
+        self._group, self._names = problem.group, problem.group_names
+
+    def __len__(self) -> int:
+        return len(self._group)
+
+    def __getitem__(self, where: slice, /) -> Array:
+        numbers = self._group[where].astype(np.int64)
+        labels = np.full(len(numbers), "", dtype=object)
+        if len(used := numbers[numbers >= 0]):
+            low = int(used.min())
+            labels[numbers >= 0] = (
+                used.astype(str)
+                if self._names is None
+                else self._names[low : int(used.max()) + 1][used - low]
+            )
+        return labels
+
+
+def _with_group_rows(summary: Solution, source: Input, vectors: Mapping[str, Vector]) -> Solution:
+    """Put back the rows that became groups, with the prices that give the same bound."""
+    problem, model, moves = source.problem, source.model, source.moves
+    assert model is not None
+    assert moves.group_rows is not None
+    assert moves.group_entries is not None
+    group_rows, entries = moves.group_rows, moves.group_entries
+    columns = read_columns(problem, range(problem.columns))
+    assert columns.domain.groups
+    numbers = columns.domain.groups.numbers
+
+    def for_all_rows(prices: Floats | None, sign: float, worth: float) -> Floats | None:
+        if prices is None:
+            return None
+        own = columns.domain.group_prices(columns.reduced_values(sign * prices, worth))[numbers >= 0]
+        full = np.zeros(model.rows)
+        full[moves.kept_rows] = prices
+        full[group_rows[numbers[numbers >= 0]]] = sign * own / entries[numbers[numbers >= 0]]
+        return full + 0.0
+
+    return replace(
+        summary,
+        prices=for_all_rows(summary.prices, problem.sign, 1.0),
+        threshold_prices=for_all_rows(summary.threshold_prices, problem.sign, 1.0),
+        dual_ray=for_all_rows(summary.dual_ray, 1.0, 0.0),
+        load=model.matrix.read(0, model.columns).load(vectors["x"][:]) if "x" in vectors else None,
+    )

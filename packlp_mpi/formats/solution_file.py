@@ -1,0 +1,179 @@
+"""The HDF5 solution format. A checkpoint is a solution with a bookmark in it."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, get_args
+
+import h5py
+import numpy as np
+
+from ..model.arrays import Floats
+from ..model.errors import InputError
+from ..model.solution import Bookmark, Solution, Status, Step, Stored
+from ..parallel.ranks import Ranks
+from .atomic import replacing, write_error
+from .hdf5 import FileVector, attribute, create_file, open_file, reading
+
+SOLUTION, CHECKPOINT = "packlp-solution", "packlp-checkpoint"
+_NUMBERS = ("objective", "bound", "gap", "eps_f")
+_BY_ROW = ("prices", "load", "threshold_prices", "dual_ray")
+_BY_COLUMN = ("x", "primal_ray", "relaxed_x")
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a solution file says of its problem and its run."""
+
+    columns: int
+    b: Floats | None = None
+    b_lower: Floats | None = None
+    row_names: Sequence[str] | None = None
+    attributes: Mapping[str, str | int | float] = field(default_factory=dict)
+
+
+def write_solution_file(
+    path: Path,
+    ranks: Ranks,
+    summary: Solution,
+    context: Context,
+    vectors: Mapping[str, Iterable[Floats]],
+    first: int = 0,
+    bookmark: Bookmark | None = None,
+    progress: Callable[[int], None] = lambda written: None,
+) -> None:
+    """Each rank writes its pieces of each vector, from column `first` on, straight into the file. Collective."""
+    with ranks.together(), ExitStack() as renaming:
+
+        def lay_out() -> tuple[Path, dict[str, int]]:
+            temporary = renaming.enter_context(replacing(path))
+            with create_file(temporary, CHECKPOINT if bookmark else SOLUTION) as file:
+                _write_summary(file, summary, context, bookmark)
+                return temporary, {name: _allocate(file, name, context.columns) for name in vectors}
+
+        temporary, offsets = ranks.decide(lay_out)
+        try:
+            with temporary.open("r+b") as file:
+                for name, pieces in vectors.items():
+                    file.seek(offsets[name] + 8 * first)
+                    written = 0
+                    for piece in pieces:
+                        file.write(np.ascontiguousarray(piece, dtype="<f8").data)
+                        written += len(piece)
+                        progress(written)
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise write_error(path, error) from None
+        ranks.sum(0)  # a part that was never written would look valid, so the rename waits for every rank
+
+
+def _allocate(file: Any, name: str, length: int) -> int:
+    creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    creation.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    return int(file.create_dataset(name, (length,), "<f8", dcpl=creation).id.get_offset() or 0)
+
+
+def _write_summary(file: Any, summary: Solution, context: Context, bookmark: Bookmark | None) -> None:
+    file.attrs.update(
+        context.attributes, status=summary.status, stop_reason=summary.stop_reason, passes=summary.passes
+    )
+    file.attrs.update(
+        {name: math.nan if (value := getattr(summary, name)) is None else value for name in _NUMBERS}
+    )
+    file.attrs["notes"] = json.dumps(summary.notes)
+    by_row = {name: getattr(summary, name) for name in _BY_ROW} | {"b": context.b, "b_lower": context.b_lower}
+    for name, values in by_row.items():
+        if values is not None:
+            file[name] = values
+    if context.row_names is not None:
+        file.create_dataset(
+            "row_names", data=np.array(context.row_names, dtype=object), dtype=h5py.string_dtype()
+        )
+    for column in fields(Step):
+        values = [getattr(step, column.name) for step in summary.history]
+        file[f"history/{column.name}"] = np.array(
+            values, dtype={"str": "S16", "int": "i8"}.get(str(column.type), "f8")
+        )
+    if bookmark:
+        file["bookmark/prices"] = bookmark.prices
+        file["bookmark"].attrs.update(
+            fingerprint=bookmark.fingerprint, doubt=bookmark.doubt, noise=bookmark.noise
+        )
+
+
+@contextmanager
+def open_solution_file(path: Path, *kinds: str) -> Iterator[Stored]:
+    """A solution or a checkpoint, unless `kinds` narrows it. What has length n stays in the file."""
+    with open_file(path, *(kinds or (SOLUTION, CHECKPOINT))) as file:
+        if not any(name in file for name in ("x", "prices", "history")):
+            raise InputError(f"{path}: this is no solution file: it has neither /x nor /prices")
+        with reading(str(path)):
+            stored = _describe(path, file)
+        yield stored
+
+
+def _describe(path: Path, file: Any) -> Stored:
+    def floats(name: str, parent: Any = file) -> Floats | None:
+        return FileVector(parent, name)[:].astype(np.float64) if name in parent else None
+
+    def number(name: str) -> float | None:
+        value = float(attribute(file, name, math.nan))
+        return None if math.isnan(value) else value
+
+    status = attribute(file, "status", "feasible" if "x" in file else "unknown")
+    if status not in get_args(Status):
+        raise InputError(f"{path}: the attribute status is {status!r}, which packlp never says")
+    columns = (
+        [FileVector(file["history"], c.name, text=True)[:].tolist() for c in fields(Step)]
+        if "history" in file
+        else []
+    )
+    summary = Solution(
+        status=status,
+        stop_reason=str(attribute(file, "stop_reason", "")),
+        objective=number("objective"),
+        bound=number("bound"),
+        gap=number("gap"),
+        x=None,
+        prices=floats("prices"),
+        load=floats("load"),
+        eps_f=number("eps_f"),
+        threshold_prices=floats("threshold_prices"),
+        dual_ray=floats("dual_ray"),
+        passes=int(attribute(file, "passes", 0)),
+        notes=tuple(json.loads(attribute(file, "notes", "[]"))),
+        history=tuple(Step(*line) for line in zip(*columns, strict=True)),
+    )
+    bookmark = None
+    if (mark := file.get("bookmark")) is not None:
+        prices = FileVector(mark, "prices")[:].astype(np.float64)
+        bookmark = Bookmark(
+            attribute(mark, "fingerprint"),
+            prices,
+            float(attribute(mark, "doubt")),
+            float(attribute(mark, "noise")),
+        )
+    endless = np.full(0 if summary.prices is None else len(summary.prices), np.inf)
+    b, b_lower = floats("b"), floats("b_lower")
+    return Stored(
+        path=str(path),
+        summary=summary,
+        vectors={name: FileVector(file, name) for name in _BY_COLUMN if name in file},
+        b=endless if b is None else b,
+        b_lower=-endless if b_lower is None else b_lower,
+        row_names=FileVector(file, "row_names", text=True)[:].tolist() if "row_names" in file else None,
+        problem=str(attribute(file, "problem", "")),
+        sense=attribute(file, "sense"),
+        integer=bool(attribute(file, "integer", 0)),
+        refine=bool(attribute(file, "refine", 1)),
+        sample_fraction=number("sample_fraction"),
+        bookmark=bookmark,
+    )

@@ -1,0 +1,100 @@
+"""An x with its totals, and the bound that prices give."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.arrays import Floats
+from ..model.columns import Columns
+from ..model.limits import FEASIBILITY_TOLERANCE, Limits, relative_gap
+from ..model.packed import Packed
+
+# Half the promise, so that it still holds when someone adds the same terms in another order.
+ACCEPTED_OVERFILL = FEASIBILITY_TOLERANCE / 2
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Sums over the columns of all ranks."""
+
+    load: Floats  # A x
+    magnitude: Floats  # |A| |x|
+    value: float = 0.0  # c'x
+    size: float = 0.0  # |c|'|x|
+    fractional_tiles: float = 0.0
+
+    @classmethod
+    def zero(cls, rows: int) -> Totals:
+        return cls(np.zeros(rows), np.zeros(rows))
+
+    def plus(self, sums: Floats) -> Totals:
+        """Add a `Tally.sums` that was itself summed over the ranks."""
+        rows = len(self.load)
+        value, size, fractional_tiles = sums[-3:].tolist()
+        return Totals(
+            self.load + sums[:rows],
+            self.magnitude + sums[rows : 2 * rows],
+            self.value + value,
+            self.size + size,
+            self.fractional_tiles + fractional_tiles,
+        )
+
+    @property
+    def is_whole(self) -> bool:
+        return not self.fractional_tiles
+
+    def broken(self, limits: Limits, tolerance: float = ACCEPTED_OVERFILL) -> Floats:
+        return limits.broken(self.load, self.magnitude, whole=self.is_whole, tolerance=tolerance)
+
+
+class Tally:
+    """Adds up one rank's x, tile by tile. `signed` tells whether A or x can be negative."""
+
+    def __init__(self, rows: int, *, signed: bool) -> None:
+        self._signed = signed
+        self._load, self._magnitude, self._numbers = np.zeros(rows), np.zeros(rows), np.zeros(3)
+        self.x: list[Packed] = []
+
+    def add(self, tile: Columns, x: Floats) -> None:
+        packed = Packed.of(x, tile.domain)
+        self.x.append(packed)
+        self._load += tile.matrix.load(x)
+        amounts = np.abs(x) if self._signed else x
+        if self._signed:
+            self._magnitude += tile.sizes(signed=True).load(amounts)
+        self._numbers += (tile.values @ x, np.abs(tile.values) @ amounts, not packed.is_whole)
+
+    @property
+    def sums(self) -> Floats:
+        return np.concatenate([self._load, self._magnitude if self._signed else self._load, self._numbers])
+
+
+@dataclass(frozen=True)
+class Answer:
+    x: list[Packed]  # this rank's, one for each tile
+    totals: Totals
+    feasible: bool
+
+    @property
+    def value(self) -> float:
+        return self.totals.value
+
+
+@dataclass(frozen=True)
+class Bound:
+    prices: Floats
+    value: float
+    size: float  # the summed sizes of its terms
+
+    def gap(self, answer: Answer | None) -> float:
+        if answer is None or not answer.feasible:
+            return math.inf
+        return relative_gap(answer.value, self.value, self.size + answer.totals.size)
+
+    @property
+    def is_below_zero(self) -> bool:
+        """With c = 0 every x is worth 0, so such a bound proves that there is no x."""
+        return self.value < -FEASIBILITY_TOLERANCE * self.size

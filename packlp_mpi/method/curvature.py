@@ -1,0 +1,87 @@
+"""The m by m matrix behind both Newton and interior-point steps, and the systems solved with it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..model.arrays import Floats
+from ..model.groups import Groups
+from ..model.matrix import Matrix
+
+# The width of the blocks in which triangular systems are solved.
+PANEL = 64
+# How often a bound-constrained step may change its mind about which prices are 0.
+MOST_EXCHANGES = 12
+
+
+def normal_matrix(matrix: Matrix, weights: Floats, groups: Groups | None, give: Floats | None) -> Floats:
+    """A W A', less what cannot move because it would change a group's sum.
+
+    `give` is the weight of each group's own slack: 0 if its sum is pinned, inf if it is free.
+    """
+    total = matrix.gram(weights)
+    if groups and give is not None and np.isfinite(give).any():
+        total -= matrix.merge_runs(groups.starts, weights).gram(1 / (groups.sums(weights) + give))
+    return total
+
+
+def factorise(system: Floats) -> Callable[[Floats], Floats]:
+    """A solver for a symmetric system that is positive definite but for rounding. `system` is used up.
+
+    NumPy has no triangular solve, and importing SciPy's takes longer than most whole runs.
+    """
+    size = len(system)
+    diagonal = system.diagonal().copy()
+    for lift in (1e-14, 1e-11, 1e-8, 1e-5):
+        np.fill_diagonal(
+            system,
+            diagonal + lift * np.maximum(np.abs(diagonal), 1e-8 * np.abs(diagonal).max(initial=0)) + 1e-300,
+        )
+        try:
+            factor = np.linalg.cholesky(system)
+            break
+        except np.linalg.LinAlgError:
+            continue
+    else:
+        return np.zeros_like
+    panels = [slice(start, start + PANEL) for start in range(0, size, PANEL)]
+    inverses = [np.linalg.inv(factor[panel, panel]) for panel in panels]
+
+    def solve(right: Floats) -> Floats:
+        result = right.copy()
+        for panel, inverse in zip(panels, inverses, strict=True):
+            result[panel] = inverse @ (result[panel] - factor[panel, : panel.start] @ result[: panel.start])
+        for panel, inverse in zip(panels[::-1], inverses[::-1], strict=True):
+            result[panel] = result[panel] @ inverse
+            result[: panel.start] -= result[panel] @ factor[panel, : panel.start]
+        return result
+
+    return solve
+
+
+def bounded_step(curvature: Floats, gradient: Floats, prices: Floats, sides: Floats) -> Floats:
+    """About the step d that minimises gradient'd + d'curvature d / 2 while sides * (prices + d) >= 0.
+
+    The set of prices held at 0 is exchanged until it settles.
+    """
+    held = np.zeros(len(prices), bool)
+    if np.any(prices):
+        held = (prices == 0) & (sides != 0)
+    best, lowest = np.zeros(len(prices)), 0.0
+    for _ in range(MOST_EXCHANGES):
+        free = np.flatnonzero(~held)
+        step = np.where(held, -prices, 0.0)
+        system = curvature[np.ix_(free, free)] if held.any() else curvature.copy()
+        step[free] = factorise(system)(-(gradient + curvature @ step)[free])
+        crossed = sides * (prices + step) < 0
+        allowed = np.where(crossed, -prices, step)
+        change = allowed @ (gradient + curvature @ allowed / 2)
+        if change < lowest:
+            best, lowest = allowed, change
+        released = held & (sides * (gradient + curvature @ step) < 0)
+        if not (crossed.any() or released.any()):
+            break
+        held = (held | crossed) & ~released
+    return best

@@ -1,0 +1,152 @@
+"""A run from start to end."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from ..model.arrays import Floats
+from ..model.block import Block
+from ..model.columns import Columns
+from ..model.options import Options
+from ..model.packed import Packed
+from ..model.solution import Report, Stored
+from ..parallel.ranks import Ranks, Stopped
+from ..solvers.protocol import Solver
+from .answer import Answer, Totals
+from .integer import find_whole_answer
+from .outcome import describe_conflict, empty_report, report_of
+from .paper import run_paper_method
+from .refine import fly_pilot, pilot_fraction, refine
+from .resume import Fingerprint, Resumption
+from .run import Guess, Run
+from .sampling import Pilot
+from .share import Share
+from .survey import take_survey
+from .watch import Watch
+
+
+class Keeper(Protocol):
+    """Where progress is kept between runs."""
+
+    @property
+    def stored(self) -> Stored | None: ...
+
+    def keep(self, report: Report, *, last: bool) -> None:
+        """Collective."""
+
+
+def solve_block(
+    share: Share,
+    block: Block,
+    ranks: Ranks,
+    options: Options,
+    solver: Solver,
+    watch: Watch,
+    start: Floats | None = None,
+    keeper: Keeper | None = None,
+) -> Report:
+    """Solve the problem of which `block` is this rank's share. `start` holds prices. Collective."""
+    problem, began = share.problem, time.perf_counter()
+    stored = keeper.stored if keeper else None
+    fingerprint = Fingerprint(problem) if keeper else None
+    resumption = Resumption(problem, stored) if stored else None
+    fraction = pilot_fraction(problem, share.columns, share.entries, ranks.size * share.workspace)
+    rough = not (stored and stored.bookmark and np.isfinite(stored.bookmark.doubt))
+    pilot = Pilot(block, fraction) if options.refine and fraction and rough else None
+    visitors: list[Callable[[Columns], None]] = [each for each in (fingerprint, resumption, pilot) if each]
+    # Overflow and 0/0 come with wild prices; they end as bounds that are not finite, which are never used.
+    with np.errstate(all="ignore"):
+        try:
+            with ranks.together():
+                survey = take_survey(problem, block, ranks, visitors)
+        except Stopped as stop:
+            return empty_report(str(stop), block.passes)
+        run = Run(
+            problem,
+            block,
+            ranks,
+            options,
+            watch,
+            survey,
+            share.workspace,
+            began,
+            survey.free_bound,
+            Guess(np.zeros(problem.rows)),
+        )
+        mark = fingerprint.conclude(ranks) if fingerprint else None
+        if resumption and mark:
+            resumption.conclude(run, mark)
+        elif start is not None:
+            run.guess = Guess(run.limits.admissible(problem.sign * start))
+        past_stage_one = bool(resumption) or start is not None
+        if keeper:
+            run.on_milestone = lambda run: keeper.keep(report_of(run, "running", mark), last=False)
+        try:
+            with ranks.together():
+                if not past_stage_one and not survey.impossible_group:
+                    _stage_one(run, solver)
+                    past_stage_one = True
+                    run.on_milestone(run)
+                reason = _stage_two(run, pilot)
+        except Stopped as stop:
+            reason = str(stop)
+            _fall_back_on_zero(run)
+    if keeper and past_stage_one:
+        keeper.keep(report_of(run, reason, mark), last=True)
+    return report_of(run, reason)
+
+
+def _stage_one(run: Run, solver: Solver) -> None:
+    equalities = np.flatnonzero((run.limits.lower == run.limits.upper) & (run.limits.sizes > 0))
+    if not run.options.refine and (len(equalities) or not run.survey.bounded):
+        cause = "a column has no upper bound, so thresholding cannot say how much of it to take"
+        if len(equalities):
+            cause = f"{run.problem.name_row(int(equalities[0]))} is an equality, which leaves eps_f no room"
+        raise run.problem.error(
+            f"--no-refine: the paper's method alone cannot apply, because {cause}; leave it out"
+        )
+    run_paper_method(run, solver)
+
+
+def _stage_two(run: Run, pilot: Pilot | None) -> str:
+    """Returns the stop reason."""
+    if run.survey.impossible_group:
+        run.dual_ray = np.zeros(run.problem.rows)
+        run.note(f"No x exists, whatever the rows allow: {run.survey.impossible_group}.")
+        return "infeasible"
+    if not run.options.refine:
+        return "no_refine" if run.result else "overfull"
+    if pilot and not run.is_refined:
+        fly_pilot(run, pilot.take_block())
+    reason = "gap" if run.is_refined else refine(run)
+    if run.dual_ray is not None:
+        run.note(describe_conflict(run, run.dual_ray))
+    elif run.options.integer and run.answer and not run.is_finished:
+        run.on_milestone(run)
+        searched = find_whole_answer(run, run.answer, worth=float(reason != "unbounded"))
+        reason = reason if reason == "unbounded" and run.result else searched
+        if run.result is None:
+            found = (
+                "there is none, though no prices can prove it"
+                if searched == "search_complete"
+                else "none was found"
+            )
+            run.note(f"The problem has answers in fractions, but in whole numbers {found}.")
+    if reason == "stalled":
+        run.note(
+            "Refinement could get no further, from lack of precision or of memory. What is reported still holds."
+        )
+    return reason
+
+
+def _fall_back_on_zero(run: Run) -> None:
+    if run.result is None and run.survey.zero_fits and run.options.eps_f is None:
+        run.offer_answer(
+            Answer(
+                [Packed.zeros(size) for size in run.survey.tile_sizes], Totals.zero(run.problem.rows), True
+            )
+        )

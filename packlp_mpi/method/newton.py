@@ -1,0 +1,239 @@
+"""Newton steps on the prices. Over many columns the bound is nearly smooth, and convex."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..model.arrays import Floats, Integers
+from ..model.columns import Columns
+from ..model.limits import Limits, dot
+from ..model.noise import Purpose, chance
+from .curvature import bounded_step, normal_matrix
+from .passes import Perturbation, Subproblem, Trial, make_pass
+from .ranking import Cutoff
+from .run import Guess, Run
+
+MOST_STEPS = 30
+MOST_BACKTRACKS = 5
+# The band holds this many columns for each row in play, or twice those expected to change sides.
+BAND_PER_ROW = 20
+LEAST_BAND = 400
+LARGEST_BAND_SHARE = 0.4
+# A wide band is thinned to about this many multiplications, but never below BAND_PER_ROW.
+BAND_WORK = 5e7
+# Each row's curvature is raised as by this many average columns of the band: a row may have none in it.
+RIDGE = 0.5
+# Newton is done when this many columns for each row in play change sides: fewer is within its own noise.
+SETTLED_PER_ROW = 1.5
+LEAST_SETTLED = 30
+# A working set has been outgrown when this share of it has changed sides.
+OUTGROWN_SHARE = 0.3
+# Ties show as steps that no longer shrink. The perturbation must be wider than the steps, to smooth them.
+SLOW_SHRINKING = 0.6
+NOISE_PER_STEP = 3.0
+LEAST_NOISE = 1e-4
+# A loose gap is met by aiming at limits that are tighter by this share of it: thresholding then fits.
+MARGIN_SHARE = 0.6
+
+Ending = Literal["settled", "stalled", "outgrown", "left"]
+
+
+@dataclass(frozen=True)
+class Descent:
+    trial: Trial
+    guess: Guess
+    ending: Ending
+
+
+def perturbation_of(run: Run, noise: float) -> Perturbation | None:
+    def shift(tile: Columns) -> Floats:
+        return noise * run.spread(tile) * (2 * chance(tile.ids, Purpose.PERTURBATION) - 1)
+
+    return shift if noise else None
+
+
+def try_prices(run: Run, problem: Subproblem, prices: Floats, noise: float) -> Trial:
+    """A ranked pass, offered to the run if it covers every column. Collective."""
+    (trial,) = make_pass(run, problem, [prices], perturbation=perturbation_of(run, noise), ranked=True)
+    if problem is run.everything:
+        run.offer(trial)
+    return trial
+
+
+def descend(
+    run: Run,
+    problem: Subproblem,
+    guess: Guess,
+    leave: Callable[[Trial, float], bool],
+    trial: Trial | None = None,
+) -> Descent:
+    """Take Newton steps until they stop paying, or `leave(trial, doubt)` says so. Collective.
+
+    `trial` is the ranked pass at the guess, if it has been made.
+    """
+    noise, doubt = guess.noise, min(guess.doubt, problem.columns)
+    start = trial = trial or try_prices(run, problem, guess.prices, noise)
+    aim = _aim(run, problem, trial)
+    doubts: list[float] = []
+    ending: Ending = "stalled"
+    for _ in range(MOST_STEPS):
+        if leave(trial, doubt):
+            ending = "left"
+            break
+        rows, sides, gradient = _rows_in_play(aim, trial)
+        settled = max(SETTLED_PER_ROW * len(rows), LEAST_SETTLED)
+        if not len(rows) or (doubts and doubt <= settled):
+            doubt, ending = min(doubt, settled), "settled"
+            break
+        if not run.affords_dense(len(rows)):
+            break
+        width = max(2 * doubt, BAND_PER_ROW * len(rows), LEAST_BAND)
+        band = trial.ranking.cutoff(run.ranks, int(min(width, LARGEST_BAND_SHARE * problem.columns)))
+        least_noise = LEAST_NOISE * _typical_margin(run)
+        slow = len(doubts) >= 3 and doubt > SLOW_SHRINKING * doubts[-3]
+        following = None
+        if not slow and band.score > 1e-3 * least_noise:
+            step = _newton_step(run, problem, trial, band, rows, sides, gradient, noise)
+            following = _line_search(run, problem, aim, trial, step, noise)
+        if following is None:
+            if noise > guess.noise or (doubts and doubt <= 4 * settled):
+                break
+            reach = trial.ranking.cutoff(run.ranks, int(min(doubt, band.count))).score
+            noise = max(NOISE_PER_STEP * reach, least_noise, 2 * noise)
+            start = trial = try_prices(run, problem, trial.prices, noise)
+            doubts = []
+            continue
+        flips, moved = _count_changes(run, following[0], trial, start)
+        trial, length = following
+        doubt = min(flips / length, problem.columns)
+        doubts.append(doubt)
+        run.record("newton", trial.answer.totals, problem)
+        if problem.fixed.size and moved > OUTGROWN_SHARE * problem.columns:
+            doubt, ending = max(doubt, moved / 2), "outgrown"
+            break
+    return Descent(trial, Guess(trial.prices, doubt, noise), ending)
+
+
+def _aim(run: Run, problem: Subproblem, trial: Trial) -> Limits:
+    turnover = problem.limits.turnover(trial.prices)
+    if not turnover or not math.isfinite(trial.bound.value):
+        return problem.limits
+    return problem.limits.tightened(
+        min(MARGIN_SHARE * run.options.target_gap * abs(trial.bound.value) / turnover, 0.2)
+    )
+
+
+def _typical_margin(run: Run) -> float:
+    """An average column's value in units of its spread."""
+    return (run.survey.value_sum or 1.0) / (dot(run.row_weights, run.survey.row_sums) or 1.0)
+
+
+def _rows_in_play(aim: Limits, trial: Trial) -> tuple[Integers, Floats, Floats]:
+    """The priced and the overfull rows, the sign that each price must keep (0: any), and the gradient."""
+    load = trial.answer.totals.load
+    sides = np.where(trial.prices != 0, np.sign(trial.prices), 1.0 * (load > aim.upper) - (load < aim.lower))
+    rows = np.flatnonzero(sides)
+    gradient = (aim.priced(sides) - load)[rows]
+    return rows, np.where(aim.lower == aim.upper, 0.0, sides)[rows], gradient
+
+
+def _newton_step(
+    run: Run,
+    problem: Subproblem,
+    trial: Trial,
+    band: Cutoff,
+    rows: Integers,
+    sides: Floats,
+    gradient: Floats,
+    noise: float,
+) -> Floats:
+    per_column = max(run.survey.entries / run.survey.columns * len(rows) / run.problem.rows, 10.0)
+    share = min(
+        1.0,
+        max(BAND_WORK / per_column**2 / 10, BAND_PER_ROW * len(rows) * min(1, 100 / per_column)) / band.count,
+    )
+    share = min(share, run.ranks.size * run.columns_that_fit(0.1, 30, 200) / band.count)
+    parts = [problem.block.empty]
+    for index, tile in enumerate(problem.block.browse()):
+        columns = np.flatnonzero(trial.ranking.picks(index, tile, band))
+        if share < 1:
+            columns = columns[chance(tile.unit_ids(columns), Purpose.BAND) < share]
+        fixed = None
+        if tile.domain.groups:
+            fixed = trial.answer.x[index].unpack()
+            fixed[columns] = 0.0
+        parts.append(tile.take(columns, fixed))
+    curvature = run.ranks.sum_on_root(
+        _curvature(run, Columns.join(parts), trial.prices, rows, band.score, noise)
+    )
+
+    def solve() -> Floats:
+        np.divide(curvature, share, out=curvature)
+        # What one average entry of each row would add, judged by the rows that the band does reach.
+        weights = np.maximum(run.row_weights[rows], 1e-150)
+        level = (curvature.diagonal() * weights**2).mean() or 1 / band.score
+        in_band = run.survey.row_counts[rows] * share * band.count / run.survey.columns
+        curvature[np.diag_indices(len(rows))] += (
+            level / weights**2 * np.minimum(RIDGE / np.maximum(in_band, 1e-9), 1)
+        )
+        return np.nan_to_num(bounded_step(curvature, gradient, trial.prices[rows], sides))
+
+    step = np.zeros(run.problem.rows)
+    step[rows] = run.ranks.broadcast(solve() if run.ranks.is_root else gradient)
+    return step
+
+
+def _curvature(
+    run: Run, band: Columns, prices: Floats, rows: Integers, half_width: float, noise: float
+) -> Floats:
+    """The sum of a_j a_j' / 2h over the band; within a group, of the differences between its columns."""
+    if not len(band):
+        return np.zeros((len(rows), len(rows)))
+    domain, reach = band.domain, half_width * run.spread(band)
+    amounts = np.broadcast_to(domain.ceiling - domain.floor, len(band))
+    give = None
+    if groups := domain.groups:
+        perturbation = perturbation_of(run, noise)
+        reduced = band.reduced_values(prices) + (perturbation(band) if perturbation else 0.0)
+        near_idle = (groups.sums(np.abs(reduced) <= 1.01 * reach) > 0) & (groups.lower < groups.upper)
+        members = groups.sizes + near_idle
+        limit = np.maximum(groups.upper - groups.sums(np.broadcast_to(domain.floor, len(band))), 0.0)
+        # Among k rivals only k - 1 directions are free, and each pair must count in full.
+        amounts = np.minimum(amounts, groups.each(limit)) * groups.each(members / np.maximum(members - 1, 1))
+        give = near_idle * groups.sums(amounts / (2 * reach)) / groups.sizes + 1e-300
+    return normal_matrix(band.matrix.take_rows(rows), amounts / (2 * reach), domain.groups, give)
+
+
+def _line_search(
+    run: Run, problem: Subproblem, aim: Limits, trial: Trial, step: Floats, noise: float
+) -> tuple[Trial, float] | None:
+    """The first length at which the bound falls, with its trial."""
+    rows, _, gradient = _rows_in_play(aim, trial)
+    slope = dot(gradient, step[rows])
+    here, length = aim.worth(trial.prices) + trial.earnings, 1.0
+    for _ in range(MOST_BACKTRACKS if slope < 0 else 0):
+        following = try_prices(run, problem, aim.admissible(trial.prices + length * step), noise)
+        change = aim.worth(following.prices) + following.earnings - here
+        if change <= 1e-2 * length * slope:
+            return following, length
+        # The lowest point of the parabola through what is known.
+        length *= (
+            min(max(0.5 * length * slope / (length * slope - change), 0.1), 0.5)
+            if math.isfinite(change)
+            else 0.1
+        )
+    return None
+
+
+def _count_changes(run: Run, trial: Trial, *earlier: Trial) -> list[float]:
+    mine = [
+        sum(new.count_changes(old) for new, old in zip(trial.answer.x, other.answer.x, strict=True))
+        for other in earlier
+    ]
+    counts: list[float] = run.ranks.sum(mine).tolist()
+    return counts

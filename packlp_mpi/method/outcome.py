@@ -1,0 +1,90 @@
+"""What a run can honestly say, in the user's terms."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..model.arrays import Floats
+from ..model.limits import OPTIMAL_GAP
+from ..model.solution import Bookmark, Report, Solution, Status
+from .run import Run
+
+# How many rows of a conflict are named.
+NAMED_ROWS = 10
+
+
+def status_of(*, feasible: bool, gap: float, dual_ray: bool, primal_ray: bool) -> Status:
+    if not feasible:
+        return "infeasible" if dual_ray else "unknown"
+    if primal_ray:
+        return "unbounded"
+    return "optimal" if gap <= OPTIMAL_GAP else "feasible"
+
+
+def report_of(run: Run, stop_reason: str, fingerprint: str | None = None) -> Report:
+    answer, gap = run.result, run.bound.gap(run.result)
+    status = status_of(
+        feasible=answer is not None,
+        gap=gap,
+        dual_ray=run.dual_ray is not None,
+        primal_ray=run.primal_ray is not None,
+    )
+
+    def number(value: float) -> float | None:
+        return value if math.isfinite(value) and status not in ("infeasible", "unbounded") else None
+
+    def user_prices(prices: Floats | None) -> Floats | None:
+        return None if prices is None else run.problem.sign * prices + 0.0
+
+    vectors = {}
+    if answer is not None:
+        vectors["x"] = answer.x
+    if status == "unbounded" and run.primal_ray is not None:
+        vectors["primal_ray"] = run.primal_ray
+    if fingerprint and run.answer is not None and run.answer is not answer:
+        vectors["relaxed_x"] = run.answer.x
+    summary = Solution(
+        status=status,
+        stop_reason=stop_reason,
+        objective=number(run.in_user_terms(answer.value if answer else math.nan)),
+        bound=number(run.in_user_terms(run.bound.value)),
+        gap=number(gap),
+        x=None,
+        prices=user_prices(run.bound.prices),
+        load=answer.totals.load if answer else None,
+        eps_f=run.eps_f,
+        threshold_prices=user_prices(run.threshold_prices),
+        dual_ray=run.dual_ray,
+        passes=run.block.passes,
+        notes=tuple(run.notes),
+        history=tuple(run.history),
+    )
+    bookmark = (
+        Bookmark(fingerprint, run.guess.prices, run.guess.doubt, run.guess.noise) if fingerprint else None
+    )
+    return Report(summary, vectors, run.sample_fraction, bookmark)
+
+
+def empty_report(stop_reason: str, passes: int = 0) -> Report:
+    """For a run that was stopped before it had seen the whole problem."""
+    note = "The run was stopped before it had read and checked the problem."
+    return Report(
+        Solution("unknown", stop_reason, None, None, None, None, None, None, passes=passes, notes=(note,)), {}
+    )
+
+
+def describe_conflict(run: Run, ray: Floats) -> str:
+    weights = np.abs(ray) * np.maximum(run.survey.row_sums, run.limits.sizes)
+    rows = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights > 1e-7 * weights.max())]
+    limits = run.limits.priced(ray)
+    named = [
+        f"{run.problem.name_row(row)} {'<=' if ray[row] > 0 else '>='} {limits[row]:g}"
+        for row in rows[:NAMED_ROWS].tolist()
+    ]
+    more = f", and {len(rows) - NAMED_ROWS} more" if len(rows) > NAMED_ROWS else ""
+    within = "bounds" if run.problem.group is None else "bounds and group limits"
+    return (
+        f"No x within its {within} meets these rows together: {', '.join(named)}{more}. dual_ray proves it."
+    )

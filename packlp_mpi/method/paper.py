@@ -1,0 +1,182 @@
+"""Stage 1, the paper's method: price a sample, threshold everything, and raise ε_f until it fits."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..model.arrays import Floats
+from ..model.columns import Columns
+from ..model.noise import Purpose, chance
+from ..solvers.protocol import Solver
+from .answer import Answer
+from .clones import Clones
+from .greedy import fill
+from .passes import Perturbation, Trial, make_pass
+from .repair import repair
+from .run import Guess, Run
+from .sampling import sample_size
+from .search import GRID, Search
+from .theorem import least_room, row_maxima, theorem_eps_f
+
+# Ties are broken by changing each value by up to this share: well above any solver's tolerance.
+PERTURBATION = 1e-3
+# The share of the objective that a repair may waste.
+REPAIR_ALONE, REPAIR_BEFORE_REFINING = 0.002, 0.05
+# Before refinement the first ε_f allows for this many standard deviations of a sampled row's load.
+FIRST_GUESS_DEVIATIONS = 3.0
+LARGEST_FIRST_GUESS = 0.3
+# A gap above this, from the paper's method alone, is explained.
+POOR_GAP = 0.1
+
+
+def run_paper_method(run: Run, solver: Solver) -> None:
+    """For a packing problem this ends with a feasible answer, unless ε_f is fixed too low. Collective."""
+    options, survey = run.options, run.survey
+    count, first = options.race(run.ranks.size)
+    size = sample_size(run, -(-count // run.ranks.size))
+    run.sample_fraction = size / survey.units
+    eps_f = _first_eps_f(run, run.sample_fraction)
+    tries = _search(run, Clones(run, solver, size, count), count, first, eps_f) if size else []
+    if not tries:
+        (trial,) = make_pass(run, run.everything, [np.zeros(run.problem.rows)])
+        run.offer(trial)
+        run.record("sample", trial.answer.totals)
+        tries = [(math.nan, trial)]
+    feasible = [tried for tried in tries if tried[1].answer.feasible]
+    if feasible:
+        eps_f, winner = max(
+            feasible, key=lambda tried: np.float32(tried[1].answer.value / (survey.value_sum or 1))
+        )
+    else:
+        eps_f, winner = min(
+            tries, key=lambda tried: (tried[0], np.float32(worst_overfill(run, tried[1].answer)))
+        )
+    run.eps_f, run.threshold_prices = None if math.isnan(eps_f) else eps_f, winner.prices
+    run.guess = Guess(run.bound.prices if math.isfinite(run.bound.value) else winner.prices)
+    if options.eps_f is not None and not options.refine and not feasible:
+        _explain_overfill(
+            run, winner.answer, f"With eps_f fixed at {eps_f:g}", "Raise --eps-f, or leave it out"
+        )
+    elif survey.packing:
+        _complete(run, winner)
+    elif not feasible and not options.refine:
+        _explain_overfill(
+            run,
+            winner.answer,
+            "At every eps_f tried",
+            "The paper's method alone is sure of a feasible answer only on packing problems; leave out --no-refine",
+        )
+    if not options.refine and POOR_GAP < run.bound.gap(run.result) < math.inf:
+        run.note(_why_poor(run))
+
+
+def _first_eps_f(run: Run, fraction: float) -> float:
+    asked = run.options.eps_f
+    if asked == "theory":
+        if not run.survey.packing or run.problem.group is not None or not fraction:
+            raise run.problem.error("--eps-f theory: the theorem covers only packing problems without groups")
+        room = least_room(run.limits.upper, row_maxima(run.block, run.ranks))
+        asked = theorem_eps_f(run.problem.rows, run.survey.columns, fraction, room)
+        if asked >= 1:
+            raise run.problem.error(
+                f"--eps-f theory: the theorem needs eps_f = {asked:.3g} for this sample, so its guarantee is "
+                "empty. Leave --eps-f out to search for one, or raise --sample-fraction"
+            )
+    if asked is not None:
+        return float(asked)
+    if not (run.options.refine and run.survey.packing and 0 < fraction < 1):
+        return 0.0
+    room = max(float(run.survey.room_in_columns(run.limits).min(initial=math.inf)) * fraction, 1.0)
+    return round(min(FIRST_GUESS_DEVIATIONS / math.sqrt(room), LARGEST_FIRST_GUESS) / GRID) * GRID
+
+
+def _search(run: Run, clones: Clones, count: int, first: int, eps_f: float) -> list[tuple[float, Trial]]:
+    """Race the clones, then let the finishers search side by side. Returns each one's best try."""
+    searching = run.options.eps_f is None and (run.survey.packing or not run.options.refine)
+    perturbation: Perturbation | None = None
+    pending = dict.fromkeys(range(count), eps_f)
+    prices = clones.solve(pending, first)
+    searches = {clone: Search(coarse=run.options.refine) for clone in prices}
+    best: dict[int, tuple[float, Trial]] = {}
+    while prices:
+        if clones.saw_ties and perturbation is None and (run.survey.packing or not run.options.refine):
+            run.note(
+                f"Many columns tie, so stage 1 perturbed their values by up to {PERTURBATION:.1%} to choose among them."
+            )
+            perturbation = _perturbation
+            clones.prepare(perturbation)
+            searches = {clone: Search(coarse=run.options.refine) for clone in prices}
+            prices = clones.solve({clone: pending[clone] for clone in prices})
+            continue
+        trials = make_pass(run, run.everything, list(prices.values()), perturbation=perturbation)
+        tried, pending = pending, {}
+        for clone, trial in zip(prices, trials, strict=True):
+            answer = trial.answer
+            run.offer(trial)
+            run.record("sample", answer.totals, eps_f=tried[clone])
+            known = best[clone][1].answer if clone in best else None
+            if known is None or (answer.feasible and (not known.feasible or answer.value > known.value)):
+                best[clone] = tried[clone], trial
+            following = searches[clone].next_after(tried[clone], worst_overfill(run, answer), answer.feasible)
+            if searching and following is not None:
+                pending[clone] = following
+        if not pending or (run.options.refine and run.answer is not None):
+            break
+        prices = clones.solve(pending)
+    return list(best.values())
+
+
+def _perturbation(tile: Columns) -> Floats:
+    return PERTURBATION * np.abs(tile.values) * (2 * chance(tile.ids, Purpose.PERTURBATION) - 1)
+
+
+def worst_overfill(run: Run, answer: Answer) -> float:
+    """The worst row's excess as a share of its limit."""
+    return float(run.limits.overfill(answer.totals.load, np.full(run.problem.rows, 1e-300)).max(initial=-1.0))
+
+
+def _complete(run: Run, winner: Trial) -> None:
+    """Where thresholding alone does not give a feasible answer worth having, make one."""
+    answer, refine = winner.answer, run.options.refine
+    repaired = not answer.feasible
+    if repaired:
+        rows = np.count_nonzero(answer.totals.broken(run.limits))
+        run.note(
+            f"No eps_f made the sample's prices fit, so stage 1 needed repair: it dropped the least valuable columns of {rows} overfull row{'s' * (rows != 1)}."
+        )
+        answer = repair(run, answer, REPAIR_BEFORE_REFINING if refine else REPAIR_ALONE)
+        run.offer_answer(answer)
+        run.record("repair", answer.totals)
+    thorough = not refine and run.options.eps_f is None and (repaired or run.sample_fraction == 1)
+    if answer.feasible and (thorough or answer.value <= 0) and not run.is_finished:
+        filled = fill(run, answer, winner.prices)
+        if filled.feasible and filled.value > answer.value:
+            run.note("Stage 1 filled the room that thresholding left with the best columns that fit.")
+            run.offer_answer(filled)
+            run.record("repair", filled.totals)
+
+
+def _explain_overfill(run: Run, answer: Answer, when: str, advice: str) -> None:
+    broken = answer.totals.broken(run.limits)
+    row = int(broken.argmax())
+    run.note(
+        f"{when}, the answer overfills {np.count_nonzero(broken)} of the {len(broken)} rows; "
+        f"{run.problem.name_row(row)} is {broken[row]:.2%} past its limit. {advice}."
+    )
+
+
+def _why_poor(run: Run) -> str:
+    room = run.survey.room_in_columns(run.limits)
+    rows, columns, fraction = run.problem.rows, run.survey.columns, run.sample_fraction or 0.0
+    if columns < 20 * rows:
+        cause = f"{columns} columns are too few for {rows} rows"
+    elif (tightest := room.min(initial=math.inf)) * fraction < 100 * math.log(rows + 2):
+        cause = (
+            f"{run.problem.name_row(int(room.argmin()))} has room for about {tightest:.3g} of its average "
+            f"entries, and for {tightest * fraction:.3g} in the sample"
+        )
+    else:
+        cause = "the sample's prices fit the other columns badly, as when a few columns outweigh the rest"
+    return f"The gap is wide because the problem is outside the range of the paper's method: {cause}. Refinement, the default, closes it."

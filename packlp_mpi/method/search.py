@@ -1,0 +1,54 @@
+"""The search for the least ε_f that is feasible: the paper's Algorithm 2, by secant steps."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+# ε_f moves on this grid, so that rounding in the loads, which depends on the ranks, cannot steer it.
+GRID = 1 / 4096
+# Past this, giving up more of every row costs more than repairing the few that overflow.
+LARGEST_EPS_F = 0.5
+# The search ends when it could gain no more than about this share of the objective.
+RESOLUTION = 0.002
+MOST_TRIES = 10
+# A coarse search aims this much further than it seems to need, so as to be right at once.
+COARSE_SAFETY = 1.5
+COARSE_TRIES = 3
+
+
+@dataclass
+class Search:
+    """One clone's tries: each ε_f with the worst row's overfill, as a share of its limit."""
+
+    coarse: bool
+    too_low: list[tuple[float, float]] = field(default_factory=list)
+    enough: list[tuple[float, float]] = field(default_factory=list)
+
+    def next_after(self, eps_f: float, overfill: float, feasible: bool) -> float | None:
+        """The ε_f to try next, or None when the search is over."""
+        (self.enough if feasible else self.too_low).append((eps_f, overfill))
+        if len(self.enough) + len(self.too_low) >= (COARSE_TRIES if self.coarse else MOST_TRIES):
+            return None
+        if not self.enough:
+            return self._raise(eps_f, overfill)
+        high, spare = min(self.enough)
+        below = [tried for tried in self.too_low if tried[0] < high]
+        if self.coarse or not below:
+            return None
+        low, excess = max(below)
+        if min(high - low, -spare) <= RESOLUTION:
+            return None
+        share = excess / (excess - spare) + RESOLUTION / 2 / (high - low) if math.isfinite(excess) else 0.5
+        return _on_grid(low + min(max(share, 0.15), 0.85) * (high - low))
+
+    def _raise(self, eps_f: float, overfill: float) -> float | None:
+        # Loads follow the limits: this much less would just fit, were the prices to scale evenly.
+        step = (1 - eps_f) * (1 - 1 / (1 + overfill))
+        step = step * (COARSE_SAFETY if self.coarse else 1.0) + RESOLUTION / 2
+        step *= 2 ** max(len(self.too_low) - 2, 0)
+        return _on_grid(eps_f + step) if eps_f + step <= LARGEST_EPS_F else None
+
+
+def _on_grid(eps_f: float) -> float:
+    return math.ceil(eps_f / GRID - 1e-6) * GRID

@@ -1,0 +1,120 @@
+"""The first pass: check A's entries, and learn what kind of problem this is."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.arrays import Floats
+from ..model.block import Block
+from ..model.columns import Columns
+from ..model.limits import Limits
+from ..model.problem import Problem
+from ..parallel.ranks import Ranks
+from .answer import Bound
+from .group_checks import GroupCensus
+
+# Beyond this size a square overflows, and no tolerance means anything.
+LARGEST_NUMBER = 1e140
+
+
+@dataclass(frozen=True)
+class Survey:
+    columns: int
+    entries: int  # as stored
+    units: int  # groups and ungrouped columns: what a sample draws
+    first_unit: int  # this rank's
+    tile_sizes: list[int]  # this rank's
+    row_sums: Floats  # of |a_ij|
+    row_counts: Floats
+    value_sum: float  # of |c_j|
+    signed: bool  # some entry or lower bound is negative
+    zero_fits: bool  # x = 0 is feasible
+    packing: bool  # lowering any x_j to 0 never breaks anything
+    bounded: bool  # no column can run away
+    free_bound: Bound  # at zero prices
+    impossible_group: str | None
+
+    @property
+    def row_weights(self) -> Floats:
+        """How uncertain each row's price is, relative to the others: about 1 over the row's norm."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            weights = np.where(self.row_sums > 0, np.sqrt(self.row_counts) / self.row_sums, 0.0)
+        return weights * (self.value_sum / self.columns if self.value_sum else 1.0)
+
+    def room_in_columns(self, limits: Limits) -> Floats:
+        """How many of its average entries each row has room for; inf for a row that takes them all."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            room = limits.sizes * self.row_counts / self.row_sums
+        return np.where(
+            (limits.sizes < self.row_sums) & np.isfinite([limits.lower, limits.upper]).any(axis=0),
+            room,
+            np.inf,
+        )
+
+
+def take_survey(
+    problem: Problem, block: Block, ranks: Ranks, visitors: Sequence[Callable[[Columns], None]] = ()
+) -> Survey:
+    """`visitors` see each tile once it is checked, and so need no pass of their own. Collective."""
+    rows = problem.rows
+    row_sums, row_counts, numbers = np.zeros(rows), np.zeros(rows), np.zeros(11)
+    census, tile_sizes = GroupCensus(problem), []
+    for tile in block.sweep():
+        matrix, domain, groups = tile.matrix, tile.domain, tile.domain.groups
+        negative = not matrix.data.min(initial=0.0) >= 0
+        sums = tile.sizes(signed=negative).load(np.ones(len(tile)))
+        value_sum = np.abs(tile.values).sum()
+        if not (sums.max(initial=0.0) <= LARGEST_NUMBER and value_sum <= LARGEST_NUMBER):
+            raise problem.error(_describe_bad_number(problem, tile))
+        row_sums += sums
+        row_counts += matrix.row_counts()
+        free = tile.values * domain.best(tile.values)
+        excludes_zero = np.any(domain.lower > 0) or np.any(domain.upper < 0)
+        excludes_zero |= bool(groups and ((groups.lower > 0).any() or (groups.upper < 0).any()))
+        numbers += (
+            *(len(tile), len(matrix.data.flat), len(groups or tile), value_sum),
+            *(negative or np.any(domain.lower < 0), excludes_zero),
+            *(not domain.is_bounded and domain.open_side.any(), tile.runs_away(tile.values)),
+            *(free.sum(), np.abs(free).sum(), groups is not None),
+        )
+        tile_sizes.append(len(tile))
+        census.add(tile)
+        for visit in visitors:
+            visit(tile)
+    totals = ranks.sum(np.concatenate([row_sums, row_counts, numbers]))
+    columns, entries, units, value_sum, signed, excludes_zero, is_open, runs_away, bound, size, grouped = (
+        totals[2 * rows :].tolist()
+    )
+    zero_fits = not excludes_zero and bool((problem.b >= 0).all() and (problem.b_lower <= 0).all())
+    return Survey(
+        columns=int(columns),
+        entries=int(entries),
+        units=int(units),
+        first_unit=ranks.count_before(int(numbers[2])),
+        tile_sizes=tile_sizes,
+        row_sums=totals[:rows],
+        row_counts=totals[rows : 2 * rows],
+        value_sum=value_sum,
+        signed=bool(signed),
+        zero_fits=zero_fits,
+        packing=zero_fits and not signed,
+        bounded=not is_open,
+        free_bound=Bound(np.zeros(rows), np.inf if runs_away else bound, size),
+        impossible_group=census.conclude(ranks) if grouped else None,
+    )
+
+
+def _describe_bad_number(problem: Problem, tile: Columns) -> str:
+    matrix = tile.matrix.to_sparse()
+    sizes = np.nan_to_num(np.abs(matrix.data), nan=np.inf, posinf=np.inf)
+    advice = f"; numbers must be finite, and add up to less than {LARGEST_NUMBER:g}"
+    if sizes.max(initial=0.0) < np.abs(tile.values).max():
+        column = int(np.abs(tile.values).argmax())
+        return f"at {problem.name_column(tile.numbers[column])}, c is {problem.sign * tile.values[column]:g}{advice}"
+    entry = int(sizes.argmax())
+    row = problem.name_row(int(matrix.indices[entry]))
+    column = tile.numbers[matrix.entry_columns()[entry]]
+    return f"at {row}, {problem.name_column(column)}, A is {matrix.data[entry]:g}{advice}"

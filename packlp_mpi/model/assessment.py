@@ -1,0 +1,30 @@
+"""What `info` finds out about a problem."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+Range = tuple[float, float] | None  # the least and greatest size that is neither 0 nor infinite
+
+
+@dataclass(frozen=True)
+class Assessment:
+    rows: int
+    columns: int
+    nonzeros: int
+    groups: int
+    sense: str
+    integer: bool
+    packing: bool
+    entry_range: Range
+    value_range: Range
+    limit_range: Range
+    bound_range: Range
+    ranks: int
+    memory_held: int  # bytes a rank, to hold its share
+    memory_least: int  # bytes a rank, to stream it
+    tightest_row: str | None
+    tightest_room: float  # in that row's average entries
+    sample_fraction: float
+    theorem_room: float | None  # the paper's B; None where the theorem does not apply
+    theorem_eps_f: float | None

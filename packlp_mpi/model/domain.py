@@ -1,0 +1,191 @@
+"""Where x may lie when the rows are set aside: its bounds and its groups' limits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Floats, Integers, Mask, pick, spread_out
+from .groups import Groups
+
+# A group's sum this near its limit, relative to 1 or to the sum, is at the limit.
+AT_LIMIT = 1e-11
+
+
+@dataclass(frozen=True)
+class Domain:
+    size: int
+    lower: Floats | float
+    upper: Floats | float
+    groups: Groups | None = None
+
+    @classmethod
+    def join(cls, parts: Sequence[Domain]) -> Domain:
+        def joined(bounds: list[Floats | float]) -> Floats | float:
+            if all(isinstance(bound, float) and bound == bounds[0] for bound in bounds):
+                return bounds[0]
+            return np.concatenate([spread_out(b, part.size) for b, part in zip(bounds, parts, strict=True)])
+
+        parts = [part for part in parts if part.size] or parts[:1]
+        groups = None
+        if any(part.groups for part in parts):
+            groups = Groups.join([part.groups or Groups.none(part.size) for part in parts])
+        lower, upper = joined([part.lower for part in parts]), joined([part.upper for part in parts])
+        return cls(sum(part.size for part in parts), lower, upper, groups)
+
+    def part(self, start: int, stop: int) -> Domain:
+        """Adjacent columns, cut between groups."""
+        groups = self.groups and self.groups.part(slice(*np.searchsorted(self.groups.starts, [start, stop])))
+        where = slice(start, stop)
+        return Domain(stop - start, pick(self.lower, where), pick(self.upper, where), groups or None)
+
+    def restricted(self, columns: Integers, fixed: Floats | None = None) -> Domain:
+        """Some columns, in order, while the others keep the values in `fixed`, which is 0 on `columns`."""
+        groups = None
+        if self.groups and len(columns):
+            sizes = np.bincount(self.groups.owner[columns], minlength=len(self.groups))
+            taken = 0.0 if fixed is None else self.groups.sums(fixed)
+            rest = Groups(sizes, self.groups.lower - taken, self.groups.upper - taken, self.groups.numbers)
+            groups = rest.part(sizes > 0)
+        return Domain(len(columns), pick(self.lower, columns), pick(self.upper, columns), groups)
+
+    def whole(self) -> Domain:
+        """Bounds and limits rounded inwards."""
+        groups = self.groups and replace(
+            self.groups, lower=np.ceil(self.groups.lower - 1e-9), upper=np.floor(self.groups.upper + 1e-9)
+        )
+        return Domain(self.size, np.ceil(self.lower - 1e-9) + 0.0, np.floor(self.upper + 1e-9), groups)
+
+    @property
+    def is_whole(self) -> bool:
+        ends = [self.lower, self.upper, *([self.groups.lower, self.groups.upper] if self.groups else [])]
+        return all(np.all(end == np.rint(end)) for end in ends)
+
+    @cached_property
+    def is_bounded(self) -> bool:
+        return bool(np.isfinite(self.lower).all() and np.isfinite(self.upper).all())
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether each column chooses for itself between two finite bounds."""
+        return not self.groups and self.is_bounded and bool(np.all(self.lower < self.upper))
+
+    @cached_property
+    def floor(self) -> Floats | float:
+        """The lower bound, or where there is none the upper."""
+        return (
+            self.lower
+            if np.isfinite(self.lower).all()
+            else np.where(np.isinf(self.lower), self.upper, self.lower)
+        )
+
+    @cached_property
+    def ceiling(self) -> Floats | float:
+        """The upper bound, or where there is none the most that the column's group can ask of it."""
+        if np.isfinite(self.upper).all():
+            return self.upper
+        reach: Floats | float = 0.0
+        if self.groups:
+            limit = np.where(np.isfinite(self.groups.upper), self.groups.upper, self.groups.lower)
+            reach = self.groups.each(np.maximum(limit - self._floor_sums, 0.0))
+        return np.where(np.isinf(self.upper), spread_out(self.floor, self.size) + reach, self.upper)
+
+    @cached_property
+    def open_side(self) -> Floats:
+        """1 where a column can grow without end, -1 where it can fall without end, else 0."""
+        above = np.isinf(spread_out(self.upper, self.size))
+        if self.groups:
+            above &= self.groups.each(np.isinf(self.groups.upper))
+        return above - 1.0 * np.isinf(self.lower)
+
+    @cached_property
+    def _floor_sums(self) -> Floats:
+        assert self.groups
+        return self.groups.sums(spread_out(self.floor, self.size))
+
+    def impossible_groups(self) -> Integers:
+        """The runs whose limits no values within the bounds can meet."""
+        if not self.groups:
+            return np.zeros(0, np.int64)
+        most = self.groups.sums(spread_out(self.upper, self.size))
+        least = self.groups.sums(spread_out(self.lower, self.size))
+        return np.flatnonzero((most < self.groups.lower - 1e-9) | (least > self.groups.upper + 1e-9))
+
+    def best(self, reduced: Floats) -> Floats:
+        """The x that earns most at these reduced values: the paper's threshold rule, within each group."""
+        gains = reduced > 0
+        unit = isinstance(self.floor, float) and isinstance(self.ceiling, float)
+        if unit and (self.floor, self.ceiling) == (0.0, 1.0):
+            x = gains.astype(np.float64)
+        else:
+            x = np.where(gains, self.ceiling, self.floor)
+        if not self.groups:
+            return x
+        wanted = self.groups.sums(x)
+        allowed = np.clip(wanted, self.groups.lower, self.groups.upper)
+        limited = wanted != allowed
+        if not limited.any():
+            return x
+        room = spread_out(self.ceiling - self.floor, self.size)
+        given = self.groups.hand_out(np.where(limited, allowed - self._floor_sums, 0.0), room, reduced)
+        shared = np.where(given >= room, self.ceiling, self.floor + given)
+        return np.where(self.groups.each(limited), shared, x)
+
+    def margins(self, reduced: Floats, x: Floats) -> Floats:
+        """How far each reduced value may move before `x` stops being best. Below 0, it already has.
+
+        Columns that would trade places within a group get the same margin, and so are picked together.
+        """
+        rises, falls = x < self.upper, x > self.lower
+        if not self.groups:
+            return np.minimum(np.where(rises, -reduced, np.inf), np.where(falls, reduced, np.inf))
+        groups = self.groups
+        sum_rises, sum_falls = self.free_sums(x)
+        # A sum that may move stands for one more option, whose reduced value is 0.
+        best_out = np.maximum(
+            groups.maxima(np.where(rises, reduced, -np.inf)), np.where(sum_falls, 0, -np.inf)
+        )
+        worst_in = np.minimum(groups.minima(np.where(falls, reduced, np.inf)), np.where(sum_rises, 0, np.inf))
+        margins = np.minimum(
+            np.where(rises, groups.each(worst_in) - reduced, np.inf),
+            np.where(falls, reduced - groups.each(best_out), np.inf),
+        )
+        between = rises & falls
+        if between.any():
+            # A group's only column between its bounds was just compared with itself.
+            alone = between & (margins == 0) & groups.each(groups.sums(between) == 1)
+            rivals = groups.each(groups.minima(np.where(alone, np.inf, margins)))
+            idling = np.where(groups.each(sum_rises | sum_falls), np.abs(reduced), np.inf)
+            margins = np.where(alone, np.minimum(rivals, idling), margins)
+        return margins
+
+    def free_sums(self, x: Floats) -> tuple[Mask, Mask]:
+        """Which groups' sums may rise, and which may fall."""
+        assert self.groups
+        sums = self.groups.sums(x)
+        slack = AT_LIMIT * np.maximum(np.abs(sums), 1.0)
+        return sums < self.groups.upper - slack, sums > self.groups.lower + slack
+
+    def excess(self, x: Floats) -> Floats:
+        """How far each column, or its group, is outside its bounds or limits."""
+        outside = np.maximum(self.lower - x, x - self.upper)
+        if self.groups:
+            sums = self.groups.sums(x)
+            beyond = np.maximum(self.groups.lower - sums, sums - self.groups.upper)
+            # A large sum cannot be nearer its limit than its own rounding.
+            beyond -= 4 * np.spacing(self.groups.sums(np.abs(x)))
+            outside = np.maximum(outside, self.groups.each(beyond))
+        return outside
+
+    def group_prices(self, reduced: Floats) -> Floats:
+        """The price that each group's limit would have as a row."""
+        assert self.groups
+        x = self.best(reduced)
+        best_out = self.groups.maxima(np.where(x < self.upper, reduced, -np.inf))
+        worst_in = self.groups.minima(np.where(x > self.lower, reduced, np.inf))
+        sum_rises, sum_falls = self.free_sums(x)
+        prices = np.minimum(np.maximum(0.0, best_out), np.maximum(worst_in, best_out))
+        return np.clip(prices, np.where(sum_falls, 0, -np.inf), np.where(sum_rises, 0, np.inf))

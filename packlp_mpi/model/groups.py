@@ -1,0 +1,113 @@
+"""Limits on the sums of runs of adjacent columns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Array, Floats, Integers, Mask
+
+# Groups that take up to this many columns are served best first; a sort is cheaper for the others.
+PICKING_ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Runs that cover all columns of a tile. An ungrouped column is a run of one, numbered -1, unlimited."""
+
+    sizes: Integers
+    lower: Floats
+    upper: Floats
+    numbers: Integers
+
+    @classmethod
+    def none(cls, columns: int) -> Groups:
+        return cls(
+            np.ones(columns, np.int64),
+            np.full(columns, -np.inf),
+            np.full(columns, np.inf),
+            np.full(columns, -1),
+        )
+
+    @classmethod
+    def join(cls, parts: Sequence[Groups]) -> Groups:
+        return cls(
+            np.concatenate([part.sizes for part in parts]),
+            np.concatenate([part.lower for part in parts]),
+            np.concatenate([part.upper for part in parts]),
+            np.concatenate([part.numbers for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    @cached_property
+    def starts(self) -> Integers:
+        return np.cumsum(self.sizes) - self.sizes
+
+    @cached_property
+    def owner(self) -> Integers:
+        """The run of each column."""
+        return np.repeat(np.arange(len(self)), self.sizes)
+
+    def each(self, per_group: Array) -> Array:
+        """A value for each group, as one for each column."""
+        return per_group.take(self.owner)
+
+    def sums(self, values: Array) -> Floats:
+        return np.bincount(self.owner, values, len(self)).astype(np.float64, copy=False)
+
+    def maxima(self, values: Floats) -> Floats:
+        largest = np.full(len(self), -np.inf)
+        np.maximum.at(largest, self.owner, values)
+        return largest
+
+    def minima(self, values: Floats) -> Floats:
+        return -self.maxima(-values)
+
+    def part(self, runs: Integers | Mask | slice) -> Groups:
+        return Groups(self.sizes[runs], self.lower[runs], self.upper[runs], self.numbers[runs])
+
+    def hand_out(self, amounts: Floats, room: Floats, merit: Floats) -> Floats:
+        """Share each group's amount among its columns, the greatest merit first, each up to its room."""
+        given = np.zeros(len(merit))
+        left = amounts.copy()
+        waiting = np.flatnonzero((self.each(left) > 0) & (room > 0))
+        for _ in range(PICKING_ROUNDS):
+            if not len(waiting):
+                return given
+            owner, worth = self.owner[waiting], merit[waiting]
+            best = np.full(len(self), -np.inf)
+            np.maximum.at(best, owner, worth)
+            leaders = np.flatnonzero(worth == best[owner])
+            leaders = leaders[np.diff(owner[leaders], prepend=-1) > 0]
+            columns, groups = waiting[leaders], owner[leaders]
+            given[columns] = np.minimum(room[columns], left[groups])
+            left[groups] -= given[columns]
+            if not left.any():
+                return given
+            still = left[owner] > 0
+            still[leaders] = False
+            waiting = waiting[still]
+        waiting = waiting[np.lexsort((-merit[waiting], self.owner[waiting]))]
+        owner = self.owner[waiting]
+        shares = np.minimum(room[waiting], left[owner])
+        given[waiting] = np.clip(left[owner] - sums_before(shares, owner), 0.0, shares)
+        return given
+
+
+def sums_before(values: Floats, run: Integers) -> Floats:
+    """The sum of the earlier values of the same run, for runs of adjacent entries.
+
+    Doubling strides keep each run's rounding to itself; one long cumulative sum would not.
+    """
+    totals = np.zeros(len(values))
+    totals[1:] = np.where(run[1:] == run[:-1], values[:-1], 0.0)
+    stride = 1
+    while (same := run[stride:] == run[:-stride]).any():
+        totals[stride:] += np.where(same, totals[:-stride], 0.0)
+        stride *= 2
+    return totals

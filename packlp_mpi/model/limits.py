@@ -1,0 +1,104 @@
+"""The rows' limits, what they are worth at given prices, and the promises that are measured against them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Floats
+
+# The promise: rows hold to this share of their scale; bounds and group limits to this amount.
+FEASIBILITY_TOLERANCE = 1e-9
+# A difference below this share of the summed sizes of its terms is rounding.
+GAP_ALLOWANCE = 1e-12
+# On a column with no upper bound, a reduced value below this share of its terms' sizes counts as 0.
+REDUCED_VALUE_ALLOWANCE = 1e-9
+# `optimal` is said only at or below this gap.
+OPTIMAL_GAP = 1e-7
+
+
+def dot(left: Floats, right: Floats) -> float:
+    """A dot product that is the same on every processor, so that ranks may branch on it."""
+    terms = left * right
+    return math.fsum(terms.tolist()) if np.isfinite(terms).all() else float(terms.sum())
+
+
+def relative_gap(objective: float, bound: float, size: float) -> float:
+    """The certified gap. `size` is the summed size of the terms of both numbers."""
+    difference = abs(bound - objective)
+    if not math.isfinite(difference):
+        return math.inf
+    return 0.0 if difference <= GAP_ALLOWANCE * size else difference / max(abs(bound), abs(objective))
+
+
+@dataclass(frozen=True)
+class Limits:
+    """lower <= A x <= upper. Prices are those of maximising: above 0 at an upper limit, below at a lower."""
+
+    lower: Floats
+    upper: Floats
+
+    def __len__(self) -> int:
+        return len(self.upper)
+
+    @property
+    def sizes(self) -> Floats:
+        """The larger finite limit of each row, in size."""
+        both = np.abs([self.lower, self.upper])
+        largest: Floats = np.where(np.isfinite(both), both, 0.0).max(axis=0)
+        return largest
+
+    def admissible(self, prices: Floats) -> Floats:
+        """The prices, with 0 wherever the sign asks for a limit that is not there."""
+        return np.where(np.isfinite(self.priced(prices)), prices, 0.0) + 0.0
+
+    def priced(self, prices: Floats) -> Floats:
+        """The limit that each price is paid for."""
+        return np.where(prices > 0, self.upper, np.where(prices < 0, self.lower, 0.0))
+
+    def worth(self, prices: Floats) -> float:
+        return dot(prices, self.priced(prices))
+
+    def turnover(self, prices: Floats) -> float:
+        """The summed size of the terms of `worth`."""
+        return dot(np.abs(prices), np.abs(self.priced(prices)))
+
+    def scaled(self, factor: float | Floats) -> Limits:
+        return Limits(self.lower * factor, self.upper * factor)
+
+    def less(self, load: Floats) -> Limits:
+        return Limits(self.lower - load, self.upper - load)
+
+    def tightened(self, share: float | Floats) -> Limits:
+        """Each limit moved inwards by that share of its size, but not past the middle of its range."""
+        with np.errstate(invalid="ignore"):
+            half = (self.upper - self.lower) / 2
+            lower, upper = (
+                np.where(np.isfinite(side), np.minimum(share * np.abs(side), half), 0.0)
+                for side in (self.lower, self.upper)
+            )
+        return Limits(self.lower + lower, np.maximum(self.upper - upper, self.lower + lower))
+
+    def overfill(self, load: Floats, magnitude: Floats) -> Floats:
+        """Each row's excess as a share of its scale; below 0 where there is room.
+
+        `magnitude` is the sum of |a_ij x_j|.
+        """
+        worst = np.full(len(self), -1.0)
+        for excess, limit in ((load - self.upper, self.upper), (self.lower - load, self.lower)):
+            rows = np.flatnonzero(np.isfinite(limit) & ((limit != 0) | (magnitude != 0)))
+            share = excess[rows] / np.maximum(np.abs(limit[rows]), magnitude[rows])
+            worst[rows] = np.maximum(worst[rows], share)
+        return worst
+
+    def broken(self, load: Floats, magnitude: Floats, *, whole: bool, tolerance: float) -> Floats:
+        """`overfill` of the rows that do not hold, and 0 for those that do.
+
+        Under a whole-number answer a whole load has no rounding to excuse it, so it must hold exactly.
+        """
+        overfill = self.overfill(load, magnitude)
+        exact = whole & (load == np.rint(load)) & (magnitude < 2.0**53)
+        exact &= (self.upper == np.rint(self.upper)) & (self.lower == np.rint(self.lower))
+        return np.where(overfill <= np.where(exact, 0.0, tolerance), 0.0, overfill)

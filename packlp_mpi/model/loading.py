@@ -1,0 +1,106 @@
+"""Reading a range of a problem's columns, and checking everything about them but A's entries."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from .arrays import Array, Floats, Integers, Vector, spread_out
+from .columns import Columns
+from .domain import Domain
+from .groups import Groups
+from .matrix import DenseMatrix, in_float64
+from .partition import COLUMN_OVERHEAD
+from .problem import Problem
+
+# A tile's entries stay in cache between the two products of a pass, and its vectors between NumPy calls.
+TILE_ENTRIES = 600_000
+TILE_COLUMNS = 40_000
+# Group limits are looked up in reads of at most this many.
+LOOKUP_WINDOW = 1 << 20
+
+
+def read_columns(problem: Problem, span: range, *, first: int = 0, widen: bool = False) -> Columns:
+    """`first` is the number, in the whole problem, of this problem's first column."""
+
+    def refuse(wrong: Array, message: str, *shown: Floats | float) -> None:
+        for place in np.flatnonzero(np.broadcast_to(wrong, len(span)))[:1]:
+            values = [f"{spread_out(value, len(span))[place]:g}" for value in shown]
+            column = problem.name_column(first + span.start + int(place))
+            raise problem.error(f"at {column}, {message.format(*values)}")
+
+    def floats(part: Vector | float) -> Floats | float:
+        if isinstance(part, float | int):
+            return float(part)
+        values = np.asarray(part[span.start : span.stop], dtype=np.float64)
+        return float(values[0]) if len(values) and (values == values[0]).all() else values
+
+    values = np.ascontiguousarray(problem.c[span.start : span.stop], dtype=np.float64)
+    lower, upper = floats(problem.lower), floats(problem.upper)
+    refuse(~np.isfinite(values), "c is {}", values)
+    refuse(np.isnan(lower) | np.isposinf(lower), "lower is {}", lower)
+    refuse(np.isnan(upper) | np.isneginf(upper), "upper is {}", upper)
+    refuse(np.greater(lower, upper), "lower ({}) is above upper ({})", lower, upper)
+    refuse(
+        np.isinf(lower) & np.isinf(upper), "there is no finite bound; packlp does not solve free variables"
+    )
+    groups = None
+    if problem.group is not None and len(span):
+        labels = problem.group[span.start : span.stop]
+        wrong = ~((labels >= -1) & (labels < 2.0**63) & (labels == np.floor(labels)))
+        refuse(wrong, "group is {}; it must be a whole number from 0, or -1", labels)
+        refuse(np.isinf(lower) & (labels >= 0), "lower is -inf, which a column in a group cannot have")
+        groups = _read_groups(problem, labels.astype(np.int64))
+    matrix = problem.matrix.read(span.start, span.stop)
+    return Columns(
+        values if problem.sense == "max" else -values,
+        in_float64(matrix) if widen else matrix,
+        Domain(len(span), lower, upper, groups),
+        range(first + span.start, first + span.stop),
+    )
+
+
+def _read_groups(problem: Problem, labels: Integers) -> Groups | None:
+    if labels.max() < 0:
+        return None
+    starts = np.flatnonzero((np.diff(labels, prepend=-2) != 0) | (labels < 0))
+    numbers = labels[starts]
+    lower = _look_up(problem, "group_lower", numbers, -np.inf)
+    upper = _look_up(problem, "group_upper", numbers, np.inf)
+    for run in np.flatnonzero(~(lower <= upper) | np.isposinf(lower) | np.isneginf(upper))[:1]:
+        raise problem.error(
+            f"at {problem.name_group(int(numbers[run]))}, group_lower ({lower[run]:g}) and "
+            f"group_upper ({upper[run]:g}) leave no room"
+        )
+    return Groups(np.diff(starts, append=len(labels)), lower, upper, numbers)
+
+
+def _look_up(problem: Problem, name: str, numbers: Integers, ungrouped: float) -> Floats:
+    limits: Vector | float = getattr(problem, name)
+    if isinstance(limits, float | int):
+        return np.where(numbers >= 0, float(limits), ungrouped)
+    if numbers.max() >= len(limits):
+        raise problem.error(f"{name} has {len(limits)} entries, but there is a group {numbers.max()}")
+    found = np.full(len(numbers), ungrouped)
+    for start in range(int(numbers[numbers >= 0].min()), int(numbers.max()) + 1, LOOKUP_WINDOW):
+        runs = np.flatnonzero((numbers >= start) & (numbers < start + LOOKUP_WINDOW))
+        if len(runs):
+            found[runs] = limits[start : int(numbers[runs].max()) + 1][numbers[runs] - start]
+    return found
+
+
+def into_tiles(columns: Columns) -> list[Columns]:
+    """Views of cache size, cut between groups."""
+    size, matrix = len(columns), columns.stored
+    count = max(-(-matrix.entries_before(size) // TILE_ENTRIES), -(-size // TILE_COLUMNS))
+    if count <= 1:
+        return [columns] if size else []
+    cuts = np.arange(count + 1) * size // count
+    if not isinstance(matrix, DenseMatrix):
+        weights = matrix.indptr + COLUMN_OVERHEAD * np.arange(size + 1)
+        cuts = np.searchsorted(weights, np.arange(count + 1) * int(weights[-1]) // count)
+    if groups := columns.domain.groups:
+        edges = np.append(groups.starts, size)
+        cuts = edges[np.searchsorted(edges, cuts)]
+    return [columns.part(start, stop) for start, stop in pairwise(sorted(set(cuts.tolist())))]

@@ -1,0 +1,38 @@
+"""Random numbers that depend on a column's number alone, and so not on ranks or tiles."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import Floats, Integers
+
+
+class Purpose(IntEnum):
+    """Each purpose has numbers of its own, so that no two choices are correlated."""
+
+    PERTURBATION = 1
+    PILOT = 2
+    TIES = 3
+    BAND = 4
+    REPAIR = 5
+    FINGERPRINT = 6
+
+
+def scrambled(numbers: Integers, purpose: Purpose) -> NDArray[np.uint64]:
+    """A multiply-and-shift hash, with SplitMix64's constants."""
+    bits = numbers.astype(np.uint64)
+    bits += np.uint64(purpose << 48)
+    bits *= np.uint64(0x9E3779B97F4A7C15)
+    bits ^= bits >> np.uint64(31)
+    bits *= np.uint64(0xBF58476D1CE4E5B9)
+    bits ^= bits >> np.uint64(29)
+    bits *= np.uint64(0x94D049BB133111EB)
+    return bits
+
+
+def chance(numbers: Integers, purpose: Purpose) -> Floats:
+    """Uniform on [0, 1)."""
+    return (scrambled(numbers, purpose) >> np.uint64(11)).view(np.int64) * 2.0**-53

@@ -1,0 +1,65 @@
+"""A tile's x in about one bit a column, so that several answers can be kept whatever n is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, Floats, Integers
+from .domain import Domain
+
+
+@dataclass(frozen=True)
+class Packed:
+    """Most entries are `low` or `high`; the others are listed."""
+
+    size: int
+    low: float
+    high: float
+    bits: Array
+    places: Integers
+    others: Floats
+
+    @classmethod
+    def zeros(cls, size: int) -> Packed:
+        return cls._between(np.zeros(size), 0.0, 1.0)
+
+    @classmethod
+    def of(cls, x: Floats, domain: Domain) -> Packed:
+        low = domain.floor if isinstance(domain.floor, float) else 0.0
+        high = domain.ceiling if isinstance(domain.ceiling, float) else 1.0
+        return cls._between(x, low, high)
+
+    @classmethod
+    def _between(cls, x: Floats, low: float, high: float) -> Packed:
+        is_high = x == high
+        places = np.flatnonzero(~is_high & (x != low)).astype(np.int32)
+        return cls(len(x), low, high, np.packbits(is_high), places, x[places])
+
+    def unpack(self) -> Floats:
+        x = np.unpackbits(self.bits, count=self.size).astype(np.float64)
+        if (self.low, self.high) != (0.0, 1.0):
+            x = np.where(x, self.high, self.low)
+        x[self.places] = self.others
+        return x
+
+    def updated(self, places: Integers, values: Floats) -> Packed:
+        if not len(places):
+            return self
+        x = self.unpack()
+        x[places] = values
+        return self._between(x, self.low, self.high)
+
+    def rounded_down(self, tolerance: float) -> Packed:
+        return self if self.is_whole else self._between(np.floor(self.unpack() + tolerance), 0.0, 1.0)
+
+    @property
+    def is_whole(self) -> bool:
+        listed = self.others if self.low % 1 == self.high % 1 == 0 else self.unpack()
+        return bool((listed == np.rint(listed)).all())
+
+    def count_changes(self, other: Packed) -> int:
+        if len(self.places) or len(other.places):
+            return int(np.count_nonzero(self.unpack() != other.unpack()))
+        return int(np.bitwise_count(self.bits ^ other.bits).sum())

@@ -1,0 +1,92 @@
+"""The cores and the memory that this rank may count on."""
+
+from __future__ import annotations
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
+
+
+def thread_count(ranks_on_node: int) -> int:
+    """The user's setting, else this rank's share of the cores that it may run on."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for name in THREAD_VARIABLES:
+        if asked := _number(name):
+            return min(asked, allowed)
+    node = _number("SLURM_CPUS_ON_NODE") or os.cpu_count() or 1
+    share = _number("SLURM_CPUS_PER_TASK") or min(node, _cgroup_cores() or node) // ranks_on_node
+    return max(1, min(allowed, share))
+
+
+def private_memory() -> int:
+    """The bytes that this process holds now, mapped files left out."""
+    if status := _fields(Path("/proc/self/status")):
+        return 1024 * status.get("RssAnon:", status.get("VmRSS:", 0))
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # macOS, where it is in bytes
+
+
+def memory_share(ranks_on_node: int) -> tuple[int, str]:
+    """The most private memory that this rank can have, and what sets that figure."""
+    held = private_memory()
+    free = 1024 * _fields(Path("/proc/meminfo")).get("MemAvailable:", 0)
+    free = free or os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 2
+    shares = [(held + free // ranks_on_node, "the free memory")]
+    shares += [(held + room // ranks_on_node, "the cgroup's limit") for room in _cgroup_room()]
+    cpus = _number("SLURM_CPUS_ON_NODE") or ranks_on_node * (_number("SLURM_CPUS_PER_TASK") or 1)
+    if granted := _number("SLURM_MEM_PER_NODE") or _number("SLURM_MEM_PER_CPU") * cpus:
+        shares.append((granted * 2**20 // ranks_on_node, "the SLURM allocation"))
+    return min(shares)
+
+
+def _number(name: str) -> int:
+    text = os.environ.get(name, "")
+    return int(text) if text.isdecimal() else 0
+
+
+def _words(path: Path) -> list[str]:
+    with suppress(OSError):
+        return path.read_text().split()
+    return []
+
+
+def _fields(path: Path) -> dict[str, int]:
+    with suppress(OSError):
+        lines = map(str.split, path.read_text().splitlines())
+        return {words[0]: int(words[1]) for words in lines if len(words) > 1 and words[1].isdecimal()}
+    return {}
+
+
+def _cgroup_folders(controller: str, root: Path = Path("/")) -> list[Path]:
+    """This process's cgroup and all above it, in version 1 or 2."""
+    folders: list[Path] = []
+    for line in _words(root / "proc/self/cgroup"):
+        controllers, _, name = line.partition(":")[2].partition(":")
+        if controller in controllers.split(",") or not controllers:
+            place = Path(name.lstrip("/"))
+            folders += [root / "sys/fs/cgroup" / controllers / part for part in (place, *place.parents)]
+    return folders
+
+
+def _cgroup_room(root: Path = Path("/")) -> list[int]:
+    rooms = []
+    for folder in _cgroup_folders("memory", root):
+        for limit in _words(folder / "memory.max") + _words(folder / "memory.limit_in_bytes"):
+            if limit.isdecimal():
+                # The page cache also counts against the limit, but gives way.
+                used = _fields(folder / "memory.stat")
+                rooms.append(int(limit) - used.get("anon", used.get("total_rss", 0)))
+    return rooms
+
+
+def _cgroup_cores() -> int:
+    for folder in _cgroup_folders("cpu"):
+        quota = _words(folder / "cpu.max") or _words(folder / "cpu.cfs_quota_us") + _words(
+            folder / "cpu.cfs_period_us"
+        )
+        if len(quota) == 2 and quota[0].isdecimal():
+            return max(1, int(quota[0]) // int(quota[1]))
+    return 0

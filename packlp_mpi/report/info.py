@@ -1,0 +1,58 @@
+"""An assessment in words."""
+
+from __future__ import annotations
+
+from ..model.assessment import Assessment, Range
+from ..model.options import format_size
+from .summary import table
+
+# Below these, sampling and Newton steps have too little to average over.
+WIDE_COLUMNS_PER_ROW = 100
+AMPLE_ROOM = 100
+MANY_ROWS = 6000
+
+
+def describe(source: str, facts: Assessment) -> str:
+    def sizes(span: Range) -> str:
+        return "none but 0 and infinity" if span is None else f"{span[0]:.4g} to {span[1]:.4g}"
+
+    form = "packing" if facts.packing else "general (lower limits, or negative entries or bounds)"
+    density = facts.nonzeros / max(facts.rows * facts.columns, 1)
+    memory = f"{format_size(facts.memory_held)} a rank on {facts.ranks} to hold it; streaming needs {format_size(facts.memory_least)}"
+    return table(
+        [
+            ("problem", f"{source}: {facts.sense}imise{' in whole numbers' * facts.integer}; {form}"),
+            ("rows", f"{facts.rows:,}"),
+            ("columns", f"{facts.columns:,}"),
+            ("groups", f"{facts.groups:,}"),
+            ("nonzeros", f"{facts.nonzeros:,} (density {density:.3g})"),
+            ("|entries|", sizes(facts.entry_range)),
+            ("|values|", sizes(facts.value_range)),
+            ("|limits|", sizes(facts.limit_range)),
+            ("|bounds|", sizes(facts.bound_range)),
+            ("memory", memory),
+            ("fit", _fit(facts)),
+            ("theorem", _theorem(facts)),
+        ]
+    )
+
+
+def _fit(facts: Assessment) -> str:
+    width = facts.columns / max(facts.rows, 1)
+    shape = f"{width:,.0f} columns a row" if width >= 10 else f"{width:.2g} columns a row"
+    if facts.tightest_row:
+        shape += f"; the tightest, {facts.tightest_row}, has room for {facts.tightest_room:,.0f} of its average entries"
+    if width < WIDE_COLUMNS_PER_ROW or facts.rows > MANY_ROWS:
+        return f"poor: {shape}. packlp will solve it, but a general solver may be as fast."
+    if facts.tightest_room < AMPLE_ROOM or not facts.packing:
+        return f"fair: {shape}. Refinement will reach the optimum; --no-refine will not come close."
+    return f"good: {shape}."
+
+
+def _theorem(facts: Assessment) -> str:
+    if facts.theorem_eps_f is None:
+        return "does not apply: it covers packing problems with upper bounds and without groups"
+    needs = f"a sample fraction of {facts.sample_fraction:.3g} needs eps_f = {facts.theorem_eps_f:.3g} (B = {facts.theorem_room:.6g})"
+    if facts.theorem_eps_f >= 1:
+        return f"{needs}, so the guarantee is empty. The search for eps_f does not rely on it."
+    return f"{needs}: with probability 1 - 1/n the answer is feasible and worth {1 - facts.theorem_eps_f:.1%} of the optimum"

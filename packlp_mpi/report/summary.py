@@ -1,0 +1,79 @@
+"""The closing summary of a solve, for people and for programs."""
+
+from __future__ import annotations
+
+import json
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from ..model.solution import Solution
+
+_STATUSES = {
+    "optimal": "no answer is better, to within the gap",
+    "feasible": "every limit holds; a better answer may exist, but not beyond the bound",
+    "infeasible": "no answer meets every limit",
+    "unbounded": "the objective can be improved without end; primal_ray shows how",
+    "unknown": "no feasible answer was found",
+}
+_REASONS = {
+    "gap": "the gap that was asked for is reached",
+    "no_refine": "the paper's method alone was asked for",
+    "overfull": "thresholding does not fit the limits",
+    "search_complete": "a complete search shows that no whole-number answer is better",
+    "work_limit": "the whole-number search used up its work limit",
+    "stalled": "no further progress was possible",
+    "time_limit": "the time limit was reached",
+    "signal": "a signal asked it to stop",
+    "infeasible": "infeasibility is proved",
+    "unbounded": "unboundedness is proved",
+}
+
+
+@dataclass(frozen=True)
+class Seconds:
+    read: float
+    solve: float
+    write: float
+    total: float
+
+
+def as_json(solution: Solution, seconds: Seconds, facts: Mapping[str, object]) -> str:
+    names = ("status", "stop_reason", "objective", "bound", "gap", "eps_f", "passes", "notes")
+    fields = {name: getattr(solution, name) for name in names}
+    return json.dumps({**fields, **facts, "seconds": asdict(seconds)}, allow_nan=False)
+
+
+def as_text(solution: Solution, seconds: Seconds, written: Sequence[Path]) -> str:
+    lines = [
+        ("status", f"{solution.status}: {_STATUSES[solution.status]}"),
+        ("stopped", f"{solution.stop_reason}: {_REASONS[solution.stop_reason]}"),
+    ]
+    if solution.objective is not None:
+        lines.append(("objective", f"{solution.objective:.12g}"))
+    if solution.bound is not None:
+        lines.append(("bound", f"{solution.bound:.12g} (the prices prove that no answer does better)"))
+    if solution.gap is not None:
+        share = (
+            f"at most {solution.gap:.2%} from the optimum"
+            if solution.gap >= 1e-4
+            else "relative to the objective"
+        )
+        lines.append(("gap", f"{solution.gap:.2g} ({share})"))
+    if solution.eps_f is not None and solution.stop_reason in ("no_refine", "overfull"):
+        lines.append(("eps_f", f"{solution.eps_f:.4g} (the share of each limit that the sample held back)"))
+    lines += [("note", note) for note in solution.notes]
+    times = f"{seconds.total:.2f} s: read {seconds.read:.2f}, solve {seconds.solve:.2f}, write {seconds.write:.2f}"
+    lines.append(("time", f"{times}; {solution.passes} passes"))
+    lines.append(("written", ", ".join(map(str, written)) or "nothing (-o FILE keeps a feasible answer)"))
+    return table(lines)
+
+
+def table(lines: Sequence[tuple[str, str]]) -> str:
+    """Labels on the left, wrapped text on the right."""
+    width = max(len(label) for label, _ in lines) + 2
+    wrapper = textwrap.TextWrapper(110 - width, break_long_words=False, break_on_hyphens=False)
+    return "\n".join(
+        label.ljust(width) + ("\n" + " " * width).join(wrapper.wrap(text)) for label, text in lines
+    )

@@ -1,0 +1,131 @@
+"""The one door to HiGHS, and the black boxes that are built on it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..model.arrays import Floats, Mask
+from ..model.matrix import SparseMatrix
+from .protocol import Sample
+
+_COLUMN_WISE, _MAXIMISE = 1, -1
+
+
+@dataclass(frozen=True)
+class Program:
+    """Maximise c'x subject to b_lower <= A x <= b and lower <= x <= upper. Scale it first."""
+
+    c: Floats
+    matrix: SparseMatrix
+    b_lower: Floats
+    b: Floats
+    lower: Floats
+    upper: Floats
+
+    def part(self, start: int, stop: int) -> Program:
+        where = slice(start, stop)
+        matrix = self.matrix.read(start, stop)
+        return Program(self.c[where], matrix, self.b_lower, self.b, self.lower[where], self.upper[where])
+
+
+@dataclass(frozen=True)
+class Result:
+    status: str  # HiGHS's, in lower case: optimal, infeasible, unbounded, ...
+    x: Floats | None
+    prices: Floats | None
+
+
+class Highs:
+    """One program in HiGHS, which may be changed and solved again from where it stood."""
+
+    def __init__(self, program: Program, *, integer: bool = False, **options: Any) -> None:
+        import highspy
+
+        self._api = highspy
+        self._highs = highspy._core._Highs()
+        self._shape = rows, columns = program.matrix.shape
+        # Presolve only slows HiGHS down on wide programs.
+        defaults = {"output_flag": False, "threads": 1, "presolve": "off", "small_matrix_value": 1e-12}
+        self.set_options(**defaults | options)
+        matrix = program.matrix
+        if len(matrix.data) >= 2**31:
+            raise ValueError("the program has more entries than HiGHS can index")
+        status = self._highs.passModel(
+            *(columns, rows, len(matrix.data), _COLUMN_WISE, _MAXIMISE, 0.0),
+            *(program.c, program.lower, program.upper, program.b_lower, program.b),
+            *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+            np.full(columns, int(integer), np.int32),
+        )
+        # After a refusal HiGHS would go on to solve an empty program, and call it optimal.
+        if status == highspy.HighsStatus.kError:
+            raise ValueError("HiGHS refused the program")
+
+    def set_options(self, **options: Any) -> None:
+        for name, value in options.items():
+            if self._highs.setOptionValue(name, value) == self._api.HighsStatus.kError:
+                raise ValueError(f"HiGHS refused {name} = {value!r}")
+
+    def set_limits(self, b_lower: Floats, b: Floats) -> None:
+        for row, (low, high) in enumerate(zip(b_lower.tolist(), b.tolist(), strict=True)):
+            self._highs.changeRowBounds(row, low, high)
+
+    def suggest(self, x: Floats) -> None:
+        """A first answer for the whole-number search."""
+        self._highs.setSolution(len(x), np.arange(len(x), dtype=np.int32), x)
+
+    def start_from(self, basic: Mask, at_upper: Mask) -> None:
+        """A guess at the basis, columns then rows. HiGHS mends one that is singular or of the wrong size."""
+        kinds = self._api.HighsBasisStatus
+        statuses = np.array([kinds.kLower, kinds.kUpper, kinds.kBasic], dtype=object)[
+            np.where(basic, 2, at_upper)
+        ]
+        basis = self._api.HighsBasis()
+        basis.col_status = statuses[: self._shape[1]].tolist()
+        basis.row_status = statuses[self._shape[1] :].tolist()
+        basis.alien = True
+        self._highs.setBasis(basis)
+
+    def run(self, should_stop: Callable[[], bool]) -> Result:
+        def interrupt(kind: int, message: str, output: Any, reply: Any, data: object) -> None:
+            reply.user_interrupt = should_stop()  # the flag sticks, so it is set either way
+
+        self._highs.setCallback(interrupt, None)
+        for kind in ("Simplex", "Ipm", "Mip"):
+            self._highs.startCallback(getattr(self._api.cb.HighsCallbackType, f"kCallback{kind}Interrupt"))
+        self._highs.run()
+        status = self._highs.modelStatusToString(self._highs.getModelStatus()).lower()
+        solution = self._highs.getSolution()
+        x = np.array(solution.col_value, dtype=np.float64) if solution.value_valid else None
+        prices = np.array(solution.row_dual, dtype=np.float64) if solution.dual_valid else None
+        return Result(status, x, prices)
+
+
+class HighsSolver:
+    """An exact black box: HiGHS with the method `simplex`, `ipm` or `pdlp`."""
+
+    alpha_d = 1.0
+
+    def __init__(self, method: str = "simplex") -> None:
+        self._options: dict[str, Any] = {"solver": method}
+        if method == "pdlp":
+            # The tolerance at which first-order methods are worth using; sampling errs by far more.
+            self._options["kkt_tolerance"] = 1e-4
+
+    def solve(self, sample: Sample) -> Floats:
+        if sample.warm_start is None:
+            program = Program(sample.c, sample._matrix, sample.b_lower, sample.b, sample.lower, sample.upper)
+            highs = Highs(program, **self._options)
+        else:
+            highs, b_lower, b = sample.warm_start
+            changed = np.flatnonzero((b_lower != sample.b_lower) | (b != sample.b))
+            rows = slice(int(changed.max(initial=-1)) + 1)
+            highs.set_limits(sample.b_lower[rows], sample.b[rows])
+        sample.warm_start = highs, sample.b_lower, sample.b
+        result = highs.run(sample.should_stop)
+        if result.prices is None or result.status not in ("optimal", "unknown"):
+            raise ValueError(f"HiGHS ended with: {result.status}")
+        return result.prices
