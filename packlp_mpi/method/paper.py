@@ -142,7 +142,7 @@ def _complete(run: Run, winner: Trial) -> None:
     answer, refine = winner.answer, run.options.refine
     repaired = not answer.feasible
     if repaired:
-        rows = np.count_nonzero(answer.totals.broken(run.limits))
+        rows = int(np.count_nonzero(answer.totals.broken(run.limits)))
         run.note(
             f"No eps_f made the sample's prices fit, so stage 1 needed repair: it dropped the least valuable columns of {rows} overfull row{'s' * (rows != 1)}."
         )

@@ -152,7 +152,7 @@ def test_missing_pieces_are_named(tmp_path, monkeypatch):
     assert "No such file" in refusal(tmp_path / "none.csv")
     assert "no column has a limit" in refusal(saved(tmp_path, "id,value\na,1\n"))
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    assert "packlp-mpi[tables]" in refusal(saved(tmp_path, ITEMS), *LIMITS)
+    assert ".[tables]" in refusal(saved(tmp_path, ITEMS), *LIMITS)
 
 
 def test_the_options_load_no_heavy_library():

@@ -13,5 +13,5 @@ def require_pyarrow(path: Path, job: str) -> None:
         importlib.import_module("pyarrow")
     except ImportError:
         raise InputError(
-            f"{path}: {job} needs pyarrow; install the tables extra: pip install 'packlp-mpi[tables]'"
+            f"{path}: {job} needs pyarrow; install the tables extra: pip install '.[tables]'"
         ) from None

@@ -7,9 +7,12 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ...model.errors import InputError
-from ...model.problem import Sense
+
+if TYPE_CHECKING:
+    from ...model.problem import Sense
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".parquet")
 
