@@ -14,6 +14,10 @@ from ..model.packed import Packed
 
 # Half the promise, so that it still holds when someone adds the same terms in another order.
 ACCEPTED_OVERFILL = FEASIBILITY_TOLERANCE / 2
+# A shrunk answer is fractional throughout. This margin keeps it from ever passing for the optimum.
+SHRINKING_MARGIN = 1e-4
+# To shrink by more than this is no answer worth having.
+LEAST_FACTOR = 0.3
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ class Tally:
         amounts = np.abs(x) if self._signed else x
         if self._signed:
             self._magnitude += tile.sizes(signed=True).load(amounts)
-        self._numbers += (tile.values @ x, np.abs(tile.values) @ amounts, not packed.is_whole)
+        self._numbers += np.array([tile.values @ x, np.abs(tile.values) @ amounts, not packed.is_whole])
 
     @property
     def sums(self) -> Floats:
@@ -81,6 +85,16 @@ class Answer:
     @property
     def value(self) -> float:
         return self.totals.value
+
+    def shrunk(self, limits: Limits) -> Answer:
+        """For a packing problem: all of x scaled down until it fits. That takes no pass."""
+        totals = self.totals
+        over = totals.load > limits.upper
+        factor = float((limits.upper[over] / totals.load[over]).min(initial=1.0)) * (1 - SHRINKING_MARGIN)
+        scaled = Totals(
+            factor * totals.load, factor * totals.magnitude, factor * totals.value, factor * totals.size, 1.0
+        )
+        return Answer([packed.times(factor) for packed in self.x], scaled, factor >= LEAST_FACTOR)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,8 @@ from ..model.matrix import Matrix
 PANEL = 64
 # How often a bound-constrained step may change its mind about which prices are 0.
 MOST_EXCHANGES = 12
+# Another factorisation does not pay for less than this share of the prices.
+UNSETTLED_SHARE = 0.02
 
 
 def normal_matrix(matrix: Matrix, weights: Floats, groups: Groups | None, give: Floats | None) -> Floats:
@@ -77,11 +79,11 @@ def bounded_step(curvature: Floats, gradient: Floats, prices: Floats, sides: Flo
         step[free] = factorise(system)(-(gradient + curvature @ step)[free])
         crossed = sides * (prices + step) < 0
         allowed = np.where(crossed, -prices, step)
-        change = allowed @ (gradient + curvature @ allowed / 2)
+        change = float(allowed @ (gradient + curvature @ allowed / 2))
         if change < lowest:
             best, lowest = allowed, change
         released = held & (sides * (gradient + curvature @ step) < 0)
-        if not (crossed.any() or released.any()):
+        if crossed.sum() + released.sum() <= (UNSETTLED_SHARE * len(prices) if change == lowest else 0):
             break
         held = (held | crossed) & ~released
     return best

@@ -11,6 +11,7 @@ import numpy as np
 from ..model.arrays import Floats
 from ..model.block import Block
 from ..model.columns import Columns
+from ..model.memory import keep_freed_memory
 from ..model.options import Options
 from ..model.packed import Packed
 from ..model.solution import Report, Stored
@@ -20,10 +21,10 @@ from .answer import Answer, Totals
 from .integer import find_whole_answer
 from .outcome import describe_conflict, empty_report, report_of
 from .paper import run_paper_method
-from .refine import fly_pilot, pilot_fraction, refine
+from .pilot import Pilot, fly_pilot, pilot_fraction
+from .refine import refine
 from .resume import Fingerprint, Resumption
 from .run import Guess, Run
-from .sampling import Pilot
 from .share import Share
 from .survey import take_survey
 from .watch import Watch
@@ -51,6 +52,7 @@ def solve_block(
 ) -> Report:
     """Solve the problem of which `block` is this rank's share. `start` holds prices. Collective."""
     problem, began = share.problem, time.perf_counter()
+    keep_freed_memory(share.plan)
     stored = keeper.stored if keeper else None
     fingerprint = Fingerprint(problem) if keeper else None
     resumption = Resumption(problem, stored) if stored else None
@@ -138,7 +140,8 @@ def _stage_two(run: Run, pilot: Pilot | None) -> str:
             run.note(f"The problem has answers in fractions, but in whole numbers {found}.")
     if reason == "stalled":
         run.note(
-            "Refinement could get no further, from lack of precision or of memory. What is reported still holds."
+            "Refinement could get no further, from lack of precision or of memory. "
+            "What is reported still holds."
         )
     return reason
 

@@ -37,7 +37,7 @@ def fill_program(program: Program, x: Floats, merit: Floats, should_stop: StopCh
     order = np.empty(len(x), np.int64)
     order[np.argsort(-merit, kind="stable")] = np.arange(len(x))
     rows, columns, entries = matrix.indices, matrix.entry_columns(), matrix.data
-    room = program.b - np.bincount(rows, entries * x[columns], len(program.b))
+    room = program.b - matrix.plain_load(x)
     by_row = np.lexsort((order[columns], rows))
     by_row = by_row[entries[by_row] > 0]
     rows, columns, entries = rows[by_row], columns[by_row], entries[by_row]
@@ -51,7 +51,7 @@ def fill_program(program: Program, x: Floats, merit: Floats, should_stop: StopCh
             break
         amount = np.where(waiting, np.floor(most / step) * step, 0.0)
         rows, columns, entries = (part[waiting[columns]] for part in (rows, columns, entries))
-        use = entries * amount[columns]
+        use = np.multiply(entries, amount[columns], dtype=np.float64)
         ahead = sums_before(use, rows)
         amount[columns[(ahead > 0) & (ahead + use > room[rows])]] = 0.0
         x += amount

@@ -142,11 +142,7 @@ def _round(
 
 def _holds(program: Program, x: Floats) -> bool:
     matrix, limits = program.matrix, Limits(program.b_lower, program.b)
-    columns = matrix.entry_columns()
-    load, magnitude = (
-        np.bincount(matrix.indices, terms, len(limits))
-        for terms in (matrix.data * x[columns], np.abs(matrix.data * x[columns]))
-    )
+    load, magnitude = matrix.plain_load(x), matrix.with_data(np.abs(matrix.data)).plain_load(np.abs(x))
     return not limits.broken(load, magnitude, whole=True, tolerance=ACCEPTED_OVERFILL).any()
 
 
@@ -176,7 +172,7 @@ def _search(
     )
     nodes = int(np.clip(NODE_WORK / max(len(program.matrix.data), 1), LEAST_NODES, MOST_NODES))
     for safety in (0.0, SAFETY):
-        shares = safety * (np.arange(len(rows)) < len(room))
+        shares = np.where(np.arange(len(rows)) < len(room), safety, 0.0)
         limits = Limits(program.b_lower, program.b).tightened(shares).scaled(rows)
         scaled = replace(
             program,
@@ -208,5 +204,5 @@ def _search(
 
 
 def _into_range(sizes: Floats) -> Floats:
-    """Factors for what is too large or small for HiGHS. The rest stays whole, which its search makes use of."""
+    """Factors for what is too large or small for HiGHS. The rest stays whole, which helps its search."""
     return np.where((sizes >= 1) & (sizes <= 1e6), 1.0, 1024 / power_of_two(sizes))

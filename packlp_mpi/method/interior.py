@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -135,7 +136,7 @@ class _StandardForm:
 
 @dataclass
 class _Point:
-    """v and its distance w to the upper bounds, with their duals z and s. Without a bound, w = 1 and s = 0."""
+    """v and its distance w to the upper bounds, with their duals z and s. With no bound, w = 1 and s = 0."""
 
     v: Floats
     w: Floats
@@ -218,19 +219,8 @@ def solve_interior(
             break
         if iteration == MOST_ITERATIONS:
             return None
-        solve = form.solver(weights)
-        dual_residual = reduced - point.z + point.s
-
-        def direction(
-            at_lower: Floats | float, at_upper: Floats | float
-        ) -> tuple[_Point, Floats, Floats, Floats]:
-            lower, upper = at_lower / point.v - point.z, boxed * at_upper / point.w - point.s  # noqa: B023
-            push = dual_residual - lower + upper  # noqa: B023
-            dy, lifted = solve(row_residual, group_residual, push)  # noqa: B023
-            dv = weights * (lifted - push)  # noqa: B023
-            step = _Point(dv, -dv * boxed, lower - point.z * dv / point.v, upper + point.s * dv / point.w)  # noqa: B023
-            return step, dy, lifted, _step_lengths(run, point, step)  # noqa: B023
-
+        solve = partial(form.solver(weights), row_residual, group_residual)
+        direction = partial(_direction, run, point, boxed, weights, reduced - point.z + point.s, solve)
         step, _, _, lengths = direction(0.0, 0.0)
         predicted = float(ranks.sum(point.moved(step, *np.minimum(lengths, 1.0)).complementarity))
         centre = min(max(predicted / gap, 0.0), 1.0) ** 3 * gap / pairs
@@ -249,6 +239,25 @@ def solve_interior(
         form.give(weights),
         bool(by_row_and_stretch[-1] > 1e-6),
     )
+
+
+def _direction(
+    run: Run,
+    point: _Point,
+    boxed: Floats,
+    weights: Floats,
+    dual_residual: Floats,
+    solve: Callable[[Floats], tuple[Floats, Floats]],
+    at_lower: Floats | float,
+    at_upper: Floats | float,
+) -> tuple[_Point, Floats, Floats, Floats]:
+    """The step towards those products at the bounds, the step in y, its M'y, and the longest lengths."""
+    lower, upper = at_lower / point.v - point.z, boxed * at_upper / point.w - point.s
+    push = dual_residual - lower + upper
+    dy, lifted = solve(push)
+    dv = weights * (lifted - push)
+    step = _Point(dv, -dv * boxed, lower - point.z * dv / point.v, upper + point.s * dv / point.w)
+    return step, dy, lifted, _step_lengths(run, point, step)
 
 
 def _step_lengths(run: Run, point: _Point, step: _Point) -> Floats:

@@ -18,6 +18,10 @@ from .passes import Perturbation, Subproblem, Trial, make_pass
 from .ranking import Cutoff
 from .run import Guess, Run
 
+# Newton needs many columns for each row, and room for several in most, or the bound is not smooth.
+NEWTON_COLUMNS_PER_ROW = 8
+LEAST_NEWTON_ROOM = 8
+LEAST_NEWTON_COLUMNS = 4000
 MOST_STEPS = 30
 MOST_BACKTRACKS = 5
 # The band holds this many columns for each row in play, or twice those expected to change sides.
@@ -26,6 +30,9 @@ LEAST_BAND = 400
 LARGEST_BAND_SHARE = 0.4
 # A wide band is thinned to about this many multiplications, but never below BAND_PER_ROW.
 BAND_WORK = 5e7
+# Where columns have this many entries, pricing the worst rows relieves most others: few join in one step.
+CROWDED_COLUMN = 100
+FEW_NEWCOMERS = 100
 # Each row's curvature is raised as by this many average columns of the band: a row may have none in it.
 RIDGE = 0.5
 # Newton is done when this many columns for each row in play change sides: fewer is within its own noise.
@@ -48,6 +55,18 @@ class Descent:
     trial: Trial
     guess: Guess
     ending: Ending
+
+
+def is_smooth(run: Run, columns: int) -> bool:
+    """Whether the bound is smooth on a sample of that many columns."""
+    room = run.survey.room_in_columns(run.limits) * columns / run.survey.columns
+    binding = room[np.isfinite(room) & (room > 0)]
+    roomy = not len(binding) or np.median(binding) >= LEAST_NEWTON_ROOM
+    return bool(roomy) and has_enough_columns(columns, run.problem.rows)
+
+
+def has_enough_columns(columns: float, rows: int) -> bool:
+    return columns >= max(NEWTON_COLUMNS_PER_ROW * rows, LEAST_NEWTON_COLUMNS)
 
 
 def perturbation_of(run: Run, noise: float) -> Perturbation | None:
@@ -85,7 +104,7 @@ def descend(
         if leave(trial, doubt):
             ending = "left"
             break
-        rows, sides, gradient = _rows_in_play(aim, trial)
+        rows, sides, gradient = _rows_in_play(run, aim, trial)
         settled = max(SETTLED_PER_ROW * len(rows), LEAST_SETTLED)
         if not len(rows) or (doubts and doubt <= settled):
             doubt, ending = min(doubt, settled), "settled"
@@ -133,10 +152,15 @@ def _typical_margin(run: Run) -> float:
     return (run.survey.value_sum or 1.0) / (dot(run.row_weights, run.survey.row_sums) or 1.0)
 
 
-def _rows_in_play(aim: Limits, trial: Trial) -> tuple[Integers, Floats, Floats]:
+def _rows_in_play(run: Run, aim: Limits, trial: Trial) -> tuple[Integers, Floats, Floats]:
     """The priced and the overfull rows, the sign that each price must keep (0: any), and the gradient."""
     load = trial.answer.totals.load
     sides = np.where(trial.prices != 0, np.sign(trial.prices), 1.0 * (load > aim.upper) - (load < aim.lower))
+    newcomers = np.flatnonzero((sides != 0) & (trial.prices == 0))
+    if len(newcomers) > FEW_NEWCOMERS and run.survey.entries > CROWDED_COLUMN * run.survey.columns:
+        excess = np.abs(aim.priced(sides) - load) * run.row_weights
+        admitted = max(FEW_NEWCOMERS, np.count_nonzero(trial.prices))
+        sides[newcomers[np.argsort(-excess[newcomers], kind="stable")[admitted:]]] = 0.0
     rows = np.flatnonzero(sides)
     gradient = (aim.priced(sides) - load)[rows]
     return rows, np.where(aim.lower == aim.upper, 0.0, sides)[rows], gradient
@@ -213,7 +237,7 @@ def _line_search(
     run: Run, problem: Subproblem, aim: Limits, trial: Trial, step: Floats, noise: float
 ) -> tuple[Trial, float] | None:
     """The first length at which the bound falls, with its trial."""
-    rows, _, gradient = _rows_in_play(aim, trial)
+    rows, _, gradient = _rows_in_play(run, aim, trial)
     slope = dot(gradient, step[rows])
     here, length = aim.worth(trial.prices) + trial.earnings, 1.0
     for _ in range(MOST_BACKTRACKS if slope < 0 else 0):

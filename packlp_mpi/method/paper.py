@@ -59,14 +59,15 @@ def run_paper_method(run: Run, solver: Solver) -> None:
         _explain_overfill(
             run, winner.answer, f"With eps_f fixed at {eps_f:g}", "Raise --eps-f, or leave it out"
         )
-    elif survey.packing:
+    elif survey.packing and not (options.refine and run.answer and run.answer.value > 0):
         _complete(run, winner)
     elif not feasible and not options.refine:
         _explain_overfill(
             run,
             winner.answer,
             "At every eps_f tried",
-            "The paper's method alone is sure of a feasible answer only on packing problems; leave out --no-refine",
+            "The paper's method alone is sure of a feasible answer only on packing problems; "
+            "leave out --no-refine",
         )
     if not options.refine and POOR_GAP < run.bound.gap(run.result) < math.inf:
         run.note(_why_poor(run))
@@ -103,7 +104,8 @@ def _search(run: Run, clones: Clones, count: int, first: int, eps_f: float) -> l
     while prices:
         if clones.saw_ties and perturbation is None and (run.survey.packing or not run.options.refine):
             run.note(
-                f"Many columns tie, so stage 1 perturbed their values by up to {PERTURBATION:.1%} to choose among them."
+                f"Many columns tie, so stage 1 perturbed their values by up to {PERTURBATION:.1%} "
+                "to choose among them."
             )
             perturbation = _perturbation
             clones.prepare(perturbation)
@@ -144,7 +146,8 @@ def _complete(run: Run, winner: Trial) -> None:
     if repaired:
         rows = int(np.count_nonzero(answer.totals.broken(run.limits)))
         run.note(
-            f"No eps_f made the sample's prices fit, so stage 1 needed repair: it dropped the least valuable columns of {rows} overfull row{'s' * (rows != 1)}."
+            f"No eps_f made the sample's prices fit, so stage 1 needed repair: "
+            f"it dropped the least valuable columns of {rows} overfull row{'s' * (rows != 1)}."
         )
         answer = repair(run, answer, REPAIR_BEFORE_REFINING if refine else REPAIR_ALONE)
         run.offer_answer(answer)
@@ -179,4 +182,7 @@ def _why_poor(run: Run) -> str:
         )
     else:
         cause = "the sample's prices fit the other columns badly, as when a few columns outweigh the rest"
-    return f"The gap is wide because the problem is outside the range of the paper's method: {cause}. Refinement, the default, closes it."
+    return (
+        f"The gap is wide because the problem is outside the range of the paper's method: {cause}. "
+        "Refinement, the default, closes it."
+    )

@@ -88,7 +88,7 @@ class Evaluation:
             x = held
             strays = not tile.domain.excess(x).max() <= FEASIBILITY_TOLERANCE
         self._tally.add(tile, x)
-        self._sums += (bound, size, earnings, runs_away, strays)
+        self._sums += np.array([bound, size, earnings, runs_away, strays])
         if unit is not None:
             plain = held is None and tile.domain.is_plain
             self._ranking.add((np.abs(reduced) if plain else tile.domain.margins(reduced, x)) / unit)

@@ -19,7 +19,7 @@ NOISE = 0.02
 
 
 def repair(run: Run, answer: Answer, tolerance: float) -> Answer:
-    """Each row may drop more than it must, up to a total of about `tolerance` of the objective. Collective."""
+    """Rows may drop more than they must, in all about `tolerance` of the objective. Collective."""
     rows = np.flatnonzero(answer.totals.broken(run.limits))
     load, limit = answer.totals.load[rows], run.limits.upper[rows]
     typical = max(answer.value, 1e-300) / len(rows)

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.arrays import Floats, Mask
 from ..model.block import Block
 from ..model.columns import Columns
 from ..model.limits import Limits
@@ -34,6 +34,8 @@ GRACE_SECONDS = 1.0
 # Newton and interior-point steps factor a dense m by m matrix, and hold a few.
 MOST_DENSE_ROWS = 6000
 DENSE_COPIES = 5
+# A price this far below the largest, for an average entry, hardly moves any column.
+DUST = 1e-5
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,12 @@ class Run:
             np.isfinite([self.limits.lower, self.limits.upper]).any(axis=0), self.survey.row_weights, 0.0
         )
 
+    def priced_rows(self, prices: Floats) -> Mask:
+        """Those whose price counts. An interior point leaves dust on the others."""
+        weights = np.abs(prices) * self.survey.row_sums / np.maximum(self.survey.row_counts, 1)
+        priced: Mask = weights > DUST * weights.max(initial=0.0)
+        return priced
+
     def spread(self, tile: Columns) -> Floats:
         return tile.spread(self.row_weights, signed=self.survey.signed)
 
@@ -121,9 +129,16 @@ class Run:
         if answer.totals.is_whole and (self.whole_answer is None or answer.value > self.whole_answer.value):
             self.whole_answer = answer
 
+    def offer_or_shrink(self, answer: Answer) -> None:
+        """`answer` must keep to its bounds and group limits."""
+        fractions_will_do = self.options.refine and not self.options.integer
+        if not answer.feasible and self.survey.packing and fractions_will_do:
+            answer = answer.shrunk(self.limits)
+        self.offer_answer(answer)
+
     def offer(self, trial: Trial) -> None:
         """Keep whatever a trial on the whole problem did better."""
-        self.offer_answer(trial.answer)
+        self.offer_or_shrink(trial.answer)
         if trial.bound.value < self.bound.value:
             self.bound = trial.bound
 
@@ -157,7 +172,7 @@ class Run:
 
     def on_root(self, work: Callable[[StopCheck], T]) -> T | None:
         """Let the root do long work while every rank stays ready to stop. Others get None. Collective."""
-        job = Job(work) if self.ranks.is_root else None
+        job = Job(np.errstate(all="ignore")(work)) if self.ranks.is_root else None
         try:
             while True:
                 busy = job is not None and not job.wait(POLL_SECONDS)

@@ -7,13 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..model.arrays import Floats, Integers
-from ..model.block import Block, Collector
+from ..model.arrays import Integers
 from ..model.columns import CROWD, Columns
-from ..model.domain import Domain
 from ..model.groups import Groups
 from ..model.limits import Limits
-from ..model.noise import Purpose, chance
 from .run import Run
 from .survey import Survey
 from .working_set import Gathered
@@ -98,32 +95,6 @@ def draw_samples(run: Run, size: int, homes: Sequence[int]) -> list[Columns]:
 
 def _members(groups: Groups, runs: Integers) -> Integers:
     sizes = groups.sizes[runs]
-    return np.repeat(groups.starts[runs] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
-
-
-class Pilot:
-    """A larger sample that stays spread over the ranks, for Newton's first steps. Visits the survey."""
-
-    # Neighbours are drawn together, because they share a cache line in every row.
-    NEIGHBOURS = 8
-
-    def __init__(self, block: Block, fraction: float) -> None:
-        self._collector = Collector(block)
-        self._fraction = fraction
-
-    def __call__(self, tile: Columns) -> None:
-        units = tile.unit_ids(np.arange(len(tile))) // self.NEIGHBOURS
-        drawn = chance(np.arange(units[0], units[-1] + 1), Purpose.PILOT) < self._fraction
-        part = tile.take(np.flatnonzero(drawn[units - units[0]]))
-        if (whole := tile.domain.groups) and (thinned := part.domain.groups) and whole.sizes.max() > CROWD:
-            kept = whole.sizes[np.flatnonzero(whole.sums(drawn[units - units[0]]))]
-            share: Floats = thinned.sizes / kept
-            groups = Groups(thinned.sizes, thinned.lower * share, thinned.upper * share, thinned.numbers)
-            part.domain = Domain(len(part), part.domain.lower, part.domain.upper, groups)
-        self._collector.add(part)
-
-    def take_block(self) -> Block:
-        """The columns drawn. The pilot lets go of them."""
-        block = self._collector.block()
-        del self._collector
-        return block
+    offsets = np.repeat(groups.starts[runs] - (np.cumsum(sizes) - sizes), sizes)
+    members: Integers = offsets + np.arange(len(offsets))
+    return members

@@ -10,11 +10,14 @@ from ..model.arrays import Floats, Integers, spread_out
 from ..model.columns import Columns
 from ..model.domain import Domain
 from ..model.limits import Limits
-from ..model.matrix import Matrix
+from ..model.matrix import Matrix, absolute
 from .answer import ACCEPTED_OVERFILL
 from .passes import Subproblem
 from .program import power_of_two
 from .run import Run
+
+# From this density, a dense copy of the core is faster in every step and hardly larger.
+DENSE_CORE_DENSITY = 0.15
 
 
 @dataclass(frozen=True)
@@ -37,12 +40,13 @@ class Scaled:
         return true
 
 
-def scale_core(run: Run, core: Subproblem, columns: Columns) -> Scaled:
+def scale_core(run: Run, core: Subproblem, columns: Columns, rows: Integers) -> Scaled:
     """Collective."""
     ranks, signed, size = run.ranks, run.survey.signed, len(columns)
-    rows = _rows_in_reach(run, core, columns)
     matrix = columns.matrix.take_rows(rows)
-    sizes = columns.sizes(signed=True).take_rows(rows) if signed else matrix
+    if len(matrix.data.flat) > DENSE_CORE_DENSITY * len(rows) * size:
+        matrix = matrix.to_dense()
+    sizes = absolute(matrix) if signed else matrix
     domain, ones = columns.domain, np.ones(size)
     # A packing row's limit says how much of a column can ever be taken, however large its bound.
     unit = core.limits.upper[rows] if run.survey.packing else ranks.max(sizes.row_maxima())
@@ -80,7 +84,7 @@ def scale_core(run: Run, core: Subproblem, columns: Columns) -> Scaled:
     )
 
 
-def _rows_in_reach(run: Run, core: Subproblem, columns: Columns) -> Integers:
+def rows_in_reach(run: Run, core: Subproblem, columns: Columns) -> Integers:
     """The rows whose limits some x of the core would break."""
     matrix, domain = columns.matrix, columns.domain
     lower, upper = (spread_out(bound, len(columns)) for bound in (domain.lower, domain.upper))

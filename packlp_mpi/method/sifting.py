@@ -22,7 +22,11 @@ from .working_set import Narrowed, narrow
 # A first core holds this many columns for each priced row, and for each that Newton left in doubt.
 CORE_PER_ROW = 8
 CORE_PER_DOUBT = 6
-LEAST_CORE = 1000
+# The parts of an interior-point step in microseconds, measured. Only their ratios matter.
+STEP_COST, SYSTEM_COST, FACTOR_COST = 1500, 8e-3, 1e-5
+COLUMN_COST, ENTRY_COST, PAIR_COST, DENSE_PAIR_COST = 0.15, 5e-3, 3e-3, 1.5e-5
+# A core that would hold this share of the columns takes them all, and so cannot miss.
+NEARLY_ALL = 0.3
 # After a miss, the nearest columns that are taken grow by this factor.
 GROWTH = 2
 # A reduced value below this share of the column's value is rounding, and puts it on neither side.
@@ -44,11 +48,17 @@ class Sifted:
     ray: list[Packed] | None = None
 
 
-def first_core_size(guess: Guess, rows: int) -> int:
-    doubt = guess.doubt if math.isfinite(guess.doubt) else 0
-    return int(
-        max(CORE_PER_ROW * (np.count_nonzero(guess.prices) or rows), CORE_PER_DOUBT * doubt, LEAST_CORE)
-    )
+def first_core_size(run: Run, doubt: float = 0.0) -> int:
+    rows = int(run.priced_rows(run.guess.prices).sum()) or run.problem.rows
+    wanted = max(CORE_PER_ROW * rows, CORE_PER_DOUBT * doubt if math.isfinite(doubt) else 0)
+    return int(max(wanted, _cheap_columns(run, rows)))
+
+
+def _cheap_columns(run: Run, rows: int) -> float:
+    """A core that misses is solved twice, so it takes the columns that cost no more than its rows do."""
+    entries = run.survey.entries / run.survey.columns * rows / run.problem.rows
+    per_column = COLUMN_COST + ENTRY_COST * entries + min(PAIR_COST * entries**2, DENSE_PAIR_COST * rows**2)
+    return (STEP_COST + SYSTEM_COST * rows**2 + FACTOR_COST * rows**3) / per_column
 
 
 def core_capacity(run: Run) -> int:
@@ -72,7 +82,7 @@ def sift(run: Run, problem: Subproblem, trial: Trial, size: int, *, ranked: bool
     simplex_only, idle, best_value = False, 0, -math.inf
     while not _is_closed(run, problem, trial, centre):
         x = trial.answer.x
-        size = min(size, capacity)
+        size = min(problem.columns if is_whole and size >= NEARLY_ALL * problem.columns else size, capacity)
         kept = core.places if core and core.problem.columns + 2 * size <= capacity else None
         picker = (
             _Picker(run, trial.ranking, None, size, None)
@@ -86,7 +96,7 @@ def sift(run: Run, problem: Subproblem, trial: Trial, size: int, *, ranked: bool
                 return Sifted("no answer", x, centre, size)
             simplex_only = True
         core, ranked = narrow(run, problem, x, picker), False
-        solution = solve_core(run, core.problem, centre.prices, simplex_only=simplex_only)
+        solution = solve_core(run, core, centre.prices, simplex_only=simplex_only)
         if solution.outcome == "unbounded":
             ray = core.widen([Packed.zeros(packed.size) for packed in x], solution.x)
             return Sifted("unbounded", x, centre, size, ray)

@@ -74,12 +74,13 @@ def take_survey(
         free = tile.values * domain.best(tile.values)
         excludes_zero = np.any(domain.lower > 0) or np.any(domain.upper < 0)
         excludes_zero |= bool(groups and ((groups.lower > 0).any() or (groups.upper < 0).any()))
-        numbers += (
+        facts = (
             *(len(tile), len(matrix.data.flat), len(groups or tile), value_sum),
             *(negative or np.any(domain.lower < 0), excludes_zero),
             *(not domain.is_bounded and domain.open_side.any(), tile.runs_away(tile.values)),
             *(free.sum(), np.abs(free).sum(), groups is not None),
         )
+        numbers += np.array(facts, dtype=np.float64)
         tile_sizes.append(len(tile))
         census.add(tile)
         for visit in visitors:
@@ -113,7 +114,8 @@ def _describe_bad_number(problem: Problem, tile: Columns) -> str:
     advice = f"; numbers must be finite, and add up to less than {LARGEST_NUMBER:g}"
     if sizes.max(initial=0.0) < np.abs(tile.values).max():
         column = int(np.abs(tile.values).argmax())
-        return f"at {problem.name_column(tile.numbers[column])}, c is {problem.sign * tile.values[column]:g}{advice}"
+        value = problem.sign * tile.values[column]
+        return f"at {problem.name_column(tile.numbers[column])}, c is {value:g}{advice}"
     entry = int(sizes.argmax())
     row = problem.name_row(int(matrix.indices[entry]))
     column = tile.numbers[matrix.entry_columns()[entry]]

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from ..model.arrays import Floats, Mask
 from ..model.limits import FEASIBILITY_TOLERANCE, Limits
-from ..model.matrix import SparseMatrix, absolute, side_by_side
+from ..model.matrix import SparseMatrix, side_by_side
 from ..parallel.background import StopCheck
 from ..solvers.highs import Highs, Program, Result
 
 # The tightest that HiGHS accepts.
-TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+TOLERANCES: dict[str, Any] = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 # A scaled value this near a bound is at it. A row whose limit is 0 allows no crumbs.
 CRUMB = 1e-11
 # Simplex that has taken this many steps for each row and column is going round in circles.
@@ -78,7 +78,9 @@ def _tidy(program: Program, x: Floats) -> Floats:
 
 def _holds(program: Program, x: Floats, limits: Limits | None = None) -> bool:
     matrix, limits = program.matrix, limits or Limits(program.b_lower, program.b)
-    overfill = limits.overfill(matrix.load(x), absolute(matrix).load(np.abs(x)))
+    overfill = limits.overfill(
+        matrix.plain_load(x), matrix.with_data(np.abs(matrix.data)).plain_load(np.abs(x))
+    )
     return bool(overfill.max(initial=0.0) <= FEASIBILITY_TOLERANCE / 2)
 
 

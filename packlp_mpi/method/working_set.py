@@ -17,6 +17,8 @@ from .answer import Answer, Tally
 from .passes import Subproblem, make_pass
 from .run import Run
 
+WORKING_BYTES_PER_ENTRY, WORKING_BYTES_PER_COLUMN = 12, 100
+
 
 @dataclass(frozen=True)
 class Narrowed:
@@ -27,7 +29,7 @@ class Narrowed:
     def widen(self, wider: Sequence[Packed], x: Floats) -> list[Packed]:
         """The wider problem's x, with these columns' values put in."""
         pieces = _cut(x, [len(places) for places in self.places])
-        return [packed.updated(*change) for packed, *change in zip(wider, self.places, pieces, strict=True)]
+        return list(map(Packed.updated, wider, self.places, pieces))
 
     def answer(self, run: Run, wider: Sequence[Packed], x: Floats) -> Answer:
         """The same with its totals, which take no pass over the wider problem. Collective."""
@@ -44,7 +46,8 @@ def narrow(
     They are added afresh: a total less the picked part would not be exactly 0 on a row whose limit is.
     """
     collector, tally = Collector(problem.block), Tally(run.problem.rows, signed=run.survey.signed)
-    places, starts = [], [np.zeros(0)]
+    places: list[Integers] = []
+    starts = [np.zeros(0)]
     for index, tile in enumerate(problem.block.sweep()):
         columns = np.flatnonzero(picks(index, tile))
         fixed = x[index].unpack()

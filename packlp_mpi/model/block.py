@@ -28,7 +28,7 @@ class Block:
 
     @classmethod
     def holding(cls, tiles: Sequence[Columns], empty: Columns, pulse: Pulse) -> Block:
-        slabs = [partial(list, [tile]) for tile in tiles]
+        slabs: list[Slab] = [partial(list, [tile]) for tile in tiles]
         return cls(slabs, empty, sum(map(len, tiles)), pulse, streamed=False)
 
     def sweep(self) -> Iterator[Columns]:

@@ -172,6 +172,10 @@ class SparseMatrix:
         total: Array = self.scipy @ x
         return total
 
+    def plain_load(self, x: Floats) -> Floats:
+        """A x without SciPy, whose import a dense problem's run should not pay for."""
+        return np.bincount(self.indices, self.data * self._per_entry(x), self.shape[0]).astype(np.float64)
+
     def row_counts(self) -> Floats:
         return np.bincount(self.indices, minlength=self.shape[0]).astype(np.float64)
 

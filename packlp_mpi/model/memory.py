@@ -29,6 +29,8 @@ LARGEST_SLAB = 32 * MIB
 SMALLEST_SLAB = 2 * MIB
 # A narrow matrix is widened to float64 once, rather than in every pass, if that costs no more than this.
 WIDENING_ALLOWANCE = 128 * MIB
+# glibc's own ceiling is just above this.
+LARGEST_KEPT_BLOCK = 31 * MIB
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,14 @@ def plan_memory(
             fixed + reading + LEAST_WORKSPACE + 2 * MIB, f" for {culprit}, which is never split"
         )
     return MemoryPlan(budget, True, False, reads, spare - reading)
+
+
+def keep_freed_memory(plan: MemoryPlan) -> None:
+    """Fresh pages cost more than the arithmetic done on them, so have malloc reuse what temporaries free.
+
+    glibc keeps blocks up to the size of the largest that it has seen freed, and twice that in all.
+    """
+    np.empty(min(LARGEST_KEPT_BLOCK, plan.workspace // 16), np.uint8)
 
 
 def load_block(problem: Problem, plan: MemoryPlan, pulse: Pulse, first: int = 0) -> Block:

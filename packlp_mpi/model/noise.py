@@ -35,4 +35,5 @@ def scrambled(numbers: Integers, purpose: Purpose) -> NDArray[np.uint64]:
 
 def chance(numbers: Integers, purpose: Purpose) -> Floats:
     """Uniform on [0, 1)."""
-    return (scrambled(numbers, purpose) >> np.uint64(11)).view(np.int64) * 2.0**-53
+    bits = (scrambled(numbers, purpose) >> np.uint64(11)).view(np.int64)
+    return np.multiply(bits, 2.0**-53, dtype=np.float64)

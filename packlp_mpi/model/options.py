@@ -47,7 +47,7 @@ class Options:
             ("time-limit", self.time_limit, Real, lambda v: 0 < v <= math.inf, "above 0"),
             ("memory", self.memory, Integral, lambda v: v > 0, "a size such as 2G"),
         ):
-            if value is not None and not (isinstance(value, kind) and holds(value)):  # type: ignore[no-untyped-call]
+            if value is not None and not (isinstance(value, kind) and holds(value)):
                 raise InputError(f"--{name} is {value!r}; it must be {rule}")
         if self.clones is not None:
             self.race(1)

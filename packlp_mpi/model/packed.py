@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,6 +50,9 @@ class Packed:
         x = self.unpack()
         x[places] = values
         return self._between(x, self.low, self.high)
+
+    def times(self, factor: float) -> Packed:
+        return replace(self, low=self.low * factor, high=self.high * factor, others=self.others * factor)
 
     def rounded_down(self, tolerance: float) -> Packed:
         return self if self.is_whole else self._between(np.floor(self.unpack() + tolerance), 0.0, 1.0)
