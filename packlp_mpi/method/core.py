@@ -97,7 +97,7 @@ def _solve(
     if vertex.outcome in ("unbounded", "failed"):
         return CoreSolution(vertex.outcome, x, prices)
     if run.survey.packing and vertex.outcome == "solved":
-        x = _trim(run, core, everything, x)
+        x = _trim(run, core, everything, rows, x)
     found = [vertex.prices]
     if interior is not None:
         found += [np.where(interior.row_weights > 1, 0.0, interior.prices), interior.prices]
@@ -111,10 +111,10 @@ def _tolerance(run: Run, core: Subproblem, scaled: Scaled) -> Callable[[float], 
     return lambda value: 1e-3 * min(run.target_gap, 1e-7) * abs(fixed + value) if core.worth else math.inf
 
 
-def _trim(run: Run, core: Subproblem, columns: Columns, x: Floats) -> Floats:
-    """Shrink the columns of any packing row that the solver's tolerance let overflow."""
+def _trim(run: Run, core: Subproblem, columns: Columns, solved: Integers, x: Floats) -> Floats:
+    """Shrink the columns of any `solved` packing row that the solver's tolerance let overflow."""
     load, room = run.ranks.sum(columns.matrix.load(x)), np.maximum(core.room.upper, 0.0)
-    rows = np.flatnonzero(load - room > 1e-10 * core.limits.upper)
+    rows = solved[(load - room > 1e-10 * core.limits.upper)[solved]]
     if not len(rows):
         return x
     matrix = columns.matrix.take_rows(rows)
