@@ -75,7 +75,6 @@ def solve(
             parse_size(memory) if isinstance(memory, str) else memory,
         )  # fmt: skip
         options.race(ranks.size)
-        watch = Watch(Printer(active=ranks.is_root) if verbose else None, time_limit)
         problem = problem_from_arrays(
             c, A, b, sense=sense, b_lower=b_lower, lower=lower, upper=upper, offset=offset,
             group=group, group_lower=group_lower, group_upper=group_upper,
@@ -86,10 +85,18 @@ def solve(
             options.check_start()
             prices = _checked_prices("start", start, problem.rows)
         _check_agreement(ranks, problem, options, prices)
-        share = plan_share(problem, ranks, options.memory, own_columns=True)
-        block = share.load(Watch())
-        block.pulse = watch.pulse
-        report = solve_block(share, block, ranks, options, find_solver(solver), watch, prices)
+        return solve_own_columns(problem, ranks, options, prices, verbose=verbose)
+
+
+def solve_own_columns(
+    problem: Problem, ranks: Ranks, options: Options, start: Floats | None = None, *, verbose: bool
+) -> Solution:
+    """`problem` is in memory, and holds this rank's columns alone. Collective."""
+    watch = Watch(Printer(active=ranks.is_root) if verbose else None, options.time_limit)
+    share = plan_share(problem, ranks, options.memory, own_columns=True)
+    block = share.load(Watch())
+    block.pulse = watch.pulse
+    report = solve_block(share, block, ranks, options, find_solver(options.solver), watch, start)
     vectors = {name: unpacked(packs) for name, packs in report.vectors.items()}
     return replace(report.summary, x=vectors.get("x"), primal_ray=vectors.get("primal_ray"))
 
@@ -166,9 +173,9 @@ def _check_agreement(ranks: Ranks, problem: Problem, options: Options, prices: F
         return
     solver = options.solver if isinstance(options.solver, str) else type(options.solver).__name__
     shared = {
-        "b": hashlib.sha256(problem.b + 0.0).digest(),
-        "b_lower": hashlib.sha256(problem.b_lower + 0.0).digest(),
-        "start": None if prices is None else hashlib.sha256(prices + 0.0).digest(),
+        "b": _digest(problem.b),
+        "b_lower": _digest(problem.b_lower),
+        "start": None if prices is None else _digest(prices),
         "sense": problem.sense,
         "offset": problem.offset,
         **vars(replace(options, solver=solver, memory=None, time_limit=None)),
@@ -178,3 +185,7 @@ def _check_agreement(ranks: Ranks, problem: Problem, options: Options, prices: F
             raise InputError(
                 f"{name} on rank {ranks.rank} differs from rank 0's; every rank must pass the same"
             )
+
+
+def _digest(values: Floats) -> bytes:
+    return hashlib.sha256((values + 0.0).tobytes()).digest()  # the sum turns -0 into 0

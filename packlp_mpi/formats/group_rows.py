@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..model.arrays import Floats, Integers, Mask, Vector, spread_out
-from ..model.matrix import SparseMatrix
+from ..model.loading import read_columns
+from ..model.matrix import DenseMatrix, SparseMatrix
 from ..model.problem import Problem, Rearrangement
+from ..model.solution import Solution
 
 # A group goes to one rank whole, so a row that is longer than both of these stays a row.
 LONG_ROW_COLUMNS = 1000
@@ -35,15 +37,18 @@ class _Entries:
 
 def find_groups(problem: Problem) -> tuple[Problem, Rearrangement]:
     """The same problem with as many rows as possible turned into groups, and the way back."""
-    if problem.group is not None or not isinstance(problem.matrix, SparseMatrix):
+    whole, longest = problem.matrix, max(LONG_ROW_COLUMNS, LONG_ROW_SHARE * problem.columns)
+    if isinstance(whole, DenseMatrix) and any(np.count_nonzero(row) <= longest for row in whole.array):
+        whole = whole.to_sparse()
+    if problem.group is not None or not isinstance(whole, SparseMatrix):
         return problem, Rearrangement()
-    matrix = _without_repeats_and_zeros(problem.matrix)
+    matrix = _without_repeats_and_zeros(whole)
     entries = _Entries(matrix.indices, matrix.entry_columns())
     lengths = np.bincount(entries.rows, minlength=problem.rows)
 
     coefficient = np.ones(problem.rows)
     coefficient[entries.rows] = matrix.data  # any one of each row's entries
-    candidate = (lengths > 0) & (lengths <= max(LONG_ROW_COLUMNS, LONG_ROW_SHARE * problem.columns))
+    candidate = (lengths > 0) & (lengths <= longest)
     candidate &= np.isfinite(coefficient)
     candidate[entries.rows[matrix.data != coefficient[entries.rows]]] = False
     floor, ceiling = _limits_on_sum(problem, coefficient)
@@ -71,6 +76,45 @@ def find_groups(problem: Problem) -> tuple[Problem, Rearrangement]:
         group_names=None if names is None else names[group_rows],
     )
     return grouped, Rearrangement(order, kept_rows, group_rows, coefficient[group_rows])
+
+
+def in_user_order(vector: Vector, order: Integers | None) -> Vector:
+    if order is None:
+        return vector
+    values = vector[:]
+    restored = np.empty_like(values)
+    restored[order] = values
+    return restored
+
+
+def with_group_rows(
+    summary: Solution, problem: Problem, model: Problem, moves: Rearrangement, x: Vector | None
+) -> Solution:
+    """Put back the rows that became groups, at prices that give the same bound. `x` is in model order."""
+    group_rows, entries = moves.group_rows, moves.group_entries
+    if group_rows is None or entries is None:
+        return summary
+    columns = read_columns(problem, range(problem.columns))
+    assert columns.domain.groups
+    runs = np.flatnonzero(columns.domain.groups.numbers >= 0)
+    numbers = columns.domain.groups.numbers[runs]
+
+    def for_all_rows(prices: Floats | None, sign: float, worth: float) -> Floats | None:
+        if prices is None:
+            return None
+        own = columns.domain.group_prices(columns.reduced_values(sign * prices, worth))[runs]
+        full = np.zeros(model.rows)
+        full[moves.kept_rows] = prices
+        full[group_rows[numbers]] = sign * own / entries[numbers]
+        return full + 0.0
+
+    return replace(
+        summary,
+        prices=for_all_rows(summary.prices, problem.sign, 1.0),
+        threshold_prices=for_all_rows(summary.threshold_prices, problem.sign, 1.0),
+        dual_ray=for_all_rows(summary.dual_ray, 1.0, 0.0),
+        load=None if x is None else model.matrix.read(0, model.columns).load(x[:]),
+    )
 
 
 def _without_repeats_and_zeros(matrix: SparseMatrix) -> SparseMatrix:

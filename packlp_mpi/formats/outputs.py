@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from ..model.arrays import Array, Floats, Integers, Vector
+from ..model.arrays import Array
 from ..model.errors import InputError
-from ..model.loading import read_columns
 from ..model.problem import Problem
-from ..model.solution import Report, Solution
+from ..model.solution import Report
 from ..parallel.ranks import Ranks
 from .atomic import check_output
+from .group_rows import in_user_order, with_group_rows
 from .inputs import Input, scratch_folder
 from .solution_file import Context, open_solution_file, write_solution_file
 from .tables.layout import TABLE_SUFFIXES
@@ -91,9 +91,7 @@ def _write_on_root(
     model = source.model or problem
     with open_solution_file(spread) as stored:
         vectors = {name: in_user_order(vector, order) for name, vector in stored.vectors.items()}
-        summary = (
-            stored.summary if source.model is None else _with_group_rows(stored.summary, source, vectors)
-        )
+        summary = with_group_rows(stored.summary, problem, model, source.moves, vectors.get("x"))
         context = replace(context, b=model.b, b_lower=model.b_lower, row_names=model.row_names)
         for path in paths:
             if path == rows:
@@ -107,15 +105,6 @@ def _write_on_root(
             else:
                 whole = {name: [vector[:]] for name, vector in vectors.items()}
                 write_solution_file(path, Ranks(), summary, context, whole)
-
-
-def in_user_order(vector: Vector, order: Integers | None) -> Vector:
-    if order is None:
-        return vector
-    values = vector[:]
-    restored = np.empty_like(values)
-    restored[order] = values
-    return restored
 
 
 class _GroupLabels:
@@ -139,32 +128,3 @@ class _GroupLabels:
                 else self._names[low : int(used.max()) + 1][used - low]
             )
         return labels
-
-
-def _with_group_rows(summary: Solution, source: Input, vectors: Mapping[str, Vector]) -> Solution:
-    """Put back the rows that became groups, with the prices that give the same bound."""
-    problem, model, moves = source.problem, source.model, source.moves
-    assert model is not None
-    assert moves.group_rows is not None
-    assert moves.group_entries is not None
-    group_rows, entries = moves.group_rows, moves.group_entries
-    columns = read_columns(problem, range(problem.columns))
-    assert columns.domain.groups
-    numbers = columns.domain.groups.numbers
-
-    def for_all_rows(prices: Floats | None, sign: float, worth: float) -> Floats | None:
-        if prices is None:
-            return None
-        own = columns.domain.group_prices(columns.reduced_values(sign * prices, worth))[numbers >= 0]
-        full = np.zeros(model.rows)
-        full[moves.kept_rows] = prices
-        full[group_rows[numbers[numbers >= 0]]] = sign * own / entries[numbers[numbers >= 0]]
-        return full + 0.0
-
-    return replace(
-        summary,
-        prices=for_all_rows(summary.prices, problem.sign, 1.0),
-        threshold_prices=for_all_rows(summary.threshold_prices, problem.sign, 1.0),
-        dual_ray=for_all_rows(summary.dual_ray, 1.0, 0.0),
-        load=model.matrix.read(0, model.columns).load(vectors["x"][:]) if "x" in vectors else None,
-    )

@@ -6,6 +6,12 @@ from dataclasses import dataclass
 
 Range = tuple[float, float] | None  # the least and greatest size that is neither 0 nor infinite
 
+# Below these, sampling and Newton steps have too little to average over.
+WIDE_COLUMNS_PER_ROW = 100
+AMPLE_ROOM = 100
+# Past this, the work that grows with the square and the cube of the rows outweighs the passes.
+MANY_ROWS = 6000
+
 
 @dataclass(frozen=True)
 class Assessment:

@@ -2,14 +2,9 @@
 
 from __future__ import annotations
 
-from ..model.assessment import Assessment, Range
+from ..model.assessment import AMPLE_ROOM, MANY_ROWS, WIDE_COLUMNS_PER_ROW, Assessment, Range
 from ..model.options import format_size
 from .summary import table
-
-# Below these, sampling and Newton steps have too little to average over.
-WIDE_COLUMNS_PER_ROW = 100
-AMPLE_ROOM = 100
-MANY_ROWS = 6000
 
 
 def describe(source: str, facts: Assessment) -> str:
@@ -18,7 +13,10 @@ def describe(source: str, facts: Assessment) -> str:
 
     form = "packing" if facts.packing else "general (lower limits, or negative entries or bounds)"
     density = facts.nonzeros / max(facts.rows * facts.columns, 1)
-    memory = f"{format_size(facts.memory_held)} a rank on {facts.ranks} to hold it; streaming needs {format_size(facts.memory_least)}"
+    memory = (
+        f"{format_size(facts.memory_held)} a rank to hold it on {facts.ranks} rank{'s' * (facts.ranks > 1)}; "
+        f"{format_size(facts.memory_least)} to stream it"
+    )
     return table(
         [
             ("problem", f"{source}: {facts.sense}imise{' in whole numbers' * facts.integer}; {form}"),
@@ -41,18 +39,23 @@ def _fit(facts: Assessment) -> str:
     width = facts.columns / max(facts.rows, 1)
     shape = f"{width:,.0f} columns a row" if width >= 10 else f"{width:.2g} columns a row"
     if facts.tightest_row:
-        shape += f"; the tightest, {facts.tightest_row}, has room for {facts.tightest_room:,.0f} of its average entries"
+        room = f"{facts.tightest_room:,.0f}" if facts.tightest_room >= 10 else f"{facts.tightest_room:.2g}"
+        shape += f"; the tightest, {facts.tightest_row}, has room for {room} of its average entries"
     if width < WIDE_COLUMNS_PER_ROW or facts.rows > MANY_ROWS:
-        return f"poor: {shape}. packlp will solve it, but a general solver may be as fast."
+        return f"poor: {shape}. packlp will solve it, but a general solver may be faster."
     if facts.tightest_room < AMPLE_ROOM or not facts.packing:
-        return f"fair: {shape}. Refinement will reach the optimum; --no-refine will not come close."
+        return f"fair: {shape}. Refinement is needed: --no-refine is unlikely to come close."
     return f"good: {shape}."
 
 
 def _theorem(facts: Assessment) -> str:
     if facts.theorem_eps_f is None:
         return "does not apply: it covers packing problems with upper bounds and without groups"
-    needs = f"a sample fraction of {facts.sample_fraction:.3g} needs eps_f = {facts.theorem_eps_f:.3g} (B = {facts.theorem_room:.6g})"
+    needs = (
+        f"a sample fraction of {facts.sample_fraction:.3g} needs eps_f = {facts.theorem_eps_f:.3g} "
+        f"(B = {facts.theorem_room:.6g})"
+    )
     if facts.theorem_eps_f >= 1:
         return f"{needs}, so the guarantee is empty. The search for eps_f does not rely on it."
-    return f"{needs}: with probability 1 - 1/n the answer is feasible and worth {1 - facts.theorem_eps_f:.1%} of the optimum"
+    worth = f"{1 - facts.theorem_eps_f:.1%}"
+    return f"{needs}: with probability 1 - 1/n the answer is feasible and worth {worth} of the optimum"
