@@ -5,8 +5,9 @@ from __future__ import annotations
 import argparse
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
+from ..model.errors import InputError
 from ..parallel.signals import Signals
 from .table_options import add_table_options, table_layout
 from .values import count
@@ -26,6 +27,7 @@ class Invocation:
     threads: int
     began: float
     command_line: str
+    results: TextIO  # the real stdout
 
     def request(self, arguments: argparse.Namespace) -> Request:
         """How to read the input that `add_input_options` describes."""
@@ -43,8 +45,13 @@ class Invocation:
 
     def show(self, text: str) -> None:
         """The command's result, on stdout."""
-        if self.ranks.is_root:
-            print(text, flush=True)
+        try:
+            if self.ranks.is_root:
+                print(text, file=self.results, flush=True)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise InputError(f"cannot write to standard output: {error.strerror}") from None
 
 
 def add_input_options(parser: argparse.ArgumentParser, name: str = "PROBLEM") -> None:

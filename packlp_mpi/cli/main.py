@@ -10,7 +10,7 @@ import threading
 import time
 import traceback
 from contextlib import suppress
-from typing import NoReturn
+from typing import NoReturn, TextIO
 
 from ..model.errors import InputError
 from ..parallel.background import jobs_are_running
@@ -90,58 +90,83 @@ def main(words: list[str]) -> int:
         threads,
         began,
         shlex.join(["packlp", *words]),
+        _reserve_stdout() if getattr(arguments, "json", False) else sys.stdout,
     )
     status = _run_command(arguments, invocation, world)
+    signals.ignore()
     world.finalize()
+    signals.ignore()  # MPICH hands SIGUSR1 back as it found it
     return status
+
+
+def _reserve_stdout() -> TextIO:
+    """Return stdout, and send to stderr whatever else, such as a user's solver, would print there."""
+    results = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    return results
 
 
 def _run_command(arguments: argparse.Namespace, invocation: Invocation, world: World) -> int:
     from ..parallel.ranks import Stopped
 
+    ranks = invocation.ranks
+
+    def abort(error: BaseException) -> None:
+        _complain(f"rank {ranks.rank}: {_describe(error)}", speak=True)
+        time.sleep(LAST_WORDS_SECONDS)
+        world.comm.Abort(Exit.FAILED)
+
     def on_failure(error: BaseException) -> None:
-        if isinstance(error, InputError | Stopped | KeyboardInterrupt | MemoryError | BrokenPipeError):
+        if isinstance(error, InputError | Stopped | KeyboardInterrupt | BrokenPipeError):
             return
-        traceback.print_exception(error)
-        if world.comm is not None:
-            alarm = threading.Timer(PATIENCE_SECONDS, world.comm.Abort, [Exit.FAILED])
+        if not isinstance(error, MemoryError):
+            traceback.print_exception(error)
+        if ranks.size > 1:
+            alarm = threading.Timer(PATIENCE_SECONDS, abort, [error])
             alarm.daemon = True
             alarm.start()
 
-    speak = invocation.ranks.is_root
+    ranks.on_failure = on_failure
     try:
-        with invocation.ranks.together(on_failure):
+        with ranks.together():
             status: int = COMMANDS[arguments.command][0].run(arguments, invocation)
     except InputError as error:
-        _complain(str(error), speak=speak)
+        _complain(str(error), speak=ranks.is_root)
         return Exit.BAD_INPUT
     except (Stopped, KeyboardInterrupt):
         invocation.printer.say("packlp: stopped by a signal; nothing was written")
         return Exit.STOPPED_EARLY
-    except MemoryError:
-        _complain(
-            "out of memory; give solve a --memory that this machine can honour, or more nodes", speak=speak
-        )
-        return Exit.FAILED
     except BrokenPipeError:
         return Exit.FAILED
     except Exception as error:
-        _complain(f"an unexpected failure ended the run: {type(error).__name__}: {error}", speak=speak)
+        _complain(_describe(error), speak=ranks.is_root)
         return Exit.FAILED
     return status
 
 
+def _describe(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory; give solve a --memory that this machine can honour, or more nodes"
+    return f"an unexpected failure ended the run: {type(error).__name__}: {error}"
+
+
 def _complain(message: str, *, speak: bool) -> None:
     if speak:
-        print(f"packlp: error: {message}", file=sys.stderr, flush=True)
+        with suppress(OSError):  # the exit status must still be right
+            print(f"packlp: error: {message}", file=sys.stderr, flush=True)
 
 
 def run() -> NoReturn:
     status = int(main(sys.argv[1:]))
-    if jobs_are_running():
-        # A solver that lost its race may still be in compiled code, which does not survive Python's shutdown.
-        for stream in (sys.stdout, sys.stderr):
-            with suppress(OSError):
-                stream.flush()
+    # A solver that lost its race may still be in compiled code, which does not survive Python's shutdown.
+    # And Python would put its own exit status in place of ours for a stream that it cannot flush.
+    if not all([_flush(sys.stdout), _flush(sys.stderr)]) or jobs_are_running():
         os._exit(status)
     sys.exit(status)
+
+
+def _flush(stream: TextIO) -> bool:
+    with suppress(OSError):
+        stream.flush()
+        return True
+    return False

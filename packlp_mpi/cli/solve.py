@@ -37,7 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--rows-output",
         type=Path,
         metavar="FILE",
-        help="a table of each row's limit, use, slack and price (default: NAME.rows.csv beside a table or .sol output)",
+        help="a table of each row's limit, use, slack and price "
+        "(default: NAME.rows.csv beside a table or .sol output)",
     )
     add("--json", action="store_true", help="print the summary as one JSON object")
     add = parser.add_argument_group("goal").add_argument
@@ -70,16 +71,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--solver",
         default="highs",
         metavar="NAME",
-        help="the black box: highs (simplex; the default), highs-ipm, highs-pdlp, dual-ascent[:ALPHA_D] or module:name",
+        help="the black box: highs (simplex; the default), highs-ipm, highs-pdlp, "
+        "dual-ascent[:ALPHA_D] or module:name",
     )
-    add("--seed", type=whole_number, default=0, metavar="S", help="(default: 0)")
+    add(
+        "--seed",
+        type=whole_number,
+        default=0,
+        metavar="S",
+        help="one seed draws the same samples on any number of ranks (default: 0)",
+    )
     group = parser.add_argument_group("batch jobs")
     add = group.add_argument
     add(
         "--time-limit",
         type=positive_number,
         metavar="SECONDS",
-        help="then write the best answer so far (default: none)",
+        help="stop after this long, and write the best answer so far (default: none)",
     )
     add_memory_option(group)
     add("--checkpoint", type=Path, metavar="FILE", help="keep progress here, and resume from it if it exists")

@@ -88,8 +88,10 @@ def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
         written = _write(invocation, outputs, source, share, report, context)
     ended = time.perf_counter()
     seconds = Seconds(solving - reading, writing - solving, ended - writing, ended - invocation.began)
-    facts = {"rows": (source.model or problem).rows, "columns": problem.columns, "integer": options.integer}
-    facts |= {
+    facts = {
+        "rows": (source.model or problem).rows,
+        "columns": problem.columns,
+        "integer": options.integer,
         "sample_fraction": report.sample_fraction,
         "streamed": share.streamed,
         "threads": invocation.threads,
@@ -177,15 +179,20 @@ def _provenance(invocation: Invocation, share: Share, options: Options) -> dict[
 
 def _header(invocation: Invocation, share: Share, options: Options) -> str:
     problem, size = share.problem, invocation.ranks.size
-    goal = f"{problem.sense}imise{' in whole numbers' * options.integer}{', with groups' * (problem.group is not None)}"
+    goal = f"{problem.sense}imise{' in whole numbers' * options.integer}"
+    goal += ", with groups" * (problem.group is not None)
     mpi = f"MPI library {invocation.library}" if size > 1 else "MPI not started"
     place = "streamed from the file" if share.streamed else "in memory"
     return (
-        f"packlp {VERSION}: {problem.source}: {problem.rows:,} rows, {problem.columns:,} columns, "
-        f"{share.entries:,} entries; {goal}\n"
-        f"{size} rank{'s' * (size != 1)}, {mpi}, {invocation.threads} thread{'s' * (invocation.threads != 1)} "
+        f"packlp {VERSION}: {problem.source}: {_counted(problem.rows, 'row')}, "
+        f"{_counted(problem.columns, 'column')}, {share.entries:,} entries; {goal}\n"
+        f"{_counted(size, 'rank')}, {mpi}, {_counted(invocation.threads, 'thread')} "
         f"and {format_size(share.plan.budget)} of memory a rank; columns {place}"
     )
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _write(

@@ -77,7 +77,7 @@ def _host() -> str:
 
 
 def _remove_leftovers(path: Path) -> None:
-    """Remove what killed runs were writing: their process is gone, or on another host they are long silent."""
+    """Remove what killed runs were writing: their process is gone, or is elsewhere and long silent."""
     for leftover in path.parent.glob(f"{glob.escape(_prefix(path))}*.partial"):
         owner = re.fullmatch(
             r"([0-9a-f]{8})-(\d+)-[0-9a-f]{4}\.partial", leftover.name.removeprefix(_prefix(path))
@@ -96,4 +96,6 @@ def _is_gone(process: int) -> bool:
         os.getpgid(process)
     except (ProcessLookupError, OverflowError):
         return True
+    with suppress(OSError):  # a killed orphan stays a zombie until something reaps it
+        return Path(f"/proc/{process}/stat").read_bytes().rpartition(b")")[2].split()[0] == b"Z"
     return False

@@ -103,6 +103,6 @@ class Resumption:
 
     def _foreign(self, problem: Problem) -> InputError:
         return InputError(
-            f"{self._stored.path}: the checkpoint belongs to another problem than {problem.source}; remove it, "
-            "or name another file. To begin from its prices, use --start"
+            f"{self._stored.path}: the checkpoint belongs to another problem than {problem.source}; "
+            "remove it, or name another file. To begin from its prices, use --start"
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import shlex
+import shutil
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -33,7 +34,7 @@ class Launch:
         def first(names: tuple[str, ...]) -> str | None:
             return next((name for name in names if environment.get(name, "").isdecimal()), None)
 
-        # SLURM_NTASKS proves nothing, and under mpiexec a step counts nodes: the launcher's own word comes first.
+        # SLURM_NTASKS proves nothing, and under mpiexec a step counts nodes: the launcher's word comes first.
         size, rank = first(_SIZES), first(_RANKS)
         by_mpiexec = size == "OMPI_COMM_WORLD_SIZE" or "MPI_LOCALNRANKS" in environment
         return cls(
@@ -78,8 +79,8 @@ def start_world(launch: Launch, arguments: list[str]) -> World:
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError):
         raise LaunchError(
-            "this run was started by a launcher, but no MPI library was found. Load your site's MPI module, or "
-            'install packlp with its mpich extra (pip install ".[mpich]"), or run it as one process: '
+            "this run was started by a launcher, but no MPI library was found. Load your site's MPI module, "
+            'or install packlp with its mpich extra (pip install ".[mpich]"), or run it as one process: '
             + shlex.join(["packlp", *arguments])
         ) from None
     vendor, version = MPI.get_vendor()
@@ -90,8 +91,9 @@ def start_world(launch: Launch, arguments: list[str]) -> World:
     if MPI.COMM_WORLD.Get_size() == 1 and launch.size:
         MPI.Finalize()
         raise LaunchError(
-            f"the launcher started {launch.size} processes, but {library} sees each as a world of its own, so "
-            f"all would solve the whole problem and write the same file. {_advice(launch, vendor, arguments)}"
+            f"the launcher started {launch.size} processes, but {library} sees each as a world of its own, "
+            "so all would solve the whole problem and write the same file. "
+            + _advice(launch, vendor, arguments)
         )
     return World(MPI.COMM_WORLD, library)
 
@@ -116,15 +118,16 @@ def _advice(launch: Launch, vendor: str, arguments: list[str]) -> str:
         return "Run: " + shlex.join(
             ["srun", f"--mpi={'pmix' if vendor == 'Open MPI' else 'pmi2'}", *count, *program]
         )
-    beside = Path(sys.executable).with_name("mpiexec")
-    own = (
-        str(beside)
-        if vendor == "MPICH" and beside.exists()
-        else "mpiexec.openmpi"
-        if vendor == "Open MPI"
-        else "mpiexec"
-    )
-    advice = f"Use that library's own launcher: {shlex.join([own, *count, *program])}"
+    advice = "Use that library's own launcher"
     if "OMPI_COMM_WORLD_SIZE" in os.environ and vendor != "Open MPI":
-        advice += " (or set MPI4PY_LIBMPI=libmpi.so.40 to use Open MPI)"
-    return advice
+        advice = "Set MPI4PY_LIBMPI=libmpi.so.40 to use Open MPI, or use the library's own launcher"
+    return f"{advice}: {shlex.join([_launcher_of(vendor), *count, *program])}"
+
+
+def _launcher_of(vendor: str) -> str:
+    beside = Path(sys.executable).with_name("mpiexec")
+    if vendor == "MPICH" and beside.exists():
+        return str(beside)
+    # Debian gives each library's launcher a name of its own.
+    named = f"mpiexec.{vendor.lower().replace(' ', '')}"
+    return named if shutil.which(named) else "mpiexec"

@@ -29,6 +29,8 @@ class Ranks:
         self.comm = comm if self.size > 1 else None
         self._given = comm
         self._agreed: BaseException | None = None
+        # Called on the rank where an exception arose inside `together`, before the others are told.
+        self.on_failure: Callable[[BaseException], None] = lambda error: None
         if self.comm is not None:
             from mpi4py import MPI
             from mpi4py.util import pkl5
@@ -132,18 +134,14 @@ class Ranks:
         return self.comm is not None and self._mpi.Query_thread() == self._mpi.THREAD_MULTIPLE
 
     @contextmanager
-    def together(self, on_failure: Callable[[BaseException], None] | None = None) -> Iterator[None]:
-        """If the block raises on any rank, it raises the same exception on all.
-
-        `on_failure` is called on the rank where the exception arose, before the others are told.
-        """
+    def together(self) -> Iterator[None]:
+        """If the block raises on any rank, it raises the same exception on all."""
         self._roll_call()
         try:
             yield
         except (Exception, KeyboardInterrupt) as error:
             if error is not self._agreed:
-                if on_failure is not None:
-                    on_failure(error)
+                self.on_failure(error)
                 self._roll_call(error)
             raise
         self._roll_call()

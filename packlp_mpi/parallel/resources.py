@@ -11,11 +11,14 @@ THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"
 
 def thread_count(ranks_on_node: int) -> int:
     """The user's setting, else this rank's share of the cores that it may run on."""
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = _cores_of(0)
+    allowed = len(cores) or os.cpu_count() or 1
     for name in THREAD_VARIABLES:
         if asked := _number(name):
             return min(asked, allowed)
     node = _number("SLURM_CPUS_ON_NODE") or os.cpu_count() or 1
+    if cores == _cores_of(os.getppid()):
+        node = min(node, allowed)  # the launcher has not bound its ranks, so they all share these cores
     share = _number("SLURM_CPUS_PER_TASK") or min(node, _cgroup_cores() or node) // ranks_on_node
     return max(1, min(allowed, share))
 
@@ -29,17 +32,23 @@ def private_memory() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # macOS, where it is in bytes
 
 
-def memory_share(ranks_on_node: int) -> tuple[int, str]:
+def memory_share(ranks_on_node: int, root: Path = Path("/")) -> tuple[int, str]:
     """The most private memory that this rank can have, and what sets that figure."""
     held = private_memory()
-    free = 1024 * _fields(Path("/proc/meminfo")).get("MemAvailable:", 0)
+    free = 1024 * _fields(root / "proc/meminfo").get("MemAvailable:", 0)
     free = free or os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 2
     shares = [(held + free // ranks_on_node, "the free memory")]
-    shares += [(held + room // ranks_on_node, "the cgroup's limit") for room in _cgroup_room()]
+    shares += [(held + room // ranks_on_node, "the cgroup's limit") for room in _cgroup_room(root)]
     cpus = _number("SLURM_CPUS_ON_NODE") or ranks_on_node * (_number("SLURM_CPUS_PER_TASK") or 1)
     if granted := _number("SLURM_MEM_PER_NODE") or _number("SLURM_MEM_PER_CPU") * cpus:
         shares.append((granted * 2**20 // ranks_on_node, "the SLURM allocation"))
     return min(shares)
+
+
+def _cores_of(process: int) -> set[int]:
+    with suppress(AttributeError, OSError):  # macOS does not say
+        return os.sched_getaffinity(process)
+    return set()
 
 
 def _number(name: str) -> int:
@@ -71,7 +80,7 @@ def _cgroup_folders(controller: str, root: Path = Path("/")) -> list[Path]:
     return folders
 
 
-def _cgroup_room(root: Path = Path("/")) -> list[int]:
+def _cgroup_room(root: Path) -> list[int]:
     rooms = []
     for folder in _cgroup_folders("memory", root):
         for limit in _words(folder / "memory.max") + _words(folder / "memory.limit_in_bytes"):

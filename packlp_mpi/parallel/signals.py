@@ -20,6 +20,11 @@ class Signals:
         for number in STOP_SIGNALS:
             signal.signal(number, self._handle)
 
+    def ignore(self) -> None:
+        """For the way out: Python drops its handlers as it ends, and a late signal would spoil the status."""
+        for number in STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+
     def received(self) -> bool:
         return self._received
 

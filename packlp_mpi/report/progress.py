@@ -10,10 +10,15 @@ from contextlib import suppress
 
 from ..model.solution import Step
 
-# A terminal shows a bar once a task has lasted a moment; a log gets a line now and then.
+# A terminal shows a bar once a task has lasted a moment; a log gets a line now and then, ever more rarely.
 BAR_AFTER, BAR_EVERY, LINE_EVERY = 0.5, 0.1, 5.0
 BAR_WIDTH = 30
-_HEADING = f"{'step':8}{'seconds':>8}{'passes':>7}{'columns':>13}{'eps_f':>8}{'overfill':>10}{'objective':>19}{'bound':>19}{'gap':>9}"
+_HEADING = (
+    "Each step tries prices on some columns; overfill above 0 means that the try broke a limit.\n"
+    "The optimum lies between the objective, which is the best feasible answer so far, and the bound.\n"
+    f"{'step':8}{'seconds':>8}{'passes':>7}{'columns':>15}{'eps_f':>8}{'overfill':>10}"
+    f"{'objective':>19}{'bound':>19}{'gap':>9}"
+)
 
 
 def _cell(value: float, form: str, width: int) -> str:
@@ -26,7 +31,7 @@ class Printer:
     def __init__(self, *, active: bool) -> None:
         self._active = active
         self._terminal = active and sys.stderr.isatty()
-        self._label, self._due = "", 0.0
+        self._label, self._began, self._due = "", 0.0, 0.0
         self._bar_shown = self._heading_shown = False
 
     def say(self, text: str) -> None:
@@ -41,9 +46,9 @@ class Printer:
             self._heading_shown = True
             self.say(_HEADING)
         self.say(
-            f"{step.stage:8}{step.seconds:8.2f}{step.passes:7}{step.columns:13,}{_cell(step.eps_f, '.4f', 8)}"
-            f"{_cell(step.overfill, '.1e', 10)}{_cell(step.objective, '.11g', 19)}{_cell(step.bound, '.11g', 19)}"
-            f"{_cell(step.gap, '.1e', 9)}"
+            f"{step.stage:8}{step.seconds:8.2f}{step.passes:7}{_cell(step.columns, ',', 15)}"
+            f"{_cell(step.eps_f, '.4f', 8)}{_cell(step.overfill, '.1e', 10)}"
+            f"{_cell(step.objective, '.11g', 19)}{_cell(step.bound, '.11g', 19)}{_cell(step.gap, '.1e', 9)}"
         )
 
     def progress(self, label: str, done: float) -> None:
@@ -52,13 +57,14 @@ class Printer:
             self._label = ""
             self._clear_bar()
         elif label != self._label:
-            self._label, self._due = label, now + (BAR_AFTER if self._terminal else LINE_EVERY)
+            self._label, self._began = label, now
+            self._due = now + (BAR_AFTER if self._terminal else LINE_EVERY)
         elif now >= self._due and self._terminal:
             self._write(f"\r{label} [{'#' * int(BAR_WIDTH * done):{BAR_WIDTH}}] {done:4.0%}")
             self._bar_shown, self._due = True, now + BAR_EVERY
         elif now >= self._due:
             self.say(f"{label}: {done:.0%}")
-            self._due = now + LINE_EVERY
+            self._due = now + max(LINE_EVERY, (now - self._began) / 4)
 
     def _clear_bar(self) -> None:
         if self._bar_shown:

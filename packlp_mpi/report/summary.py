@@ -55,17 +55,16 @@ def as_text(solution: Solution, seconds: Seconds, written: Sequence[Path]) -> st
     if solution.bound is not None:
         lines.append(("bound", f"{solution.bound:.12g} (the prices prove that no answer does better)"))
     if solution.gap is not None:
-        share = (
-            f"at most {solution.gap:.2%} from the optimum"
-            if solution.gap >= 1e-4
-            else "relative to the objective"
-        )
-        lines.append(("gap", f"{solution.gap:.2g} ({share})"))
+        meaning = "the relative difference between objective and bound"
+        if solution.gap >= 1e-4:
+            meaning = f"the answer is at most {solution.gap:.2%} from the optimum"
+        lines.append(("gap", f"{solution.gap:.2g} ({meaning})"))
     if solution.eps_f is not None and solution.stop_reason in ("no_refine", "overfull"):
         lines.append(("eps_f", f"{solution.eps_f:.4g} (the share of each limit that the sample held back)"))
     lines += [("note", note) for note in solution.notes]
-    times = f"{seconds.total:.2f} s: read {seconds.read:.2f}, solve {seconds.solve:.2f}, write {seconds.write:.2f}"
-    lines.append(("time", f"{times}; {solution.passes} passes"))
+    parts = f"read {seconds.read:.2f}, solve {seconds.solve:.2f}, write {seconds.write:.2f}"
+    passes = f"{solution.passes} pass{'es' * (solution.passes != 1)} over the matrix"
+    lines.append(("time", f"{seconds.total:.2f} s: {parts}; {passes}"))
     lines.append(("written", ", ".join(map(str, written)) or "nothing (-o FILE keeps a feasible answer)"))
     return table(lines)
 
