@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import InputError
+from .ranges import CACHE_BYTES, RangeReader, Stretch
 
 FORMAT_VERSION = 1
 
@@ -21,7 +24,7 @@ def open_file(path: Path, *kinds: str) -> Any:
     """Open for reading a file whose `format` is one of `kinds`, or is not stated."""
     try:
         # Locks fail on many cluster file systems.
-        file = h5py.File(path, "r", locking=False)
+        file = h5py.File(path, "r", locking=False, rdcc_nbytes=CACHE_BYTES)
     except OSError as error:
         if error.errno:
             raise InputError(f"{path}: {os.strerror(error.errno)}") from None
@@ -175,6 +178,32 @@ def _allow_open_files(shards: int, place: str) -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(wanted, ceiling), hard))
 
 
+def range_reader(node: Any, axis: int) -> RangeReader:
+    return RangeReader(node, axis, partial(_stretches, node, axis))
+
+
+def _stretches(node: Any, axis: int) -> Iterator[Stretch]:
+    """The parts whose chunks HDF5 reads whole."""
+    if not node.is_virtual:
+        if chunk := _whole_chunk(node):
+            yield Stretch((0,) * node.ndim, node.shape, chunk)
+        return
+    for shard, path in zip(node.virtual_sources(), shard_paths(node), strict=True):
+        with h5py.File(path, "r", locking=False) as file:
+            chunk = _whole_chunk(file[shard.dset_name])
+        if chunk and (bounds := shard.vspace.get_select_bounds()):
+            if len(chunk) != node.ndim:  # a vector that fills one line
+                chunk = tuple(max(chunk) if each == axis else 1 for each in range(node.ndim))
+            yield Stretch(bounds[0], tuple(last + 1 for last in bounds[1]), chunk)
+
+
+def _whole_chunk(node: Any) -> tuple[int, ...] | None:
+    chunk: tuple[int, ...] | None = node.chunks
+    if chunk and math.prod(chunk) * node.dtype.itemsize > CACHE_BYTES:
+        return chunk if node.id.get_create_plist().get_nfilters() else None
+    return chunk
+
+
 class FileVector:
     """A data set of shape (n), (n,1) or (1,n), read a slice at a time. Text comes back as str."""
 
@@ -188,14 +217,17 @@ class FileVector:
         self.dtype: np.dtype[Any] = node.dtype
         is_text = h5py.check_string_dtype(node.dtype) is not None
         self._node = node.asstr("utf-8", "replace") if is_text else node
+        self._axis = int(node.ndim == 2 and node.shape[0] == 1)
+        self._ranges = None if is_text or not node.ndim else range_reader(node, self._axis)
 
     def __len__(self) -> int:
         return self._size
 
     def __getitem__(self, where: slice, /) -> Array:
+        start, stop, _ = where.indices(self._size)
         with reading(self._place):
+            if self._ranges:
+                return self._ranges.read(start, max(start, stop)).reshape(-1)
             if not self._shape:
                 return np.atleast_1d(self._node[()])[where]
-            if len(self._shape) == 1:
-                return np.asarray(self._node[where])
-            return np.asarray(self._node[0, where] if self._shape[0] == 1 else self._node[where, 0])
+            return np.asarray(self._node[:, where] if self._axis else self._node[where]).reshape(-1)

@@ -13,14 +13,14 @@ import numpy as np
 from ..model.errors import InputError
 from ..model.matrix import DenseMatrix, SparseMatrix
 from ..model.problem import MatrixSource, Problem, check_sparse_layout
-from .hdf5 import FileVector, attribute, data_set, open_file, reading, shard_paths
+from .hdf5 import FileVector, attribute, data_set, open_file, range_reader, reading, shard_paths
 
 
 class DenseSource:
     """/A as one data set, in either orientation."""
 
     def __init__(self, file: Any, rows: int, columns: int) -> None:
-        self._node = node = data_set(file, "A")
+        node = data_set(file, "A")
         self._place = f"{file.filename}: /A"
         self.shape = (rows, columns)
         fitting = [
@@ -36,20 +36,18 @@ class DenseSource:
         if len(fitting) == 2 and rows > 1 and axes not in fitting:
             raise InputError(f"{self._place} is square, so it needs the attribute axes: 'mn' or 'nm'")
         self._by_column = (axes if axes in fitting else fitting[0]) == "nm"
-        # A compressed chunk is unpacked whole, however little of it is wanted.
-        self.grain: int = node.chunks[0 if self._by_column else 1] if node.chunks and node.compression else 1
+        axis = 0 if self._by_column else 1
+        self._ranges = range_reader(node, axis)
+        # Reads that end where compressed chunks do need no scratch file.
+        self.grain: int = node.chunks[axis] if node.chunks and node.compression else 1
 
     def entries_before(self, column: int) -> int:
         return column * self.shape[0]
 
     def read(self, start: int, stop: int) -> DenseMatrix:
-        rows = self.shape[0]
-        shape = (stop - start, rows)[: self._node.ndim] if self._by_column else (rows, stop - start)
-        array = np.empty(shape, self._node.dtype.newbyteorder("="))
-        if array.size:
-            with reading(f"{self._place}, columns {start} to {stop - 1}"):
-                self._node.read_direct(array, np.s_[start:stop] if self._by_column else np.s_[:, start:stop])
-        return DenseMatrix(array.reshape(stop - start, rows).T if self._by_column else array)
+        with reading(f"{self._place}, columns {start} to {stop - 1}"):
+            array = self._ranges.read(start, stop)
+        return DenseMatrix(array.reshape(stop - start, self.shape[0]).T if self._by_column else array)
 
 
 class SparseSource:
@@ -92,10 +90,8 @@ class SparseSource:
         indices = self._indices[first:last]
         check_sparse_layout(self._place, indices, indptr, self.shape[0], start)
         data = self._data[first:last]
-        data = data.astype(
-            np.float32 if data.itemsize == 2 and data.dtype.kind == "f" else data.dtype.newbyteorder("="),
-            copy=False,
-        )
+        if data.dtype == np.float16:  # SciPy has no kernels for it
+            data = data.astype(np.float32)
         return SparseMatrix(data, indices.astype(np.int32, copy=False), indptr, self.shape[0])
 
 
