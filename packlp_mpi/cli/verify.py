@@ -10,10 +10,16 @@ from pathlib import Path
 from .invocation import Invocation, add_input_options, add_memory_option
 from .statuses import Exit
 
+EPILOG = """\
+example:
+  packlp verify roads.h5 solution.h5
+
+exit status: 0 if all holds, 1 if not, 2 for bad input"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.description = "Recompute a solution's feasibility, objective and bound from the two files."
-    parser.epilog = "example:\n  packlp verify roads.h5 solution.h5\n\nexit status: 0 if all holds, 1 if not, 2 for bad input"
+    parser.epilog = EPILOG
     add_input_options(parser)
     parser.add_argument("solution", type=Path, metavar="SOLUTION", help="an HDF5 solution or checkpoint")
     parser.add_argument("--json", action="store_true", help="print the verdict as one JSON object")
@@ -34,14 +40,16 @@ def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
     ranks = invocation.ranks
     if is_export(arguments.solution):
         raise InputError(
-            f"{arguments.solution}: verify needs the HDF5 solution, which holds the prices; solve with a second -o NAME.h5"
+            f"{arguments.solution}: verify needs the HDF5 solution, which holds the prices; "
+            "solve with a second -o NAME.h5"
         )
     with open_solution_file(arguments.solution) as stored:
         # A model is checked as its user wrote it. Only a checkpoint is in the solver's own terms.
         in_user_terms = stored.bookmark is None
         request = replace(invocation.request(arguments), with_groups=not in_user_terms)
-        relaxed = stored.sense is not None and not stored.integer
-        with open_input(replace(request, relax=request.relax or relaxed), ranks) as source:
+        # A solution that packlp wrote says itself whether it is one of the relaxation.
+        relax = request.relax or (stored.sense is not None and not stored.integer)
+        with open_input(replace(request, relax=relax), ranks) as source:
             problem = source.problem
             order = ranks.decide(lambda: source.moves.column_order) if in_user_terms else None
             if order is not None:
@@ -72,7 +80,7 @@ def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
             if value is not None
         ]
         lines += [("FAULT", fault) for fault in verdict.faults]
-        claim = f"{status}{' in whole numbers' if stored.integer else ''}"
+        claim = status + (" in whole numbers" if stored.integer else ", with fractions allowed")
         lines.append(
             ("FAILED", f"{arguments.solution} does not hold")
             if verdict.faults

@@ -127,9 +127,8 @@ def verify(problem: Problem, block: Block, ranks: Ranks, stored: Stored) -> Verd
     objective, bound = (problem.sign * value + problem.offset for value in (totals.value, trial.bound.value))
     gap = trial.bound.gap(replace(trial.answer, feasible=True))
     faults += _disagreements(problem, claim, trial, objective, bound, gap)
-    return Verdict(
-        faults, objective, *(value if math.isfinite(value) else None for value in (bound, gap)), overfill
-    )
+    known_bound, known_gap = (value if math.isfinite(value) else None for value in (bound, gap))
+    return Verdict(faults, objective, known_bound, known_gap, overfill)
 
 
 def _check_shapes(problem: Problem, stored: Stored) -> None:
@@ -139,7 +138,8 @@ def _check_shapes(problem: Problem, stored: Stored) -> None:
         for name, part in parts.items():
             if part is not None and len(part) != length:
                 raise InputError(
-                    f"{stored.path}: /{name} has {len(part)} entries, but {problem.source} has {length} {kind}"
+                    f"{stored.path}: /{name} has {len(part)} entries, "
+                    f"but {problem.source} has {length} {kind}"
                 )
     if claim.prices is None and "x" in stored.vectors:
         raise InputError(f"{stored.path}: /prices is missing")
@@ -156,11 +156,16 @@ def _disagreements(
         # The gap is a difference of large sums, and jumps to 0 within the allowance for rounding.
         ("gap", claim.gap, gap, 1 + 2e-3 * sizes / max(abs(totals.value), abs(trial.bound.value), 1e-300)),
     ):
-        if stated is not None and not abs(stated - found) <= AGREEMENT * size:
+        if stated is not None and not abs(stated - found) <= AGREEMENT * size < math.inf:
             yield f"the stored {name} is {stated:.15g}, but the files give {found:.15g}"
     if claim.load is not None:
         for row in np.flatnonzero(~(np.abs(claim.load - totals.load) <= AGREEMENT * totals.magnitude))[:1]:
-            yield f"the stored load of {problem.name_row(row)} is {claim.load[row]:.15g}, but x gives {totals.load[row]:.15g}"
+            yield (
+                f"the stored load of {problem.name_row(row)} is {claim.load[row]:.15g}, "
+                f"but x gives {totals.load[row]:.15g}"
+            )
+    if claim.status == "unknown":
+        yield "the status is unknown, but the solution holds an x"
     if claim.status == "optimal" and not gap <= OPTIMAL_GAP * (1 + 1e-6):
         yield f"the status is optimal, but the gap is {gap:.3g}"
     if claim.prices is not None and not np.isfinite(claim.prices).all():
