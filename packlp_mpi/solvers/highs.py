@@ -13,6 +13,7 @@ from ..model.matrix import SparseMatrix
 from .protocol import Sample
 
 _COLUMN_WISE, _MAXIMISE = 1, -1
+_NO_LIMIT = 1e20  # what HiGHS takes as infinite
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,8 @@ class HighsSolver:
             self._options["kkt_tolerance"] = 1e-4
 
     def solve(self, sample: Sample) -> Floats:
+        if (sample.b >= _NO_LIMIT).all() and (sample.b_lower <= -_NO_LIMIT).all():
+            return np.zeros(len(sample.b))  # the interior point method fails on a program without limits
         if sample.warm_start is None:
             program = Program(sample.c, sample._matrix, sample.b_lower, sample.b, sample.lower, sample.upper)
             highs = Highs(program, **self._options)
