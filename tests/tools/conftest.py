@@ -1,0 +1,5 @@
+import sys
+
+from tests.support import ROOT
+
+sys.path.append(str(ROOT / "tools"))

@@ -1,0 +1,66 @@
+"""Each tool from start to end, at a tiny scale."""
+
+import csv
+import json
+import re
+import runpy
+import shutil
+
+import pytest
+from measuring.instances import Catalogue, Shelf
+from measuring.lab import Lab
+from measuring.store import Outcome, Store
+
+from tests.support import ROOT, packlp
+
+PAGES = {"benchmark": "performance.md", "reproduce": "paper.md"}
+
+
+def run_tool(tool, folder, *arguments):
+    """Returns the page that it updated, and what it said while measuring."""
+    shutil.copy(ROOT / "docs" / PAGES[tool], folder)
+    options = "--scale", 1e-5, "--seeds", 1, "--work", folder, "--update", "--docs", folder
+    run = packlp(*arguments, *options, program=[ROOT / "tools" / tool])
+    assert run.returncode == 0, run.stdout + run.stderr
+    return (folder / PAGES[tool]).read_text(), run.stderr
+
+
+def test_the_benchmark_measures_goes_on_and_redoes_one_side(tmp_path):
+    page, _ = run_tool("benchmark", tmp_path, "ranks")
+    one, two = (json.loads(path.read_text())["seconds"] for path in sorted(tmp_path.glob("*/packlp*.json")))
+    (gain,) = re.findall(r"a pass over random 100 × 500.* ([\d.]+)× \|", page)
+    assert float(gain) == pytest.approx(one / two, rel=0.01)
+    assert not list(tmp_path.rglob("*.h5"))
+
+    again, said = run_tool("benchmark", tmp_path, "ranks")
+    assert again == page
+    assert "one pass" not in said
+
+    run_tool("benchmark", tmp_path, "ranks", "--redo", "packlp", "--report")
+    assert [path.name[:4] for path in tmp_path.glob("*/*.json")] == ["peer", "peer"]
+
+
+def test_reproduce_writes_its_runs_a_figure_and_a_table(tmp_path):
+    page, _ = run_tool("reproduce", tmp_path, "problem-size")
+    (runs,) = tmp_path.rglob("problem-size.csv")
+    lines = list(csv.DictReader(runs.read_text().splitlines()))
+    optima = [json.loads(path.read_text()) for path in tmp_path.glob("*/peer*.json")]
+    refined = [float(line["objective"]) for line in lines if not line["options"]]
+    assert sorted(refined) == pytest.approx(sorted(each["objective"] for each in optima), rel=1e-6)
+    assert len(lines) == 2 * len(optima) > 0
+    assert all(f"| {float(line['error_percent']):.2f} |" in page for line in lines if line["options"])
+    assert (tmp_path / "figures/problem-size.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("state", ["failed", "capped", "missing"])
+@pytest.mark.parametrize("tool", PAGES)
+def test_every_section_reports_runs_that_went_wrong(tmp_path, tool, state):
+    store = Store(tmp_path)
+    store.get = lambda key, measure: Outcome(state, "why")
+    lab = Lab(store, Shelf(tmp_path), Catalogue(1, None), scale=1, seeds=3)
+    page = (ROOT / "docs" / PAGES[tool]).read_text()
+    for name, section in runpy.run_path(str(ROOT / "tools" / tool))["SECTIONS"].items():
+        findings = section(lab)
+        assert "met" not in [target.verdict for target in findings.targets]
+        assert "nan" not in findings.text + str(findings.targets)
+        assert f"<!-- begin {name} -->" in page

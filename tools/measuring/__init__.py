@@ -1,0 +1,1 @@
+"""What `tools/benchmark` and `tools/reproduce` are made of."""

@@ -1,0 +1,29 @@
+"""Black boxes that exist to be measured with: `--solver measuring.black_boxes:NAME`."""
+
+from __future__ import annotations
+
+import time
+
+from packlp_mpi.solvers.highs import HighsSolver
+
+STRAGGLE_SECONDS = 3.0
+
+
+class Straggler(HighsSolver):
+    """Clone 0 starts late, and is deaf to `should_stop` meanwhile, like a task on an overloaded node."""
+
+    def solve(self, sample):
+        if sample.clone == 0 and sample.warm_start is None:
+            time.sleep(STRAGGLE_SECONDS)
+        return super().solve(sample)
+
+
+class Frozen(HighsSolver):
+    """Repeats its first prices, so that each further step of the ε_f search is a pass and nothing else."""
+
+    prices = None
+
+    def solve(self, sample):
+        if self.prices is None:
+            self.prices = super().solve(sample)
+        return self.prices

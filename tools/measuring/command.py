@@ -1,0 +1,166 @@
+"""What the two commands share: options, running the chosen sections, and the report."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import platform
+import shutil
+import signal
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import astuple
+from importlib import metadata
+from pathlib import Path
+
+from packlp_mpi.version import VERSION
+
+from .instances import Catalogue, Shelf
+from .lab import Lab
+from .pages import Findings, splice, table
+from .processes import TOOLS
+from .store import Outcome, Store
+
+Sections = Mapping[str, Callable[[Lab], Findings]]
+
+
+def _went_wrong(key: str, outcome: Outcome) -> bool:
+    """For a peer, to be capped is in order."""
+    return outcome.state == "failed" or (outcome.state == "capped" and key.startswith("packlp"))
+
+
+REDO = {
+    "packlp": lambda key, outcome: key.startswith("packlp"),
+    "peers": lambda key, outcome: key.startswith("peer"),
+    "failed": _went_wrong,
+    "all": lambda key, outcome: True,
+}
+LIBRARIES = ("numpy", "scipy", "highspy", "h5py", "mpi4py", "mpich")
+
+
+def common_parser(description: str, sections: Sections, scale: float) -> argparse.ArgumentParser:
+    def section(name: str) -> str:
+        if name not in sections:
+            raise argparse.ArgumentTypeError(f"{name!r} is not one of {', '.join(sections)}")
+        return name
+
+    parser = argparse.ArgumentParser(description=description)
+    add, root = parser.add_argument, TOOLS.parent
+    add("sections", nargs="*", type=section, metavar="SECTION", help=f"{', '.join(sections)} (default: all)")
+    add("--scale", type=_positive(float), default=scale, help=f"share of the full sizes (default: {scale})")
+    add("--seeds", type=_positive(int), default=3, help="runs of packlp a case (default: 3)")
+    add("--data", type=Path, default=os.environ.get("PACKLP_TEST_DATA") or None, help="the public instances")
+    add("--work", type=Path, default=root / "results", help="where results are kept (default: results)")
+    add("--redo", choices=REDO, help="first forget these measurements of the chosen sections")
+    add("--report", action="store_true", help="measure nothing: use what is kept")
+    add("--update", action="store_true", help="put the results into the documentation")
+    add("--docs", type=Path, default=root / "docs", help="the folder that --update changes (default: docs)")
+    return parser
+
+
+def _positive(kind: type) -> Callable[[str], float]:
+    def positive(text: str) -> float:
+        if not kind(text) > 0:
+            raise ValueError(text)
+        return kind(text)
+
+    return positive
+
+
+def open_lab(arguments: argparse.Namespace) -> Lab:
+    folder = arguments.work.resolve() / f"scale-{arguments.scale:g}"
+    instances = Catalogue(arguments.scale, arguments.data and arguments.data.resolve())
+    return Lab(Store(folder), Shelf(folder / "instances"), instances, arguments.scale, arguments.seeds)
+
+
+def measure(lab: Lab, sections: Sections, arguments: argparse.Namespace) -> None:
+    chosen = [sections[name] for name in arguments.sections or sections]
+    if arguments.redo:
+        for section in chosen:
+            with _surviving():
+                section(lab)
+        for key, outcome in lab.store.asked.items():
+            if REDO[arguments.redo](key, outcome):
+                lab.store.forget(key)
+    if arguments.report:
+        return
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    lab.shelf.clear()
+    lab.store.measuring = True
+    try:
+        for section in chosen:
+            with _surviving():
+                section(lab)
+    except KeyboardInterrupt:
+        raise SystemExit("\nInterrupted. The same command, without --redo, goes on from here.") from None
+    finally:
+        lab.store.measuring = False
+        lab.shelf.clear()
+
+
+def publish(
+    lab: Lab, sections: Sections, arguments: argparse.Namespace, page: str, heads: Sequence[str]
+) -> int:
+    """Report every section of which something is kept, chosen this time or not. Returns the exit status.
+
+    `heads` head the table of targets.
+    """
+    parts, targets, asked, broken = {}, [], {}, False
+    figures = lab.store.folder / "figures"
+    for name, section in sections.items():
+        lab.store.asked = {}
+        with _surviving() as failures:
+            findings = section(lab)
+            if any(outcome.state != "missing" for outcome in lab.store.asked.values()):
+                parts[name] = findings.text
+                targets += findings.targets
+                asked |= lab.store.asked
+                findings.save(figures / name)
+        broken |= bool(failures)
+    faults = [f"- `{key}`: {run.state}, {run.detail}" for key, run in asked.items() if _went_wrong(key, run)]
+    machine = _machine(lab, {outcome.extra.get("OR-Tools") for outcome in asked.values()} - {None})
+    head = {
+        "machine": machine + ("\n\nRuns that went wrong:\n\n" + "\n".join(faults) if faults else ""),
+        "summary": table(heads, [astuple(target)[: len(heads)] for target in targets]),
+    }
+    report = "\n\n".join(f"## {name}\n\n{part}" for name, part in (head | parts).items())
+    (lab.store.folder / page).write_text(report + "\n")
+    print(report)
+    print(f"\nThe results are in {lab.store.folder}", file=sys.stderr)
+    if arguments.update and parts:
+        splice(arguments.docs / page, head | parts)
+        for picture in (figures / f"{name}.png" for name in parts):
+            if picture.exists():
+                (arguments.docs / "figures").mkdir(exist_ok=True)
+                shutil.copy(picture, arguments.docs / "figures")
+    return int(broken or bool(faults))
+
+
+@contextmanager
+def _surviving() -> Iterator[list[Exception]]:
+    """A fault in one section must not cost the others."""
+    failures: list[Exception] = []
+    try:
+        yield failures
+    except Exception as error:
+        traceback.print_exc()
+        failures.append(error)
+
+
+def _machine(lab: Lab, ortools: set[str]) -> str:
+    processor = platform.machine()
+    with suppress(OSError, IndexError):
+        processor = Path("/proc/cpuinfo").read_text().split("model name")[1].splitlines()[0].strip("\t :")
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    versions = [f"packlp {VERSION}", f"Python {platform.python_version()}"]
+    for name in LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions.append(f"{name} {metadata.version(name)}")
+    versions += [f"OR-Tools {version}" for version in sorted(ortools)]
+    sizes = "Full sizes" if lab.scale == 1 else f"**{lab.scale:g} of the full sizes**"
+    return (
+        f"{processor}, {os.cpu_count()} cores, {memory:.0f} GiB of memory, {platform.system()}.\n"
+        f"{', '.join(versions)}.\n{sizes}; {lab.seeds} seed{'s' * (lab.seeds > 1)}."
+    )

@@ -1,0 +1,91 @@
+"""Measurements in a process of their own: `python -m measuring.probes NAME ...` prints one JSON object."""
+
+from __future__ import annotations
+
+import csv
+import json
+import signal
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+READ_BYTES = 1 << 22
+
+
+def plain_read(path: str) -> dict:
+    """One process reads the file from start to end, and does nothing with it."""
+    buffer = bytearray(READ_BYTES)
+
+    def read() -> None:
+        with open(path, "rb", buffering=0) as file:
+            while file.readinto(buffer):
+                pass
+
+    return {"seconds": _median_seconds(read, 3), "extra": {"bytes": Path(path).stat().st_size}}
+
+
+def bare_product(rows: str, columns: str) -> dict:
+    """One matrix-vector product over a matrix that the ranks share out: what memory bandwidth allows."""
+    from mpi4py import MPI
+
+    comm = MPI.COMM_WORLD
+    matrix, prices = np.ones((int(rows), int(columns) // comm.size)), np.ones(int(rows))
+    seconds = _median_seconds(lambda: (prices @ matrix, comm.Barrier()), 9)
+    return {} if comm.rank else {"seconds": seconds}
+
+
+def black_box_alone(name: str, path: str, cap: str) -> dict:
+    """A black box on a whole packing problem, scaled as its samples are."""
+    from packlp_mpi.model.matrix import SparseMatrix
+    from packlp_mpi.solvers.protocol import Sample
+    from packlp_mpi.solvers.registry import find_solver
+
+    from .peer import read_model
+
+    model, solver = read_model(path), find_solver(name)
+    c = model.c / 2 ** np.ceil(np.log2(np.median(model.c)))
+    sample = Sample(c, SparseMatrix.from_scipy(model.A), model.b, model.b_lower, model.lower, model.upper)
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.setitimer(signal.ITIMER_REAL, float(cap))
+    seconds = _median_seconds(lambda: solver.solve(sample), 1)
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    return {"seconds": seconds}
+
+
+def known_optima(folder: str, step: str) -> dict:
+    """Every `step`th linear program of optima.tsv, through the Python interface."""
+    import packlp_mpi
+
+    with Path(folder, "optima.tsv").open() as file:
+        lines = list(csv.DictReader(file, delimiter="\t"))[:: int(step)]
+    errors, began = {}, time.perf_counter()
+    for line in lines:
+        name, optimum = f"{line['file']} {line['instance']}", float(line["lp_optimum"])
+        instance = int(line["instance"]) if line["file"].startswith("orlib/") else None
+        try:
+            problem = packlp_mpi.read_problem(Path(folder, line["file"]), instance=instance, relax=True)
+            solution = packlp_mpi.solve(**problem, time_limit=20)
+            errors[name] = abs(solution.objective - optimum) / (abs(optimum) or 1)
+        except Exception as error:
+            print(f"{name}: {error!r}", file=sys.stderr)
+            errors[name] = float("inf")
+    return {"seconds": time.perf_counter() - began, "extra": {"errors": errors}}
+
+
+def _median_seconds(work: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times)
+
+
+PROBES = {probe.__name__: probe for probe in (plain_read, bare_product, black_box_alone, known_optima)}
+
+if __name__ == "__main__" and (found := PROBES[sys.argv[1]](*sys.argv[2:])):
+    print(json.dumps(found))
