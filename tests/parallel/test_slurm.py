@@ -70,13 +70,13 @@ def test_solve_on_two_nodes_within_the_allocation(tmp_path, cluster):
 def test_a_long_solve_is_warned_saves_requeues_itself_and_finishes(tmp_path, cluster):
     disturb(tmp_path, 0, "newton", "wait")
     # scancel sends the warning as the time limit would. The update shortens the hold after a requeue, but
-    # not to nothing: a node refuses a job in the second in which it ended.
+    # not to nothing: the SIGKILL that follows the old step after KillWait would hit the new one.
     run = cluster("""job=$(sbatch --parsable --ntasks-per-node=1 jobs/long-solve.sbatch problem.h5 out.h5)
         await '[[ -e reached ]]'
         scancel --signal=USR1 "$job"
         await 'state | grep -q "JobState=PENDING.*Restarts=1"'
         cp out.h5 first.h5
-        scontrol update jobid="$job" StartTime=now+2
+        scontrol update jobid="$job" StartTime=now+6
         await '[[ -z $(squeue -h) ]]'; state""")
     assert "JobState=COMPLETED" in run.stdout, run.log
     assert certified(tmp_path / "first.h5").stop_reason == "signal"
