@@ -40,6 +40,9 @@ def parts(problem):
 def whole_solve(problem, integer=False, with_values=True):
     """(status, objective) by HiGHS, on rows and values scaled to suit it."""
     p = parts(problem)
+    if p["A"].min() >= 0 and p["lower"].min() >= 0:
+        # HiGHS's tolerance would let small entries into a row that has no room at all.
+        p["upper"] = np.where(p["A"].T @ (1.0 * (p["b"] == 0)) > 0, 0, p["upper"])
     largest = abs(p["A"]).max(axis=1).toarray().ravel()
     scale = 1 / np.where(largest > 0, largest, 1)
     unit = np.abs(p["c"]).mean() or 1

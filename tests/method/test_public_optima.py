@@ -1,0 +1,43 @@
+"""Public instances reach their known optima."""
+
+import pytest
+
+from packlp_mpi import read_problem, solve
+from tests.oracle import assert_certified
+from tests.support import packlp, public_data, published_optima, solve_json
+
+HDF5 = ["adwords", "gap-c10200", "gap-d801600", "gap-e401600", "jooken-1000", "pisinger-3-10000", "rail507"]
+
+
+def read(line):
+    several = line["file"].startswith("orlib")
+    return read_problem(public_data(line["file"]), instance=int(line["instance"]) if several else None)
+
+
+@pytest.mark.parametrize(
+    "prefix", ["orlib/mknap1", "orlib/mknap2", *(f"orlib/mknapcb{k}" for k in "134679"), "gk"]
+)
+def test_knapsacks(prefix):
+    for line in published_optima(prefix)[:: 5 if "cb" in prefix else 1]:
+        solution = solve(**read(line) | {"integer": False})
+        assert solution.status == "optimal"
+        assert solution.objective == pytest.approx(float(line["lp_optimum"]), rel=1e-7)
+
+
+@pytest.mark.parametrize(("name", "ranks"), list(zip(HDF5, [2, 3, 2, 1, 3, 2, 1], strict=True)))
+def test_hdf5_files(name, ranks, tmp_path):
+    (line,) = published_optima(f"hdf5/{name}")
+    problem, output = public_data(line["file"]), tmp_path / "solution.h5"
+    summary = solve_json(problem, "-o", output, ranks=ranks)
+    assert summary["status"] == "optimal"
+    assert summary["objective"] == pytest.approx(float(line["lp_optimum"]), rel=1e-7)
+    assert packlp("verify", problem, output).returncode == 0
+
+
+@pytest.mark.parametrize(("prefix", "share"), [("orlib/mknapcb3", 0.003), ("hdf5/gap-c", 0.01)])
+def test_whole_answers_come_near_the_published_ones(prefix, share):
+    line = published_optima(prefix)[0]
+    problem = read(line)
+    solution = solve(**problem | {"integer": True})
+    assert_certified(problem, solution)
+    assert solution.objective == pytest.approx(float(line["best_known_integer"]), rel=share)

@@ -1,0 +1,150 @@
+"""Stage 2 reaches what HiGHS reaches, by whichever road the problem sends it down."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from packlp_mpi import solve
+from packlp_mpi.method import approach, sifting
+from tests.oracle import assert_certified, assert_solved
+from tests.problems import FEATURES, SHAPES, general, packing
+
+seeds = st.integers(0, 10_000)
+# HiGHS's absolute tolerances swallow tiny limits, so there the certificate alone is the judge.
+shapes = st.lists(
+    st.sampled_from([s for s in SHAPES if s != "tiny limits"]), min_size=1, max_size=3, unique=True
+)
+features = st.lists(st.sampled_from(FEATURES), unique=True)
+
+
+def stages(solution):
+    return [step.stage for step in solution.history]
+
+
+def assert_proved(problem, solution):
+    assert solution.status in ("optimal", "infeasible", "unbounded"), (solution.stop_reason, solution.gap)
+    assert_certified(problem, solution)
+
+
+@pytest.fixture
+def small_cores(monkeypatch):
+    """Cores far smaller than pay, so that small problems need working sets and core growth too."""
+    monkeypatch.setattr(sifting, "STEP_COST", 10)
+    monkeypatch.setattr(sifting, "CORE_PER_ROW", 1)
+    monkeypatch.setattr(sifting, "CORE_PER_DOUBT", 0.5)
+    monkeypatch.setattr(approach, "LARGEST_OWN_CORE", 1)
+
+
+@settings(max_examples=60)
+@given(shapes, st.sampled_from([1, 3, 12, 40]), st.sampled_from([1, 2, 30, 500, 5000]), seeds, st.booleans())
+def test_packing_problems_match_highs(shapes, rows, columns, seed, sparse):
+    problem = packing(shapes, rows, columns, seed, sparse=sparse)
+    assert_solved(problem, solve(**problem, seed=seed))
+
+
+@settings(max_examples=80)
+@given(features, st.sampled_from([1, 3, 12]), st.sampled_from([1, 4, 30, 500, 4500]), seeds, st.booleans())
+def test_general_problems_match_highs(features, rows, columns, seed, sparse):
+    problem = general(features, rows, columns, seed, sparse)
+    assert_solved(problem, solve(**problem, seed=seed))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_shape_is_certified_when_wide(shape):
+    problem = packing(shape, 8, 60_000, seed=SHAPES.index(shape))
+    assert_proved(problem, solve(**problem))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_mix_of_features_is_certified_when_wide(seed):
+    random = np.random.default_rng(seed)
+    problem = general([name for name in FEATURES if random.random() < 0.4], 6, 45_000, seed, seed % 2)
+    assert_proved(problem, solve(**problem))
+
+
+@pytest.mark.usefixtures("small_cores")
+@settings(max_examples=20)
+@given(shapes, features, st.booleans(), seeds)
+def test_cores_grow_until_they_are_right(shapes, features, is_packing, seed):
+    problem = packing(shapes, 10, 5000, seed) if is_packing else general(features, 6, 5000, seed)
+    assert_solved(problem, solve(**problem, sample_fraction=0.01))
+
+
+@pytest.mark.usefixtures("small_cores")
+def test_small_cores_do_force_every_step():
+    problem = packing("plain", 10, 5000)
+    solution = solve(**problem, sample_fraction=0.01)
+    assert {"sample", "newton", "core"} <= set(stages(solution))
+    assert stages(solution).count("core") > 1
+
+
+def test_a_smooth_problem_takes_few_passes_and_ends_at_a_vertex():
+    problem = packing("plain", 20, 200_000)
+    solution = solve(**problem)
+    assert_proved(problem, solution)
+    assert solution.passes <= 7
+    assert np.count_nonzero(solution.x % 1) <= 20
+
+
+def test_thousands_of_sparse_rows():
+    random = np.random.default_rng(0)
+    A = sp.random_array((2000, 6000), density=1.5e-3, rng=random, format="csc")
+    problem = {"c": random.uniform(1, 9, 6000), "A": A, "b": 0.4 * A.sum(axis=1)}
+    assert_proved(problem, solve(**problem))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rows_left_out_of_the_core_still_hold(seed):
+    """Overlapping windows, of which few bind; and more rows than columns, where the prices say little."""
+    random = np.random.default_rng(seed)
+    windows = np.abs(np.arange(3000) - random.integers(0, 3000, (300, 1))) < 200
+    for problem in (
+        {"c": random.uniform(1, 10, 3000), "A": sp.csc_array(1.0 * windows), "b": np.full(300, 150.0)},
+        packing(["sorted", "heavy tails"], 320, 300, seed, density=0.3),
+    ):
+        assert_solved(problem, solve(**problem))
+
+
+@pytest.mark.parametrize("gap", [0.1, 1e-2, 1e-4])
+def test_a_loose_gap_is_met_and_ends_the_run(gap):
+    problem = packing("plain", 10, 100_000)
+    solution = solve(**problem, gap=gap)
+    assert_certified(problem, solution)
+    assert (solution.stop_reason, solution.gap <= gap) == ("gap", True)
+    assert all(not step.gap <= gap for step in solution.history if step.passes < solution.passes)
+
+
+@pytest.mark.parametrize("shape", ["plain", "ties", "rare rows", "zero limits"])
+def test_answer_and_bound_only_improve_after_stage_one(shape):
+    history = solve(**packing(shape, 10, 60_000)).history
+    last_sample = max(place for place, step in enumerate(history) if step.stage in ("sample", "repair"))
+    objectives, bounds = np.array([(step.objective, step.bound) for step in history[last_sample:]]).T
+    assert (np.diff(objectives) >= 0).all()
+    assert (np.diff(bounds) <= 0).all()
+    assert 0 < objectives[0] <= bounds[0]
+
+
+def test_a_shrunk_answer_never_passes_for_the_optimum():
+    """Scaling all of x down is optimal here, but users expect at most one fraction for each row."""
+    weights = np.random.default_rng(0).uniform(1, 2, 50_000)
+    solution = solve(weights, weights[None], [0.6 * weights.sum()])
+    assert solution.status == "optimal"
+    assert np.count_nonzero(solution.x % 1) <= 1
+
+
+def test_an_infeasible_problem_names_the_rows_in_conflict():
+    random = np.random.default_rng(0)
+    A = random.random((3, 9000))
+    A[2] = 2 * A[0]
+    problem = {"c": random.random(9000), "A": A, "b": [100, 4000, np.inf], "b_lower": [-np.inf, -np.inf, 300]}
+    solution = solve(**problem, row_names=["budget", "space", "quota"])
+    assert_solved(problem, solution)
+    (note,) = [note for note in solution.notes if "dual_ray" in note]
+    assert ("budget" in note, "space" in note, "quota" in note) == (True, False, True)
+
+
+def test_an_optimum_of_zero_is_certified():
+    problem = {"c": [0.1, 0.2, -0.3], "A": [[1, 0, -1], [0, 1, -1]], "b": [0, 0]}
+    assert_solved(problem, solve(**problem))
