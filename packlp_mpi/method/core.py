@@ -14,13 +14,13 @@ from .answer import Bound
 from .crossover import cross_over
 from .interior import solve_interior
 from .passes import Subproblem, make_pass
+from .costs import simplex_is_cheaper
+from .program import limited_groups
 from .run import Run
 from .scaling import Scaled, rows_in_reach, scale_core
 from .vertex import Outcome
 from .working_set import Narrowed, as_columns
 
-# Simplex alone is quicker on a core smaller than this.
-LEAST_INTERIOR_COLUMNS = 400
 # With more rows than this, the core takes the priced and broken ones, a third as many again, and a few.
 MANY_ROWS = 200
 SPARE_ROWS = 30
@@ -83,12 +83,8 @@ def _solve(
     start = scaled.scaled_prices(core.worth * prices)
     penalty = PENALTY * min(1 + np.abs(start).max(initial=0.0), 100) if core.worth else 1.0
     columns, interior = scaled.columns, None
-    if (
-        not simplex_only
-        and core.columns >= LEAST_INTERIOR_COLUMNS
-        and run.affords_dense(len(scaled.rows))
-        and run.ranks.count(len(usable))
-    ):
+    sizes = run.ranks.sum([len(limited_groups(columns)), len(columns), len(columns.matrix.data.flat)])
+    if not simplex_only and run.affords_dense(len(rows)) and not simplex_is_cheaper(len(rows), *map(int, sizes)):
         start = np.clip(start, -penalty / 100, penalty / 100)
         interior = solve_interior(run, columns, scaled.limits, start, penalty, _tolerance(run, core, scaled))
     vertex = cross_over(run, columns, scaled.limits, interior, penalty)

@@ -13,6 +13,7 @@ from ..model.columns import Columns
 from ..model.packed import Packed
 from .answer import Bound
 from .core import solve_core
+from .costs import FEW_COLUMNS, cheap_columns
 from .passes import Subproblem, Trial, make_pass
 from .ranking import Ranking
 from .run import Guess, Run
@@ -22,9 +23,6 @@ from .working_set import Narrowed, narrow
 # A first core holds this many columns for each priced row, and for each that Newton left in doubt.
 CORE_PER_ROW = 8
 CORE_PER_DOUBT = 6
-# The parts of an interior-point step in microseconds, measured. Only their ratios matter.
-STEP_COST, SYSTEM_COST, FACTOR_COST = 1500, 8e-3, 1e-5
-COLUMN_COST, ENTRY_COST, PAIR_COST, DENSE_PAIR_COST = 0.15, 5e-3, 3e-3, 1.5e-5
 # A core that would hold this share of the columns takes them all, and so cannot miss.
 NEARLY_ALL = 0.3
 # After a miss, the nearest columns that are taken grow by this factor.
@@ -51,14 +49,9 @@ class Sifted:
 def first_core_size(run: Run, doubt: float = 0.0) -> int:
     rows = int(run.priced_rows(run.guess.prices).sum()) or run.problem.rows
     wanted = max(CORE_PER_ROW * rows, CORE_PER_DOUBT * doubt if math.isfinite(doubt) else 0)
-    return int(max(wanted, _cheap_columns(run, rows)))
-
-
-def _cheap_columns(run: Run, rows: int) -> float:
-    """A core that misses is solved twice, so it takes the columns that cost no more than its rows do."""
-    entries = run.survey.entries / run.survey.columns * rows / run.problem.rows
-    per_column = COLUMN_COST + ENTRY_COST * entries + min(PAIR_COST * entries**2, DENSE_PAIR_COST * rows**2)
-    return (STEP_COST + SYSTEM_COST * rows**2 + FACTOR_COST * rows**3) / per_column
+    # A core that misses is solved twice, so it also takes all the columns that come cheap.
+    entries = run.survey.entries / run.survey.columns * rows / max(run.problem.rows, 1)
+    return int(max(wanted, cheap_columns(rows, entries)))
 
 
 def core_capacity(run: Run) -> int:
@@ -90,7 +83,7 @@ def sift(run: Run, problem: Subproblem, trial: Trial, size: int, *, ranked: bool
             else _rerank(run, problem, trial, centre, size, core, kept, capacity)
         )
         if core and not picker.wrong_count:
-            if simplex_only or core.problem.columns < 400:
+            if simplex_only or core.problem.columns < FEW_COLUMNS:
                 return Sifted("stalled" if trial.answer.feasible else "no answer", x, centre, size)
             if not trial.answer.feasible and (not is_whole or (run.answer is None and problem.worth)):
                 return Sifted("no answer", x, centre, size)

@@ -44,6 +44,15 @@ class DenseMatrix:
     def with_data(self, data: Array) -> DenseMatrix:
         return DenseMatrix(data)
 
+    def at_entries(self, by_row: Floats) -> Floats:
+        """A value for each row, lined up with `data`."""
+        return by_row[:, None]
+
+    def differences(self, plus: Integers, minus: Integers) -> DenseMatrix:
+        """For each pair of columns, the one less the other. -1 stands for a column of zeros."""
+        padded = np.vstack([self.array.T, np.zeros(self.shape[0])])
+        return DenseMatrix((padded[plus] - padded[minus]).T)
+
     def scaled(self, by_row: Floats, by_column: Floats) -> DenseMatrix:
         array = self.array * by_column
         array *= by_row[:, None]
@@ -155,6 +164,15 @@ class SparseMatrix:
 
     def with_data(self, data: Array) -> SparseMatrix:
         return SparseMatrix(data, self.indices, self.indptr, self.shape[0])
+
+    def at_entries(self, by_row: Floats) -> Floats:
+        """A value for each row, lined up with `data`."""
+        return by_row[self.indices]
+
+    def differences(self, plus: Integers, minus: Integers) -> SparseMatrix:
+        """For each pair of columns, the one less the other. -1 stands for a column of zeros."""
+        padded = SparseMatrix(self.data, self.indices, np.append(self.indptr, self.indptr[-1]), self.shape[0])
+        return SparseMatrix.from_scipy(padded.scipy[:, plus] - padded.scipy[:, minus])
 
     def _per_entry(self, by_column: Floats) -> Floats:
         return np.repeat(by_column, np.diff(self.indptr))

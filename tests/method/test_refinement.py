@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from packlp_mpi import solve
-from packlp_mpi.method import approach, sifting
+from packlp_mpi.method import approach, costs, sifting
 from tests.oracle import assert_certified, assert_solved
 from tests.problems import FEATURES, SHAPES, general, packing
 
@@ -31,7 +31,7 @@ def assert_proved(problem, solution):
 @pytest.fixture
 def small_cores(monkeypatch):
     """Cores far smaller than pay, so that small problems need working sets and core growth too."""
-    monkeypatch.setattr(sifting, "STEP_COST", 10)
+    monkeypatch.setattr(costs, "STEP", 10)
     monkeypatch.setattr(sifting, "CORE_PER_ROW", 1)
     monkeypatch.setattr(sifting, "CORE_PER_DOUBT", 0.5)
     monkeypatch.setattr(approach, "LARGEST_OWN_CORE", 1)
