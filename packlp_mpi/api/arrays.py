@@ -80,6 +80,8 @@ def solve(
             group=group, group_lower=group_lower, group_upper=group_upper,
             row_names=row_names, column_names=column_names,
         )  # fmt: skip
+        if ranks.size > 1:  # messages count columns over all ranks, which one rank's names do not
+            problem = replace(problem, column_names=None)
         prices = None
         if start is not None:
             options.check_start()
@@ -152,6 +154,8 @@ def _checked_prices(name: str, given: Solution | ArrayLike, rows: int) -> Floats
 @contextmanager
 def _joined(comm: Any) -> Iterator[Ranks]:
     """Ranks on a communicator of their own, which share their node's cores while the block runs."""
+    if comm is not None and not hasattr(comm, "Dup"):
+        raise InputError(f"comm is {comm!r}; it must be an mpi4py communicator, such as MPI.COMM_WORLD")
     with ExitStack() as stack:
         ranks = Ranks(None if comm is None else comm.Dup())
         if comm is not None:
@@ -178,7 +182,7 @@ def _check_agreement(ranks: Ranks, problem: Problem, options: Options, prices: F
         "start": None if prices is None else _digest(prices),
         "sense": problem.sense,
         "offset": problem.offset,
-        **vars(replace(options, solver=solver, memory=None, time_limit=None)),
+        **vars(replace(options, solver=solver, time_limit=None)),
     }
     for name, value in ranks.decide(lambda: shared).items():
         if shared[name] != value:

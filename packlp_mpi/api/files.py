@@ -11,13 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..formats import problem_writer
 from ..formats.atomic import check_output
 from ..formats.inputs import Request, open_input
-from ..formats.outputs import is_export
+from ..formats.outputs import is_export, writer_of_problem
 from ..formats.solution_file import Context, open_solution_file, write_solution_file
 from ..formats.tables.layout import TableLayout, parse_limit
-from ..formats.text import plain_suffix
 from ..method.share import check_problem
 from ..method.watch import Watch
 from ..model.errors import InputError
@@ -82,20 +80,16 @@ def write_problem(
     column_names: Sequence[str] | None = None,
     integer: bool = False,
 ) -> None:
-    """Write the problem that `solve` would take, as HDF5, or as MPS if the name ends in `.mps`."""
+    """Write the problem that `solve` would take, as HDF5 or MPS: the name ends in `.h5` or `.mps`."""
     problem = problem_from_arrays(
         c, A, b, sense=sense, b_lower=b_lower, lower=lower, upper=upper, offset=offset, integer=integer,
         group=group, group_lower=group_lower, group_upper=group_upper,
         row_names=row_names, column_names=column_names,
     )  # fmt: skip
+    write = writer_of_problem(Path(path))
     check_output(Path(path))
     check_problem(problem, Watch())
-    if plain_suffix(Path(path)) == ".mps":
-        from ..formats.mps_writer import write_mps
-
-        write_mps(Path(path), problem)
-    else:
-        problem_writer.write_problem(Path(path), problem)
+    write(Path(path), problem)
 
 
 def read_solution(path: str | os.PathLike[str]) -> Solution:

@@ -20,27 +20,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
     from ..formats.atomic import check_output
-    from ..formats.inputs import HDF5_SUFFIXES, open_input
-    from ..formats.mps_writer import write_mps
-    from ..formats.problem_writer import write_problem
+    from ..formats.inputs import open_input
+    from ..formats.outputs import writer_of_problem
     from ..formats.text import plain_suffix
     from ..method.share import check_problem
     from ..method.watch import Watch
-    from ..model.errors import InputError
 
     out, request, ranks = arguments.output, invocation.request(arguments), invocation.ranks
-    as_mps = plain_suffix(out) == ".mps"
-    if not as_mps and out.suffix.lower() not in HDF5_SUFFIXES:
-        raise InputError(f"{out}: convert writes .h5 or .mps")
+    write = writer_of_problem(out)
     check_output(out, request.files)
-    with open_input(replace(request, with_groups=not as_mps), ranks, out) as source:
+    with open_input(replace(request, with_groups=plain_suffix(out) != ".mps"), ranks, out) as source:
         problem = source.problem
         # What solve would refuse is refused now, while the message can still name the user's file.
         check_problem(problem, Watch(invocation.printer, signalled=invocation.signals.received))
         with invocation.signals.breaking_in():
-            (write_mps if as_mps else write_problem)(out, problem)
+            write(out, problem)
         invocation.printer.say(f"wrote {out}: {problem.rows:,} rows, {problem.columns:,} columns")
-        if source.moves.column_order is not None:
+        order = source.moves.column_order
+        if order is not None and (order[1:] < order[:-1]).any():
             invocation.printer.say(
                 "The columns were reordered to make each group's adjacent; their names went with them."
             )

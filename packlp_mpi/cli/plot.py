@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import sys
-from collections.abc import Callable
 from pathlib import Path
 
 from ..formats.atomic import check_output
@@ -16,7 +14,7 @@ SUFFIXES = (".png", ".svg", ".pdf")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.description = "Draw the objective and bound over time, the eps_f search, row use and prices."
-    parser.epilog = "example: packlp plot solution.h5 -o solution.png"
+    parser.epilog = "example:\n  packlp plot solution.h5 -o solution.png"
     parser.add_argument("solution", type=Path, metavar="SOLUTION", help="a file that `packlp solve` wrote")
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="FILE", help="the picture: .png, .svg or .pdf"
@@ -25,14 +23,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
     with invocation.signals.breaking_in():
-        return write(arguments, invocation.printer.progress)
+        _draw(arguments.solution, arguments.output)
+    invocation.printer.say(f"wrote {arguments.output}")
+    return 0
 
 
-def write(arguments: argparse.Namespace, progress: Callable[[str, float], None]) -> int:
-    output: Path = arguments.output
+def _draw(solution: Path, output: Path) -> None:
     if output.suffix.lower() not in SUFFIXES:
         raise InputError(f"{output}: the name must end in .png, .svg or .pdf, which chooses the format")
-    check_output(output, [arguments.solution])
+    check_output(output, [solution])
     try:
         import matplotlib.style
     except ImportError as error:
@@ -42,13 +41,9 @@ def write(arguments: argparse.Namespace, progress: Callable[[str, float], None])
     from ..formats.solution_file import open_solution_file
     from ..report.plot import draw_solution, save_figure
 
-    progress("drawing", 0.0)
     # A personal matplotlibrc could send the row names through TeX.
     with matplotlib.style.context("default"):
-        with open_solution_file(arguments.solution) as stored:
-            title = stored.problem or arguments.solution.name
+        with open_solution_file(solution) as stored:
+            title = stored.problem or solution.name
             figure = draw_solution(stored.summary, stored.b, stored.b_lower, stored.row_names, title)
         save_figure(figure, output)
-    progress("drawing", 1.0)
-    print(f"Wrote {output}", file=sys.stderr)
-    return 0

@@ -23,8 +23,7 @@ FORMAT_VERSION = 1
 def open_file(path: Path, *kinds: str) -> Any:
     """Open for reading a file whose `format` is one of `kinds`, or is not stated."""
     try:
-        # Locks fail on many cluster file systems.
-        file = h5py.File(path, "r", locking=False, rdcc_nbytes=CACHE_BYTES)
+        file = _open_unlocked(path)
     except OSError as error:
         if error.errno:
             raise InputError(f"{path}: {os.strerror(error.errno)}") from None
@@ -44,6 +43,17 @@ def open_file(path: Path, *kinds: str) -> Any:
         file.close()
         raise
     return file
+
+
+def _open_unlocked(path: Path) -> Any:
+    """Locks fail on many cluster file systems."""
+    try:
+        return h5py.File(path, "r", locking=False, rdcc_nbytes=CACHE_BYTES)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+        # The caller has the file open through h5py, and HDF5 wants the same setting for both.
+        return h5py.File(path, "r", rdcc_nbytes=CACHE_BYTES)
 
 
 @contextmanager
@@ -140,7 +150,7 @@ def _check_shards(node: Any, place: str) -> None:
     covered = 0
     for shard, path in zip(node.virtual_sources(), paths, strict=True):
         try:
-            with h5py.File(path, "r", locking=False) as file:
+            with _open_unlocked(path) as file:
                 source = data_set(file, shard.dset_name.lstrip("/"))
                 wanted = shard.vspace.get_select_npoints()
                 if source.size < wanted or _reaches_past(shard.src_space, source.shape):
@@ -189,7 +199,7 @@ def _stretches(node: Any, axis: int) -> Iterator[Stretch]:
             yield Stretch((0,) * node.ndim, node.shape, chunk)
         return
     for shard, path in zip(node.virtual_sources(), shard_paths(node), strict=True):
-        with h5py.File(path, "r", locking=False) as file:
+        with _open_unlocked(path) as file:
             chunk = _whole_chunk(file[shard.dset_name])
         if chunk and (bounds := shard.vspace.get_select_bounds()):
             if len(chunk) != node.ndim:  # a vector that fills one line

@@ -15,16 +15,28 @@ from ..model.solution import Report
 from ..parallel.ranks import Ranks
 from .atomic import check_output
 from .group_rows import in_user_order, with_group_rows
-from .inputs import Input, scratch_folder
+from .inputs import HDF5_SUFFIXES, Input, scratch_folder
+from .problem_writer import write_problem
 from .solution_file import Context, open_solution_file, write_solution_file
 from .tables.layout import TABLE_SUFFIXES
-from .text import COMPRESSION_SUFFIXES
+from .text import COMPRESSION_SUFFIXES, plain_suffix
 
 _NOT_FOR_SOLUTIONS = (*COMPRESSION_SUFFIXES, ".mps", ".lp", ".npz", ".mat", ".xlsx", ".xls", ".json", ".txt")
 
 
 def is_export(path: Path) -> bool:
     return path.suffix.lower() in (*TABLE_SUFFIXES, ".sol")
+
+
+def writer_of_problem(path: Path) -> Callable[[Path, Problem], None]:
+    """The name chooses the format."""
+    if plain_suffix(path) == ".mps":
+        from .mps_writer import write_mps
+
+        return write_mps
+    if path.suffix.lower() not in HDF5_SUFFIXES:
+        raise InputError(f"{path}: a problem is written as .h5 or .mps")
+    return write_problem
 
 
 @dataclass(frozen=True)

@@ -207,7 +207,7 @@ def test_convert_turns_rows_into_named_groups(tmp_path):
     ("words", "cause"),
     [
         ("convert problem.h5 problem.h5", "would overwrite the input"),
-        ("convert problem.h5 problem.lp", "convert writes .h5 or .mps"),
+        ("convert problem.h5 problem.lp", "written as .h5 or .mps"),
         ("info problem.h5 --instance 2", "holds one problem"),
         ("info problem.h5 --limit a=1", "not a table"),
         ("info problem.txt", "--instance"),

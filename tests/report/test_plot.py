@@ -1,19 +1,17 @@
-import argparse
 import dataclasses
 import sys
-from contextlib import nullcontext
 from itertools import pairwise
-from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
-from packlp_mpi.cli import plot
-from packlp_mpi.model.errors import InputError
 from packlp_mpi.model.solution import Solution, Step
 from packlp_mpi.report.plot import draw_solution, save_figure
 from packlp_mpi.report.plot_rows import row_fullness
+from tests.cli.command import run, succeed
+from tests.problems import packing, save
+from tests.support import assert_refused
 
 NAN, INF = np.nan, np.inf
 NOTHING = Solution("unknown", "time limit", None, None, None, None, None, None)
@@ -105,30 +103,32 @@ def test_fullness_of_every_kind_of_row(load, b_lower, b, fullness):
     assert found == pytest.approx([fullness])
 
 
-def run(*words):
-    parser = argparse.ArgumentParser()
-    plot.add_arguments(parser)
-    return plot.write(parser.parse_args(map(str, words)), lambda stage, done: None)
+@pytest.fixture(scope="module")
+def solution_file(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("solved")
+    problem = packing("plain", 3, 20_000) | {"row_names": [b"steel", b"labour", b"freight"]}
+    succeed("solve", save(folder / "plant.h5", problem), "-o", folder / "solution.h5")
+    return folder / "solution.h5"
 
 
 @pytest.mark.parametrize(("name", "mark"), [("a.png", b"\x89PNG"), ("a.svg", b"<?xml"), ("a.PDF", b"%PDF")])
-def test_the_suffix_chooses_the_format(tmp_path, monkeypatch, name, mark):
-    stored = SimpleNamespace(
-        summary=NOTHING, b=np.ones(1), b_lower=np.zeros(1), row_names=None, problem="p.h5"
-    )
-    reader = SimpleNamespace(open_solution_file=lambda path: nullcontext(stored))
-    monkeypatch.setitem(sys.modules, "packlp_mpi.formats.solution_file", reader)
-    assert run("solution.h5", "-o", tmp_path / name) == 0
-    assert [file.read_bytes()[: len(mark)] for file in tmp_path.iterdir()] == [mark]
+def test_the_suffix_chooses_the_format(tmp_path, solution_file, name, mark):
+    succeed("plot", solution_file, "-o", tmp_path / name)
+    (picture,) = (file.read_bytes() for file in tmp_path.iterdir())
+    assert picture.startswith(mark)
+    if name == "a.svg":
+        assert all(word in picture for word in (b"plant.h5", b"freight", b"optimal"))
 
 
 @pytest.mark.parametrize(("name", "message"), [("a.jpg", "must end in .png"), ("no/a.png", "no folder")])
-def test_a_bad_output_is_refused(tmp_path, name, message):
-    with pytest.raises(InputError, match=message):
-        run("solution.h5", "-o", tmp_path / name)
+def test_a_bad_output_is_refused(tmp_path, solution_file, name, message):
+    assert_refused(run("plot", solution_file, "-o", tmp_path / name), message)
 
 
-def test_missing_matplotlib_names_the_extra(tmp_path, monkeypatch):
+def test_a_problem_is_not_plotted(tmp_path, solution_file):
+    assert_refused(run("plot", solution_file.with_name("plant.h5"), "-o", tmp_path / "a.png"), "no solution")
+
+
+def test_missing_matplotlib_names_the_extra(tmp_path, solution_file, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.style", None)
-    with pytest.raises(InputError, match=r"packlp-mpi\[plot\]"):
-        run("solution.h5", "-o", tmp_path / "a.png")
+    assert_refused(run("plot", solution_file, "-o", tmp_path / "a.png"), ".[plot]")
