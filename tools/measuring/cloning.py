@@ -51,7 +51,7 @@ def clones(lab: Lab) -> Findings:
     lines = [(count, _cell(errors[count]), _cell(speed_ups[count])) for count in errors]
     text = (
         f"**Derived**, not run: {RACES} races a line, drawn from {len(timed)} clones that were each timed "
-        "alone. Means, with the first and ninth deciles.\n\n"
+        f"alone, of which {sum(pool.repairs)} needed repair. Means, with the first and ninth deciles.\n\n"
         f"{table(('clones', 'error, %', 'speed-up'), lines)}\n\n"
         f"**Run**: {FIRST + 1} clones on two ranks. The straggler starts {STRAGGLE_SECONDS:g} s late.\n\n"
         f"{table(('race', *HEADS), [(name, *each.cells) for name, each in real.items()])}"

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from .figures import BLUE, GREEN, GREY, ORANGE, RED, Panel, Series, illustrated
 from .lab import Lab
-from .pages import Findings, Target, seconds, table
+from .pages import Findings, Target, percent, seconds, table
 from .store import Outcome
 from .trials import HEADS, Trials, alone, records_of, trials
 
 PAPER_FRACTION = 0.01
 FRACTIONS = (0.001, 0.002, 0.005, 0.01, 0.02)
-ROAD_FRACTIONS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05)
+ROAD_FRACTIONS = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
 ROAD_GAPS = (0.1, 0.05)
 GROWING_ROWS = (25, 50, 100, 200, 400)
 BLACK_BOXES = ("highs-simplex", "highs-ipm", "highs-pdlp", "dual-ascent")
@@ -34,7 +34,7 @@ def sample_size(lab: Lab) -> Findings:
         records += records_of(refined, *by_fraction.values())
         measured = f"{_fastest_within(by_fraction, 4)}; refined, {refined.in_words}"
         claims.append(Target(f"random, density {density}", "under 4% error at over 150×", measured))
-        errors = [Series(ALONE, [(fraction, each.errors) for fraction, each in by_fraction.items()])]
+        errors = _errors_alone(by_fraction.items())
         speeds = [Series(ALONE, [(fraction, each.speed_ups) for fraction, each in by_fraction.items()])]
         error_levels = [(REFINED, refined.error, GREEN), ("the paper's claim", 4, GREY)]
         speed_levels = [(REFINED, refined.speed_up, GREEN), ("the paper's claim", 150, GREY)]
@@ -63,7 +63,8 @@ def problem_size(lab: Lab) -> Findings:
     ]
     both = (ALONE, plain, BLUE), (REFINED, refined, GREEN)
     errors = [
-        Series(name, [(rows, each[rows].errors) for rows in each], colour) for name, each, colour in both
+        *_errors_alone(plain.items()),
+        Series(REFINED, [(rows, each.errors) for rows, each in refined.items()], GREEN),
     ]
     times = [Series(name, [(rows, each[rows].times) for rows in each], colour) for name, each, colour in both]
     for name, state, marker in (("HiGHS", "ok", "s"), ("HiGHS, stopped unfinished", "capped", "^")):
@@ -80,7 +81,9 @@ def problem_size(lab: Lab) -> Findings:
         Panel("Error, ε_s = 0.01", size, ERROR, errors),
         Panel("Time", size, "solve time, s", times, True),
     ]
-    measured = "; ".join(f"{plain[rows].cells[0]}% at m = {rows}" for rows in (min(plain), max(plain)))
+    measured = "; ".join(
+        f"{percent(plain[rows].error / 100)} at m = {rows}" for rows in (min(plain), max(plain))
+    )
     claims = [Target("n/m = 1000", "the error falls as the problem grows", measured)]
     text = table(("size", *HEADS, "refined: solve time, s", "HiGHS"), lines)
     return illustrated("problem-size", text, claims, records_of(*plain.values(), *refined.values()), panels)
@@ -103,9 +106,9 @@ def roads(lab: Lab) -> Findings:
         )
         for gap, said in zip(ROAD_GAPS, ("over 30×", "about 9×"), strict=True)
     ]
-    errors = [Series(ALONE, [(fraction, each.errors) for fraction, each in by_fraction.items()])]
+    errors = _errors_alone(by_fraction.items())
     trade = [
-        Series(ALONE, [(each.speed_up, each.errors) for each in by_fraction.values()]),
+        *_errors_alone((each.speed_up, each) for each in by_fraction.values()),
         Series(
             "refined, --gap 0.1 and 0.05",
             [(each.speed_up, each.errors) for each in by_gap.values()],
@@ -175,10 +178,28 @@ def black_boxes(lab: Lab) -> Findings:
     return illustrated("black-boxes", text, claims, records_of(*plain.values(), *refined.values()), panels)
 
 
-def _fastest_within(by_fraction: Mapping[float, Trials], percent: float) -> str:
-    good = [fraction for fraction, each in by_fraction.items() if each.error <= percent]
+def _errors_alone(placed: Iterable[tuple[float, Trials]]) -> list[Series]:
+    points = list(placed)
+    return [
+        Series(ALONE, [(x, each.errors) for x, each in points]),
+        Series(
+            "some run needed repair",
+            [(x, [each.error]) for x, each in points if any(each.repairs)],
+            RED,
+            "X",
+            False,
+        ),
+    ]
+
+
+def _fastest_within(by_fraction: Mapping[float, Trials], most_error: float) -> str:
+    good = [
+        fraction
+        for fraction, each in by_fraction.items()
+        if each.error <= most_error and not any(each.repairs)
+    ]
     if not good:
-        return f"no ε_s up to {max(by_fraction)} came within {percent:g}%"
+        return f"no ε_s up to {max(by_fraction)} came within {most_error:g}% without repair"
     best = max(good, key=lambda fraction: by_fraction[fraction].speed_up)
     return f"{by_fraction[best].in_words} (ε_s = {best})"
 

@@ -61,7 +61,7 @@ def _draw(path: Path, panels: Sequence[Panel]) -> None:
     from matplotlib.figure import Figure
 
     rows = math.ceil(len(panels) / 2)
-    picture = Figure(figsize=(10, 3.9 * rows), layout="constrained")
+    picture = Figure(figsize=(10, 4.3 * rows), layout="constrained")
     for axes, panel in zip(picture.subplots(rows, 2).flat, panels, strict=True):
         _draw_panel(axes, panel)
     picture.savefig(path, dpi=110)
@@ -104,4 +104,8 @@ def _draw_panel(axes, panel: Panel) -> None:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_formatter(NullFormatter())
-    axes.legend(fontsize="small")
+    places = sorted({x for series in panel.series for x, _ in series.points})
+    if not panel.ticks and all(isinstance(x, int) for x in places):
+        axes.set_xticks(places)
+        axes.set_xticks([], minor=True)
+    axes.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, frameon=False)

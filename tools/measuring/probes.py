@@ -69,7 +69,8 @@ def known_optima(folder: str, step: str) -> dict:
         try:
             problem = packlp_mpi.read_problem(Path(folder, line["file"]), instance=instance, relax=True)
             solution = packlp_mpi.solve(**problem, time_limit=20)
-            errors[name] = abs(solution.objective - optimum) / (abs(optimum) or 1)
+            found = np.inf if solution.objective is None else solution.objective
+            errors[name] = abs(found - optimum) / (abs(optimum) or 1)
         except Exception as error:
             print(f"{name}: {error!r}", file=sys.stderr)
             errors[name] = float("inf")

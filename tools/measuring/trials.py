@@ -46,10 +46,16 @@ class Trials:
         return spread(self.speed_ups)[0]
 
     @property
+    def repairs(self) -> list[bool]:
+        """Where no ε_f fits, packlp drops and adds columns. The paper's method has no such step."""
+        alone = "--no-refine" in self.options
+        return [alone and any("repair" in note for note in run.extra.get("notes", ())) for run in self.runs]
+
+    @property
     def cells(self) -> tuple[str, str, str]:
         """Under HEADS."""
         return (
-            ranged(self.errors, lambda error: f"{error:.2f}"),
+            ranged(self.errors, lambda error: f"{error:.2f}") + " †" * any(self.repairs),
             ranged(self.times),
             self._at_least + ranged(self.speed_ups),
         )
@@ -68,6 +74,7 @@ class Trials:
             shared
             | {"seed": seed, "state": run.state, "seconds": run.seconds, "objective": run.objective}
             | {"eps_f": run.eps_f, "error_percent": error, "speed_up": speed_up}
+            | {"repaired": self.repairs[seed]}
             for seed, (run, error, speed_up) in enumerate(
                 zip(self.runs, self.errors, self.speed_ups, strict=True)
             )
