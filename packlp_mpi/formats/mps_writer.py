@@ -174,9 +174,9 @@ def _rows(problem: Problem) -> _Rows:
 
 
 def _names(given: Vector | Sequence[str] | None, prefix: str, numbers: Integers) -> list[str]:
-    if given is None:
-        return list(map(f"{prefix}{{}}".format, numbers.tolist()))
-    return list(map(str, np.array(given[:], dtype=object)[numbers]))
+    """A number is no name in MPS, so it gets the prefix, as it does in a .sol file."""
+    names = numbers if given is None else np.array(given[:], dtype=object)[numbers]
+    return [name if isinstance(name, str) else f"{prefix}{name}" for name in names.tolist()]
 
 
 def _legal_names(names: list[str]) -> Array:

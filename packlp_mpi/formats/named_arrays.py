@@ -68,6 +68,10 @@ def check_names(path: Path, names: Collection[str]) -> None:
         if name not in names:
             held = ", ".join(map(repr, sorted(names)[:12])) or "nothing"
             raise InputError(f"{path}: there is no {name}; the file must hold c, A and b, but holds {held}")
+    check_no_stray_parts(path, names)
+
+
+def check_no_stray_parts(path: Path | str, names: Collection[str]) -> None:
     for name in names:
         if name not in PARTS and name.lower() in _OTHER_NAMES:
             raise InputError(f"{path}: {name} would be ignored; {_OTHER_NAMES[name.lower()]}, or remove it")

@@ -14,6 +14,7 @@ from ..model.errors import InputError
 from ..model.matrix import DenseMatrix, SparseMatrix
 from ..model.problem import MatrixSource, Problem, check_sparse_layout
 from .hdf5 import FileVector, attribute, data_set, open_file, range_reader, reading, shard_paths
+from .named_arrays import check_no_stray_parts
 
 
 class DenseSource:
@@ -135,9 +136,14 @@ def _describe(file: Any, source: str) -> Problem:
         matrix = DenseSource(file, len(b), len(c))
     floors = vector_or_number("b_lower", -np.inf)
     row_names = optional("row_names", text=True)
-    offset = attribute(file, "offset", 0.0)
-    if not isinstance(offset, float | int):
-        raise InputError(f"{source}: the attribute offset is {offset!r}; it must be a number")
+    check_no_stray_parts(source, list(file))
+    for name in ("sense", "offset", "integer"):
+        if name in file:
+            raise InputError(f"{source}: /{name} would be ignored; make it an attribute of the file")
+    offset, integer = attribute(file, "offset", 0.0), attribute(file, "integer", 0)
+    for name, value in (("offset", offset), ("integer", integer)):
+        if not isinstance(value, float | int):
+            raise InputError(f"{source}: the attribute {name} is {value!r}; it must be a number")
     return Problem(
         c=c,
         matrix=matrix,
@@ -150,7 +156,7 @@ def _describe(file: Any, source: str) -> Problem:
         group_upper=vector_or_number("group_upper", 1.0),
         sense=attribute(file, "sense", "max"),
         offset=float(offset),
-        integer=bool(attribute(file, "integer", 0)),
+        integer=bool(integer),
         row_names=None if row_names is None else [str(name) for name in row_names[:]],
         column_names=optional("column_names", text=True),
         group_names=optional("group_names", text=True),

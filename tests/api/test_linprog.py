@@ -12,6 +12,7 @@ from tests.oracle import parts
 from tests.problems import FEATURES, general, packing
 
 SIDES = ("ineqlin", "eqlin", "lower", "upper")
+pytestmark = pytest.mark.filterwarnings("error")
 
 
 def as_call(problem, seed=0, sparse=True):
@@ -154,7 +155,6 @@ def test_each_way_to_call_it(changes, is_ours):
         {"integrality": 1, "method": "highs-ipm"},
     ],
 )
-@pytest.mark.filterwarnings("error")
 def test_errors_and_warnings_are_scipys(changes):
     with pytest.raises((TypeError, ValueError, NotImplementedError, Warning)) as theirs:
         scipy.optimize.linprog(**SMALL | changes)

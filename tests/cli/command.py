@@ -9,6 +9,8 @@ from contextlib import ExitStack, contextmanager
 from subprocess import CompletedProcess
 from unittest import mock
 
+from threadpoolctl import threadpool_limits
+
 from packlp_mpi.cli.main import main
 from packlp_mpi.parallel.signals import STOP_SIGNALS
 from tests.support import packlp
@@ -20,6 +22,7 @@ def run(*words, ranks=1):
         return packlp(*words, ranks=ranks)
     with ExitStack() as undo:
         undo.enter_context(mock.patch.dict(os.environ))
+        undo.enter_context(threadpool_limits(1))  # BLAS threads that share a core with other tests crawl
         for number in STOP_SIGNALS:
             undo.callback(signal.signal, number, signal.getsignal(number))
         files = [undo.enter_context(_capturing(1, "stdout")), undo.enter_context(_capturing(2, "stderr"))]

@@ -201,6 +201,9 @@ BAD = {
         "parts": {"lower": changed(0 * C, -1, -np.inf), "upper": np.inf}
     },
     "group 0 are not adjacent": {"parts": {"group": changed(np.arange(COLUMNS), -1, 0)}},
+    "ub would be ignored; name it upper": {"parts": {"ub": 5}},
+    "/sense would be ignored": {"parts": {"sense": "min"}},
+    "the attribute integer is 'no'": {"attributes": {"integer": "no"}},
     "sense is 'maximum'": {"attributes": {"sense": "maximum"}},
     "version 2 is newer": {"attributes": {"format": "packlp-problem", "version": 2}},
     "this is a packlp-solution file": {"attributes": {"format": "packlp-solution"}},

@@ -1,6 +1,7 @@
 """Every kind of input, through every command, and back in the user's own terms."""
 
 import csv
+import json
 
 import h5py
 import highspy
@@ -138,6 +139,20 @@ def test_rows_that_became_groups_come_back_as_rows(tmp_path, sense, ranks):
     assert [line.split() for line in lines[1:]] == list(map(list, zip(items["id"], items["x"], strict=True)))
 
 
+def test_a_checkpoint_and_a_start_work_through_the_groups(tmp_path):
+    model = assignment()
+    path, checkpoint, first = (
+        write_model(tmp_path / "model.mps", model),
+        tmp_path / "kept.h5",
+        tmp_path / "a.h5",
+    )
+    succeed("solve", path, "--checkpoint", checkpoint, "-o", first)
+    succeed("verify", path, checkpoint)
+    for options in (["--checkpoint", checkpoint], ["--start", first], ["--start", checkpoint]):
+        succeed("solve", path, *options, "-o", tmp_path / "again.h5")
+        assert_solved(model, read_solution(tmp_path / "again.h5"))
+
+
 def test_a_conflict_is_proved_on_the_models_own_rows(tmp_path):
     model = assignment(room=0.02)
     path = write_model(tmp_path / "model.mps", model)
@@ -175,11 +190,22 @@ def test_a_table_comes_back_with_its_own_ids_and_order(tmp_path, suffix, ranks):
 
 @pytest.mark.parametrize("suffix", ["h5", "mps"])
 def test_a_converted_table_without_ids_keeps_its_line_numbers(tmp_path, suffix):
-    write_table(tmp_path / "items.csv", {"group": list("abab"), "value": [1, 7, 5, 2], "cost": [1, 2, 3, 4]})
+    write_table(tmp_path / "items.csv", {"group": list("abab"), "value": [1, 2, 5, 7], "cost": [1, 2, 3, 4]})
     succeed("convert", tmp_path / "items.csv", tmp_path / f"items.{suffix}", "--limit", "cost=99")
     succeed("solve", tmp_path / f"items.{suffix}", "-o", tmp_path / "plan.csv")
     plan = read_table(tmp_path / "plan.csv")
-    assert {name.lstrip("x") for name, x in zip(plan["id"], plan["x"], strict=True) if x == "1"} == {"1", "2"}
+    taken = [name for name, x in zip(plan["id"], plan["x"], strict=True) if x == "1"]
+    assert taken == {"h5": ["2", "3"], "mps": ["x2", "x3"]}[suffix]
+
+
+@pytest.mark.parametrize(("second", "noticed"), [("North", True), ("nor th.", True), ("north-east", False)])
+def test_group_labels_that_look_alike_are_pointed_out(tmp_path, second, noticed):
+    write_table(
+        tmp_path / "items.csv", {"group": ["a", "north", second], "value": [1, 2, 9], "cost": [1, 2, 5]}
+    )
+    done = succeed("info", tmp_path / "items.csv", "--limit", "cost=9", "--json")
+    assert (f"'north' and '{second}'" in " ".join(done.stderr.split())) == noticed
+    assert json.loads(done.stdout)["groups"] == 3
 
 
 @pytest.mark.parametrize("seed", range(3))

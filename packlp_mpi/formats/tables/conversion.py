@@ -20,7 +20,7 @@ from .numbers import NumberReader, shown_decimal_mark
 from .opening import open_table
 from .roles import Roles, SpareColumns, assign_roles, expected_names
 from .spool import Spool, spooling
-from .table import MAX_ITEMS, Batch, Notify, Table, place
+from .table import MAX_ITEMS, Batch, Notify, Table, place, quoted
 from .totals import TotalsWatch
 
 # Below this share of nonzeros, sparse storage is both smaller and faster to multiply.
@@ -96,7 +96,13 @@ def _read_items(table: Table, roles: Roles, layout: TableLayout, spool: Spool, n
     if id_check:
         id_check.finish()
     sparse = nonzeros < SPARSE_DENSITY * spool.items * len(roles.resources)
-    return _Survey(sparse, None if roles.group is None else groups.finish())
+    grouping = None if roles.group is None else groups.finish()
+    if grouping and (alike := grouping.names.first_alike()):
+        notify(
+            f"{table.path}: the groups {quoted(alike[0])} and {quoted(alike[1])} differ only in case, "
+            "spaces or a full stop; they are kept apart"
+        )
+    return _Survey(sparse, grouping)
 
 
 def _read_numbers(table: Table, batch: Batch, roles: Roles, reader: NumberReader) -> Floats:
@@ -129,6 +135,8 @@ def _write_items(spool: Spool, roles: Roles, survey: _Survey, writer: ProblemWri
             parts["upper"] = numbers[:, -1]
         if roles.id is not None:
             parts["column_names"] = spool.ids(items)
+        elif order is not None:  # or a converted table would lose its way back
+            parts["column_names"] = items
         if survey.grouping:
             parts["group"] = survey.grouping.numbers[items].astype(np.int64)
         uses = DenseMatrix(numbers[:, 1 : 1 + len(roles.resources)].T)

@@ -86,6 +86,15 @@ class TextVector:
     def __getitem__(self, where: slice, /) -> Array:
         return np.asarray(self._cells[where].to_numpy(zero_copy_only=False), dtype=object)
 
+    def first_alike(self) -> list[str]:
+        """Two of these different texts that someone may have typed for one, if there are any."""
+        plain = pc.utf8_trim(pc.utf8_lower(self._cells), " .")
+        codes = pc.replace_substring(plain, " ", "").dictionary_encode().indices.to_numpy()
+        # Codes count up for as long as every text is new.
+        for later in np.flatnonzero(codes != np.arange(len(codes)))[:1]:
+            return [self._cells[int(place)].as_py() for place in (codes[later], later)]
+        return []
+
 
 @dataclass(frozen=True)
 class Grouping:
