@@ -103,6 +103,7 @@ def _add_kind(kinds: Any, example: str, summary: str, details: str) -> argparse.
         description=f"Write {summary}.\n{details}",
         epilog=f"example:\n  packlp generate {example}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
     )
     return parser
 

@@ -25,7 +25,7 @@ def test_text_stays_text_and_needs_no_pyarrow(tmp_path, monkeypatch):
     out = tmp_path / "plan.CSV"
     export_columns(out, X, texts("007", "=1+1", 'a,"b"'), objective=1, groups=np.array(["@g", "", "é"]))
     assert out.read_bytes().decode() == 'id,group,x\n007,\'@g,1\n\'=1+1,,0\n"a,""b""",é,0.1\n'
-    with pytest.raises(InputError, match=r"packlp-mpi\[tables\]"):
+    with pytest.raises(InputError, match=r"\.\[tables\]"):
         check_export(tmp_path / "plan.parquet")
 
 
