@@ -2,8 +2,9 @@
 
     python -m tests.interference FOLDER RANK MOMENT ACTION solve ...
 
-A moment is a progress label (`reading`, `pass 2`, `writing`), a step (`sample`, `core`), or `fsync` or
-`rename` in the writing of a file. `rename:2` is the second rename. Each rank leaves its process id in FOLDER.
+A moment is a progress label (`reading`, `pass 2`, `writing`), a step (`sampling`, `refining`, `solved`), or
+`fsync` or `rename` in the writing of a file. `rename:2` is the second rename. Each rank leaves its process id
+in FOLDER.
 """
 
 import os
@@ -28,7 +29,7 @@ class Mishap:
     def arm(self):
         before(Signals, "install", lambda signals: setattr(self, "signals", signals))
         before(Printer, "progress", lambda _, label, done: self.reach(label))
-        before(Printer, "step", lambda _, step: self.reach(step.stage))
+        before(Printer, "step", lambda _, step: self.reach(phase_of(step)))
         before(os, "fsync", lambda _: self.reach("fsync"))
         before(Path, "replace", lambda *_: self.reach("rename"))
 
@@ -51,6 +52,12 @@ class Mishap:
 
     def exhaust(self):
         raise MemoryError
+
+
+def phase_of(step):
+    if step.stage in ("sample", "repair", "resume"):
+        return "sampling"
+    return "solved" if step.gap <= 1e-7 else "refining"
 
 
 def before(owner, name, hook):

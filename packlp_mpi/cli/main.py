@@ -71,13 +71,13 @@ def main(words: list[str]) -> int:
         arguments = build_parser().parse_args(words)
         if arguments.command not in COLLECTIVE and launch.rank:
             return Exit.FINISHED
-        world = start_world(launch, words) if arguments.command in COLLECTIVE else World()
+        with signals.held_back():
+            world = start_world(launch, words) if arguments.command in COLLECTIVE else World()
     except (InputError, LaunchError) as error:
         # Without MPI the ranks cannot agree, but each has found the same fault.
         _complain(str(error), speak=not launch.rank)
         time.sleep(LAST_WORDS_SECONDS * (launch.size != 1) * (5 if launch.rank else 1))
         return Exit.BAD_INPUT
-    signals.install()  # MPICH takes SIGUSR1 for itself as it starts
     from ..parallel.ranks import Ranks
     from ..report.progress import Printer
 
@@ -93,9 +93,9 @@ def main(words: list[str]) -> int:
         _reserve_stdout() if getattr(arguments, "json", False) else sys.stdout,
     )
     status = _run_command(arguments, invocation, world)
+    with signals.held_back():
+        world.finalize()
     signals.ignore()
-    world.finalize()
-    signals.ignore()  # MPICH hands SIGUSR1 back as it found it
     return status
 
 

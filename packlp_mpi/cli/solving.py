@@ -97,11 +97,13 @@ def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
         "threads": invocation.threads,
         **settings,
     }
-    text = as_text(report.summary, seconds, written)
+    status = _exit_status(report.summary)
+    resumable = status == Exit.STOPPED_EARLY and arguments.checkpoint and arguments.checkpoint.exists()
+    text = as_text(report.summary, seconds, written, arguments.checkpoint if resumable else None)
     if arguments.json:
         printer.say(text)
     invocation.show(as_json(report.summary, seconds, facts) if arguments.json else text)
-    return _exit_status(report.summary)
+    return status
 
 
 def _options(arguments: argparse.Namespace) -> Options:

@@ -20,6 +20,16 @@ class Signals:
         for number in STOP_SIGNALS:
             signal.signal(number, self._handle)
 
+    @contextmanager
+    def held_back(self) -> Iterator[None]:
+        """Keep signals waiting, and take the handlers back after: MPICH claims SIGUSR1 as it starts."""
+        signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+        try:
+            yield
+        finally:
+            self.install()
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+
     def ignore(self) -> None:
         """For the way out: Python drops its handlers as it ends, and a late signal would spoil the status."""
         for number in STOP_SIGNALS:

@@ -45,7 +45,9 @@ def as_json(solution: Solution, seconds: Seconds, facts: Mapping[str, object]) -
     return json.dumps({**fields, **facts, "seconds": asdict(seconds)}, allow_nan=False)
 
 
-def as_text(solution: Solution, seconds: Seconds, written: Sequence[Path]) -> str:
+def as_text(
+    solution: Solution, seconds: Seconds, written: Sequence[Path], resume_from: Path | None = None
+) -> str:
     lines = [
         ("status", f"{solution.status}: {_STATUSES[solution.status]}"),
         ("stopped", f"{solution.stop_reason}: {_REASONS[solution.stop_reason]}"),
@@ -66,6 +68,8 @@ def as_text(solution: Solution, seconds: Seconds, written: Sequence[Path]) -> st
     passes = f"{solution.passes} pass{'es' * (solution.passes != 1)} over the matrix"
     lines.append(("time", f"{seconds.total:.2f} s: {parts}; {passes}"))
     lines.append(("written", ", ".join(map(str, written)) or "nothing (-o FILE keeps a feasible answer)"))
+    if resume_from:
+        lines.append(("next", f"the same command carries on from {resume_from}, on any number of ranks"))
     return table(lines)
 
 

@@ -26,9 +26,11 @@ def stages(solution):
 def test_a_stopped_run_resumes_on_another_number_of_ranks(tmp_path, finished):
     kept, output = tmp_path / "kept.h5", tmp_path / "out.h5"
     command = (write_problem(tmp_path), "-o", output, "--checkpoint", kept)
-    job = Disturbed("newton", "wait", *command, ranks=2).reach()
+    job = Disturbed("refining", "wait", *command, ranks=2).reach()
     job.signal_ranks(signal.SIGUSR1)
-    assert job.finish().returncode == 3
+    run = job.finish()
+    assert run.returncode == 3
+    assert "the same command carries on" in run.stdout
     stopped = certified(kept)
     summary, resumed, whole = solve_json(*command, ranks=3), certified(output), certified(finished / "out.h5")
     assert (summary["ranks"], summary["status"]) == (3, "optimal")

@@ -151,11 +151,14 @@ def test_all_ranks_refuse_alike_and_one_speaks(tmp_path, options, word):
     assert "Traceback" not in run.stderr
 
 
-def test_too_little_memory_is_refused_with_a_figure_that_works(tmp_path, problem):
-    run = packlp("solve", problem, "--memory", "20M", ranks=2)
+def test_too_little_memory_is_refused_with_a_figure_that_works(tmp_path):
+    large = packing("plain", 40, 200_000)
+    path = write_problem(tmp_path, large)
+    run = packlp("solve", path, "--memory", "20M", ranks=2)
     assert_refused(run, "--memory 20M", "too little")
     needed = re.search(r"at least (\w+) is needed", run.stderr)[1]
-    assert solve_json(problem, "--memory", needed, ranks=2)["status"] == "optimal"
+    assert solve_json(path, "--memory", needed, "-o", tmp_path / "out.h5", ranks=2)["streamed"]
+    assert certified(tmp_path / "out.h5", large).status == "optimal"
 
 
 def test_the_default_budget_follows_the_slurm_allocation(problem):

@@ -27,7 +27,7 @@ def assert_recovers(folder, command):
 
 @pytest.mark.parametrize(
     ("moment", "victim"),
-    [("reading", 1), ("sample", 0), pytest.param("fsync", 1, marks=pytest.mark.smoke), ("writing", 1)],
+    [("reading", 1), ("sampling", 0), pytest.param("fsync", 1, marks=pytest.mark.smoke), ("writing", 1)],
 )
 def test_sigkill_of_one_rank(tmp_path, command, moment, victim):
     command += ("--checkpoint", tmp_path / "kept.h5")
@@ -35,7 +35,7 @@ def test_sigkill_of_one_rank(tmp_path, command, moment, victim):
     assert_recovers(tmp_path, command)
 
 
-@pytest.mark.parametrize("moment", ["pass 1", "rename", "newton", "rename:2", "certify", "writing"])
+@pytest.mark.parametrize("moment", ["pass 1", "rename", "refining", "rename:2", "solved", "writing"])
 def test_sigkill_of_the_whole_job(tmp_path, command, moment):
     command += ("--checkpoint", tmp_path / "kept.h5")
     job = Disturbed(moment, "wait", *command, ranks=2).reach()
@@ -47,7 +47,8 @@ def test_sigkill_of_the_whole_job(tmp_path, command, moment):
 
 
 @pytest.mark.parametrize(
-    ("moment", "victim"), [("reading", 0), pytest.param("newton", 1, marks=pytest.mark.smoke), ("writing", 1)]
+    ("moment", "victim"),
+    [("reading", 0), pytest.param("refining", 1, marks=pytest.mark.smoke), ("writing", 1)],
 )
 def test_an_exception_on_one_rank_ends_all(tmp_path, command, moment, victim):
     run = Disturbed(moment, "fail", *command, ranks=2, victim=victim, wrapper=TELL_STATUS).finish()
@@ -76,7 +77,7 @@ def test_ranks_that_never_hear_of_an_exception_are_ended_by_force():
 
 
 def test_lack_of_memory_is_explained(command):
-    run = Disturbed("newton", "exhaust", *command, ranks=2, victim=1).finish()
+    run = Disturbed("refining", "exhaust", *command, ranks=2, victim=1).finish()
     assert run.returncode == 1
     assert "out of memory" in run.stderr
     assert "Traceback" not in run.stderr

@@ -33,7 +33,7 @@ def assert_stopped_with_an_answer(run, output, reason="signal"):
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT], ids=lambda n: n.name)
 def test_a_hail_of_signals_stops_one_process_once(tmp_path, number):
     output = tmp_path / "out.h5"
-    job = Disturbed("newton", "wait", write_problem(tmp_path), "-o", output, "--json").reach()
+    job = Disturbed("refining", "wait", write_problem(tmp_path), "-o", output, "--json").reach()
     deadline = time.monotonic() + TIMEOUT
     while job.process.poll() is None and time.monotonic() < deadline:
         job.process.send_signal(number)
@@ -45,7 +45,7 @@ def test_a_hail_of_signals_stops_one_process_once(tmp_path, number):
 @pytest.mark.smoke
 def test_repeated_sigterm_to_every_rank_as_slurm_sends_it(tmp_path):
     output = tmp_path / "out.h5"
-    job = Disturbed("newton", "wait", write_problem(tmp_path), "-o", output, ranks=3, victim=2).reach()
+    job = Disturbed("refining", "wait", write_problem(tmp_path), "-o", output, ranks=3, victim=2).reach()
     for _ in range(3):
         job.signal_ranks(signal.SIGTERM)
     assert_stopped_with_an_answer(job.finish(), output)
@@ -58,7 +58,7 @@ def test_repeated_sigterm_to_every_rank_as_slurm_sends_it(tmp_path):
 )
 def test_a_signal_to_mpiexec_reaches_the_ranks(tmp_path, number):
     output = tmp_path / "out.h5"
-    job = Disturbed("newton", "wait", write_problem(tmp_path), "-o", output, ranks=2).reach()
+    job = Disturbed("refining", "wait", write_problem(tmp_path), "-o", output, ranks=2).reach()
     job.process.send_signal(number)
     assert_stopped_with_an_answer(job.finish(), output)
 

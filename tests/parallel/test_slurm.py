@@ -68,7 +68,7 @@ def test_solve_on_two_nodes_within_the_allocation(tmp_path, cluster):
 
 
 def test_a_long_solve_is_warned_saves_requeues_itself_and_finishes(tmp_path, cluster):
-    disturb(tmp_path, 0, "newton", "wait")
+    disturb(tmp_path, 0, "refining", "wait")
     # scancel sends the warning as the time limit would. The update shortens the hold after a requeue, but
     # not to nothing: the SIGKILL that follows the old step after KillWait would hit the new one.
     run = cluster("""job=$(sbatch --parsable --ntasks-per-node=1 jobs/long-solve.sbatch problem.h5 out.h5)
@@ -87,7 +87,7 @@ def test_a_long_solve_is_warned_saves_requeues_itself_and_finishes(tmp_path, clu
 
 
 def test_a_killed_rank_ends_the_job_and_it_is_not_requeued(tmp_path, cluster):
-    disturb(tmp_path, 1, "newton", "die")
+    disturb(tmp_path, 1, "refining", "die")
     run = cluster("""job=$(sbatch --parsable --ntasks-per-node=1 jobs/long-solve.sbatch problem.h5 out.h5)
         await '[[ -z $(squeue -h) ]]'; state""")
     assert "JobState=FAILED" in run.stdout, run.log
