@@ -11,10 +11,10 @@ import numpy as np
 from ..model.arrays import Floats, Integers
 from ..model.columns import Columns
 from .answer import Bound
+from .costs import simplex_is_cheaper
 from .crossover import cross_over
 from .interior import solve_interior
 from .passes import Subproblem, make_pass
-from .costs import simplex_is_cheaper
 from .program import limited_groups
 from .run import Run
 from .scaling import Scaled, rows_in_reach, scale_core
@@ -84,7 +84,11 @@ def _solve(
     penalty = PENALTY * min(1 + np.abs(start).max(initial=0.0), 100) if core.worth else 1.0
     columns, interior = scaled.columns, None
     sizes = run.ranks.sum([len(limited_groups(columns)), len(columns), len(columns.matrix.data.flat)])
-    if not simplex_only and run.affords_dense(len(rows)) and not simplex_is_cheaper(len(rows), *map(int, sizes)):
+    if (
+        not simplex_only
+        and run.affords_dense(len(rows))
+        and not simplex_is_cheaper(len(rows), *map(int, sizes))
+    ):
         start = np.clip(start, -penalty / 100, penalty / 100)
         interior = solve_interior(run, columns, scaled.limits, start, penalty, _tolerance(run, core, scaled))
     vertex = cross_over(run, columns, scaled.limits, interior, penalty)

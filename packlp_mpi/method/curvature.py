@@ -24,7 +24,15 @@ def normal_matrix(matrix: Matrix, weights: Floats, groups: Groups | None, give: 
     `give` is the weight of each group's own slack: 0 if its sum is pinned, inf if it is free.
     """
     total = matrix.gram(weights)
-    if groups and give is not None and np.isfinite(give).any():
+    if groups and give is not None and (limited := np.isfinite(give)).any():
+        if limited.mean() < 0.5:
+            members = np.flatnonzero(groups.each(limited))
+            matrix, weights, groups, give = (
+                matrix.take(members),
+                weights[members],
+                groups.part(limited),
+                give[limited],
+            )
         total -= matrix.merge_runs(groups.starts, weights).gram(1 / (groups.sums(weights) + give))
     return total
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -32,7 +31,7 @@ MOST_SEARCHES = 6
 
 
 class _Candidates:
-    """The columns that lose least by moving, on the root. The others keep the relaxed answer, rounded down."""
+    """The columns that lose least by moving, on the root. The others keep their x, rounded down."""
 
     def __init__(self, run: Run, relaxed: Answer, worth: float) -> None:
         """Two passes. Collective."""
@@ -103,7 +102,9 @@ def find_whole_answer(run: Run, relaxed: Answer, worth: float = 1.0) -> str:
     for _ in range(MOST_SEARCHES):
         if is_done():
             return "gap"
-        found = run.on_root(partial(search_core, columns, room, pool.relaxed, pool.best, order[:freed], pool.enough))
+        found = run.on_root(
+            partial(search_core, columns, room, pool.relaxed, pool.best, order[:freed], pool.enough)
+        )
         succeeded = pool.offer(found.x if found else None, "search")
         exhausted = run.ranks.count(bool(found and found.exhausted))
         # No better answer moves a column whose first step loses more than the whole gap.

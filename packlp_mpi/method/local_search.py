@@ -59,7 +59,7 @@ def search_locally(
         fixed = x.copy()
         fixed[places] = 0.0
         part, rest = columns.take(places, fixed), room.less(columns.matrix.load(fixed))
-        found = _search(part, rest, x[places], prices, enough - columns.values @ fixed, should_stop)
+        found = _search(part, rest, x[places], prices, enough - float(columns.values @ fixed), should_stop)
         failures += best is not None
         if found is not None:
             fixed[places] = found
@@ -119,7 +119,9 @@ def _excess(load: Floats, lower: Floats, upper: Floats) -> Floats:
     return excess
 
 
-def _steps(columns: Columns, groups: Groups, x: Floats, reduced: Floats, free: Mask) -> tuple[Integers, Integers]:
+def _steps(
+    columns: Columns, groups: Groups, x: Floats, reduced: Floats, free: Mask
+) -> tuple[Integers, Integers]:
     """The column that each step raises by one, and the one that it lowers; -1 for none."""
     rises, falls = free & (x < columns.domain.upper), free & (x > columns.domain.lower)
     sums = groups.sums(x)

@@ -16,8 +16,8 @@ from .passes import Subproblem
 from .program import power_of_two
 from .run import Run
 
-# From this density, a dense copy of the core is faster in every step and hardly larger.
-DENSE_CORE_DENSITY = 0.15
+# From this density, with this many rows, a dense copy of the core is faster in every step.
+DENSE_CORE_DENSITY, DENSE_CORE_ROWS = 0.15, 100
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def scale_core(run: Run, core: Subproblem, columns: Columns, rows: Integers) -> 
     """Collective."""
     ranks, signed, size = run.ranks, run.survey.signed, len(columns)
     matrix = columns.matrix.take_rows(rows)
-    if len(matrix.data.flat) > DENSE_CORE_DENSITY * len(rows) * size:
+    if len(matrix.data.flat) > DENSE_CORE_DENSITY * len(rows) * size and len(rows) >= DENSE_CORE_ROWS:
         matrix = matrix.to_dense()
     sizes = absolute(matrix) if signed else matrix
     domain, ones = columns.domain, np.ones(size)

@@ -14,6 +14,8 @@ from .arrays import Array, Floats, Integers, Mask
 DENSE_PRODUCT_DENSITY = 0.04
 # Entries that one dense temporary may hold: it stays in the last-level cache.
 SCRATCH_ENTRIES = 500_000
+# NumPy pays a fixed price for each run that it sums, so runs up to this long are added place by place.
+SHORT_RUN = 16
 
 
 class DenseMatrix:
@@ -95,7 +97,15 @@ class DenseMatrix:
 
     def merge_runs(self, starts: Integers, weights: Floats) -> DenseMatrix:
         """One column for each run of adjacent columns: their weighted sum."""
-        return DenseMatrix(np.add.reduceat(self.array * weights, starts, axis=1))
+        sizes = np.diff(starts, append=self.shape[1])
+        if sizes.max() > SHORT_RUN:
+            return DenseMatrix(np.add.reduceat(self.array * weights, starts, axis=1))
+        by_column = self.array.T
+        merged = by_column[starts] * weights[starts, None]
+        for place in range(1, sizes.max()):
+            runs = np.flatnonzero(sizes > place)
+            merged[runs] += by_column[starts[runs] + place] * weights[starts[runs] + place, None]
+        return DenseMatrix(merged.T)
 
     def to_dense(self) -> DenseMatrix:
         return self
