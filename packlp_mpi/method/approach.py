@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from ..model.arrays import Floats
-from .newton import descend, is_smooth, try_prices
+from .newton import descend, is_smooth, is_within_reach, try_prices
 from .passes import Trial, make_pass
 from .run import Guess, Run
-from .sifting import core_capacity, first_core_size, sift
+from .sifting import WORKING_GAP_SHARE, core_capacity, first_core_size, sift
 from .working_set import (
     WORKING_BYTES_PER_COLUMN,
     WORKING_BYTES_PER_ENTRY,
@@ -65,7 +65,7 @@ def approach(run: Run) -> Approach:
     many = LOST_SHARE * everything.columns
     # With room for few, a packing problem takes few columns, and sifting soon finds them.
     lost = run.guess.doubt > many and (smooth or not run.survey.packing)
-    if lost and everything.columns <= LARGEST_OWN_CORE * first_core_size(run):
+    if lost and _is_small(run):
         return Approach(trial, everything.columns, True)
     return Approach(trial, first_core_size(run, min(run.guess.doubt, many) if smooth else 0), True)
 
@@ -99,6 +99,8 @@ def _try_working_set(run: Run, trial: Trial, size: int) -> Approach | None:
         run.guess = replace(run.guess, doubt=max(run.guess.doubt, columns / WORKING_PER_DOUBT / 2))
         return None
     core_size = first_core_size(run, run.guess.doubt)
+    if descent.ending == "stalled" and _is_small(run) and not _is_within_reach(run, descent.trial, core_size):
+        return Approach(trial, run.survey.columns, True)
     if core_size > max(columns, core_capacity(run) // 2):
         return None
     sifted = sift(run, working.problem, descent.trial, core_size, ranked=True)
@@ -115,10 +117,18 @@ def _try_working_set(run: Run, trial: Trial, size: int) -> Approach | None:
 
 def _is_near_enough(run: Run, trial: Trial, doubt: float) -> bool:
     """Whether the smallest core would settle the doubt, or thresholding already meets a loose gap."""
-    if first_core_size(run, 2 * doubt) == first_core_size(run):
+    core_size = first_core_size(run)
+    if first_core_size(run, 2 * doubt) == core_size and _is_within_reach(run, trial, core_size):
         return True
-    right_kind = trial.answer.totals.is_whole or not run.options.integer
-    return right_kind and trial.bound.gap(trial.answer) <= 0.9 * run.options.target_gap
+    return trial.bound.gap(trial.answer) <= WORKING_GAP_SHARE * run.target_gap
+
+
+def _is_within_reach(run: Run, trial: Trial, core_size: int) -> bool:
+    return is_within_reach(run, run.everything, trial, core_size / run.survey.columns)
+
+
+def _is_small(run: Run) -> bool:
+    return run.survey.columns <= LARGEST_OWN_CORE * first_core_size(run)
 
 
 def _missed_value(run: Run, working: Narrowed, before: Floats, after: Floats, width: float) -> float:

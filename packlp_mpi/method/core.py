@@ -21,10 +21,10 @@ from .scaling import Scaled, rows_in_reach, scale_core
 from .vertex import Outcome
 from .working_set import Narrowed, as_columns
 
-# With more rows than this, the core takes the priced and broken ones, a third as many again, and a few.
+# With more rows than this, the core takes the priced ones, half as many again, the broken, and a few.
 MANY_ROWS = 200
 SPARE_ROWS = 30
-LARGEST_ROW_SHARE = 0.5
+LARGEST_ROW_SHARE = 0.6
 # What a scaled row pays for each unit past its limit, relative to the dearest price so far.
 PENALTY = 1e4
 # Rounding leaves reduced values a hair above 0, which counts for much on a column with a huge bound.
@@ -51,8 +51,9 @@ def solve_core(run: Run, narrowed: Narrowed, prices: Floats, *, simplex_only: bo
         slack = _slack(run, core, columns, solution.x if solution else narrowed.start)[in_reach]
         if solution and (slack[~chosen] >= 0).all():
             return solution
-        chosen |= slack < 0
-        chosen[np.argsort(np.where(chosen, np.inf, slack))[: SPARE_ROWS + chosen.sum() // 3]] = True
+        broken = int((slack[~chosen] < 0).sum())
+        wanted = SPARE_ROWS + (min(broken, chosen.sum() // 2) if solution else broken + chosen.sum() // 2)
+        chosen[np.argsort(np.where(chosen, np.inf, slack))[:wanted]] = True
         if chosen.mean() > LARGEST_ROW_SHARE:
             break
         solution = _solve(run, core, columns, in_reach[chosen], prices, simplex_only)

@@ -14,8 +14,8 @@ from ..model.matrix import Matrix
 PANEL = 64
 # How often a bound-constrained step may change its mind about which prices are 0.
 MOST_EXCHANGES = 12
-# Another factorisation does not pay for less than this share of the prices.
-UNSETTLED_SHARE = 0.02
+# Another factorisation does not pay when no more than this share of the prices is cut off at 0.
+FEW_PRICES = 0.02
 
 
 def normal_matrix(matrix: Matrix, weights: Floats, groups: Groups | None, give: Floats | None) -> Floats:
@@ -76,9 +76,9 @@ def bounded_step(curvature: Floats, gradient: Floats, prices: Floats, sides: Flo
 
     The set of prices held at 0 is exchanged until it settles.
     """
-    held = np.zeros(len(prices), bool)
-    if np.any(prices):
-        held = (prices == 0) & (sides != 0)
+    held = (prices == 0) & (sides != 0)
+    if not np.any(prices) or held.mean() <= 5 * FEW_PRICES:
+        held[:] = False
     best, lowest = np.zeros(len(prices)), 0.0
     for _ in range(MOST_EXCHANGES):
         free = np.flatnonzero(~held)
@@ -91,7 +91,7 @@ def bounded_step(curvature: Floats, gradient: Floats, prices: Floats, sides: Flo
         if change < lowest:
             best, lowest = allowed, change
         released = held & (sides * (gradient + curvature @ step) < 0)
-        if crossed.sum() + released.sum() <= (UNSETTLED_SHARE * len(prices) if change == lowest else 0):
+        if not released.any() and crossed.sum() <= (FEW_PRICES * len(prices) if change == lowest else 0):
             break
         held = (held | crossed) & ~released
     return best

@@ -35,6 +35,8 @@ CROWDED_COLUMN = 100
 FEW_NEWCOMERS = 100
 # Each row's curvature is raised as by this many average columns of the band: a row may have none in it.
 RIDGE = 0.5
+# A row with about this many columns in the band, or fewer, gets at least this share of the usual curvature.
+SCARCE, SCARCE_FLOOR = 100, 0.7
 # Newton is done when this many columns for each row in play change sides: fewer is within its own noise.
 SETTLED_PER_ROW = 1.5
 LEAST_SETTLED = 30
@@ -43,9 +45,11 @@ OUTGROWN_SHARE = 0.3
 # Ties show as steps that no longer shrink. The perturbation must be wider than the steps, to smooth them.
 SLOW_SHRINKING = 0.6
 NOISE_PER_STEP = 3.0
-LEAST_NOISE = 1e-4
+LEAST_NOISE, FIRST_NOISE = 1e-4, 0.02
+# Ties also show as a band whose nearest quarter of columns is this many times narrower than itself.
+KINK = 10
 # A loose gap is met by aiming at limits that are tighter by this share of it: thresholding then fits.
-MARGIN_SHARE = 0.6
+MARGIN_SHARE = 0.5
 
 Ending = Literal["settled", "stalled", "outgrown", "left"]
 
@@ -100,13 +104,16 @@ def descend(
     aim = _aim(run, problem, trial)
     doubts: list[float] = []
     ending: Ending = "stalled"
+    length = 1.0
     for _ in range(MOST_STEPS):
         if leave(trial, doubt):
             ending = "left"
             break
         rows, sides, gradient = _rows_in_play(run, aim, trial)
         settled = max(SETTLED_PER_ROW * len(rows), LEAST_SETTLED)
-        if not len(rows) or (doubts and doubt <= settled):
+        # Rare rows flip few columns, however wrong their prices are.
+        is_near = is_within_reach(run, problem, trial, BAND_PER_ROW * settled / run.survey.columns)
+        if not len(rows) or (doubts and doubt <= settled and is_near):
             doubt, ending = min(doubt, settled), "settled"
             break
         if not run.affords_dense(len(rows)):
@@ -115,17 +122,23 @@ def descend(
         band = trial.ranking.cutoff(run.ranks, int(min(width, LARGEST_BAND_SHARE * problem.columns)))
         least_noise = LEAST_NOISE * _typical_margin(run)
         slow = len(doubts) >= 3 and doubt > SLOW_SHRINKING * doubts[-3]
+        slow |= not noise and length < 1 and _is_at_kink(run, trial, band)
         following = None
         if not slow and band.score > 1e-3 * least_noise:
             step = _newton_step(run, problem, trial, band, rows, sides, gradient, noise)
             following = _line_search(run, problem, aim, trial, step, noise)
         if following is None:
-            if noise > guess.noise or (doubts and doubt <= 4 * settled):
+            if doubts and doubt <= 4 * settled:
+                ending = "settled"
+                break
+            if noise > guess.noise:
                 break
             reach = trial.ranking.cutoff(run.ranks, int(min(doubt, band.count))).score
-            noise = max(NOISE_PER_STEP * reach, least_noise, 2 * noise)
+            noise = max(
+                min(NOISE_PER_STEP * reach, FIRST_NOISE * _typical_margin(run)), least_noise, 3 * noise
+            )
             start = trial = try_prices(run, problem, trial.prices, noise)
-            doubts = []
+            doubts, doubt, length = [], doubt * length / 2, 1.0
             continue
         flips, moved = _count_changes(run, following[0], trial, start)
         trial, length = following
@@ -138,12 +151,24 @@ def descend(
     return Descent(trial, Guess(trial.prices, doubt, noise), ending)
 
 
+def is_within_reach(run: Run, problem: Subproblem, trial: Trial, share: float) -> bool:
+    """Whether that share of each row's own columns could easily bring it to its limit."""
+    load, limits, survey = trial.answer.totals.load, problem.limits, run.survey
+    off = np.maximum(load - limits.upper, limits.lower - load)
+    off = np.where(trial.prices != 0, np.abs(limits.priced(trial.prices) - load), off)
+    return bool((off <= survey.row_sums * (share / 5 + 2 / np.maximum(survey.row_counts, 1))).all())
+
+
+def _is_at_kink(run: Run, trial: Trial, band: Cutoff) -> bool:
+    return KINK * trial.ranking.cutoff(run.ranks, band.count // 4).score < band.score
+
+
 def _aim(run: Run, problem: Subproblem, trial: Trial) -> Limits:
     turnover = problem.limits.turnover(trial.prices)
     if not turnover or not math.isfinite(trial.bound.value):
         return problem.limits
     return problem.limits.tightened(
-        min(MARGIN_SHARE * run.options.target_gap * abs(trial.bound.value) / turnover, 0.2)
+        min(MARGIN_SHARE * run.target_gap * abs(trial.bound.value) / turnover, 0.2)
     )
 
 
@@ -202,9 +227,9 @@ def _newton_step(
         weights = np.maximum(run.row_weights[rows], 1e-150)
         level = (curvature.diagonal() * weights**2).mean() or 1 / band.score
         in_band = run.survey.row_counts[rows] * share * band.count / run.survey.columns
-        curvature[np.diag_indices(len(rows))] += (
-            level / weights**2 * np.minimum(RIDGE / np.maximum(in_band, 1e-9), 1)
-        )
+        usual = level / weights**2
+        diagonal = np.maximum(curvature.diagonal(), usual * SCARCE_FLOOR / (1 + in_band / SCARCE) ** 2)
+        np.fill_diagonal(curvature, diagonal + usual * np.minimum(RIDGE / np.maximum(in_band, 1e-9), 1))
         return np.nan_to_num(bounded_step(curvature, gradient, trial.prices[rows], sides))
 
     step = np.zeros(run.problem.rows)

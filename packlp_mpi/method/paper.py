@@ -27,6 +27,7 @@ REPAIR_ALONE, REPAIR_BEFORE_REFINING = 0.002, 0.05
 # Before refinement the first ε_f allows for this many standard deviations of a sampled row's load.
 FIRST_GUESS_DEVIATIONS = 3.0
 LARGEST_FIRST_GUESS = 0.3
+LEAST_TELLING_ROOM = 3
 # A gap above this, from the paper's method alone, is explained.
 POOR_GAP = 0.1
 
@@ -54,7 +55,7 @@ def run_paper_method(run: Run, solver: Solver) -> None:
             tries, key=lambda tried: (tried[0], np.float32(worst_overfill(run, tried[1].answer)))
         )
     run.eps_f, run.threshold_prices = None if math.isnan(eps_f) else eps_f, winner.prices
-    run.guess = Guess(run.bound.prices if math.isfinite(run.bound.value) else winner.prices)
+    run.guess = Guess(_tempered(run, run.bound.prices if math.isfinite(run.bound.value) else winner.prices))
     if options.eps_f is not None and not options.refine and not feasible:
         _explain_overfill(
             run, winner.answer, f"With eps_f fixed at {eps_f:g}", "Raise --eps-f, or leave it out"
@@ -71,6 +72,22 @@ def run_paper_method(run: Run, solver: Solver) -> None:
         )
     if not options.refine and POOR_GAP < run.bound.gap(run.result) < math.inf:
         run.note(_why_poor(run))
+
+
+def _tempered(run: Run, prices: Floats) -> Floats:
+    """Where a packing row had room for only a few columns in the sample, its price is no better than chance.
+
+    Refinement does better to start it at what the other rows charge for an average entry.
+    """
+    survey = run.survey
+    room = survey.room_in_columns(run.limits)
+    unsure = (room * (run.sample_fraction or 0.0) < LEAST_TELLING_ROOM) & (room > LEAST_TELLING_ROOM)
+    if not (survey.packing and unsure.any() and prices.any()):
+        return prices
+    entry = survey.row_sums / np.maximum(survey.row_counts, 1)
+    known = np.isfinite(room) & ~unsure
+    charges = (prices * entry)[known if known.sum() >= 10 else prices > 0]
+    return np.where(unsure, np.median(charges) / np.where(unsure, entry, 1.0), prices)
 
 
 def _first_eps_f(run: Run, fraction: float) -> float:

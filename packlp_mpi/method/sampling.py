@@ -11,6 +11,7 @@ from ..model.arrays import Integers
 from ..model.columns import CROWD, Columns
 from ..model.groups import Groups
 from ..model.limits import Limits
+from ..model.noise import distinct_numbers
 from .run import Run
 from .survey import Survey
 from .working_set import Gathered
@@ -71,12 +72,7 @@ def draw_samples(run: Run, size: int, homes: Sequence[int]) -> list[Columns]:
 
     Every rank draws the same unit numbers from the seed, and keeps those that are its own.
     """
-    drawn = [
-        np.sort(
-            np.random.default_rng([run.options.seed, clone]).choice(run.survey.units, size, replace=False)
-        )
-        for clone in range(len(homes))
-    ]
+    drawn = [distinct_numbers(run.survey.units, size, run.options.seed, clone) for clone in range(len(homes))]
     parts = [[run.block.empty] for _ in homes]
     first = run.survey.first_unit
     for tile in run.block.browse():

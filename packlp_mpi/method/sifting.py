@@ -31,6 +31,8 @@ GROWTH = 2
 ROUNDING = 1e-12
 # What the interior-point method holds, measured.
 CORE_BYTES_PER_ENTRY, CORE_BYTES_PER_COLUMN = 60, 700
+# A working set aims at this share of the gap, and leaves the rest to the columns that it misses.
+WORKING_GAP_SHARE = 0.8
 # Once the core can grow no more, this many rounds without any gain end the run.
 PATIENCE = 8
 
@@ -106,16 +108,19 @@ def sift(run: Run, problem: Subproblem, trial: Trial, size: int, *, ranked: bool
         _report(run, problem, core, trial, centre)
         if idle >= PATIENCE:
             return Sifted("stalled" if trial.answer.feasible else "no answer", trial.answer.x, centre, size)
-        size *= GROWTH
-        if not is_whole and size > problem.columns and not _is_closed(run, problem, trial, centre):
-            return Sifted("outgrown", trial.answer.x, centre, size // GROWTH)
+        if not _is_closed(run, problem, trial, centre):
+            if not is_whole and GROWTH * size > problem.columns:
+                return Sifted("outgrown", trial.answer.x, centre, size)
+            size *= GROWTH
     return Sifted("closed", trial.answer.x, centre, size)
 
 
 def _is_closed(run: Run, problem: Subproblem, trial: Trial, centre: Bound) -> bool:
     if not problem.worth:
         return trial.answer.feasible or centre.is_below_zero
-    return run.is_refined if problem is run.everything else centre.gap(trial.answer) <= run.target_gap / 2
+    if problem is run.everything:
+        return run.is_refined
+    return centre.gap(trial.answer) <= WORKING_GAP_SHARE * run.target_gap
 
 
 def _report(run: Run, problem: Subproblem, core: Narrowed, trial: Trial, centre: Bound) -> None:

@@ -12,6 +12,7 @@ from ..model.limits import FEASIBILITY_TOLERANCE, Limits
 from ..model.matrix import SparseMatrix, side_by_side
 from ..parallel.background import StopCheck
 from ..solvers.highs import Highs, Program, Result
+from .costs import FEW_COLUMNS
 
 # The tightest that HiGHS accepts.
 TOLERANCES: dict[str, Any] = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
@@ -42,6 +43,10 @@ def solve_vertex(
 ) -> Vertex:
     """Solve with hard limits unless told to `stretch`; failing that, let the first `rows` give at a price."""
     size = len(program.c)
+    # Simplex takes far longer to run into a ray than to find one when asked.
+    suspect = basis is None and size >= FEW_COLUMNS and _may_run_away(program)
+    if suspect and (ray := _improving_ray(program, should_stop)) is not None:
+        return Vertex("unbounded", ray, np.zeros(rows))
     if not stretch and size:
         result = _run(program, basis, should_stop)
         if result.status in ("optimal", "unknown") and result.x is not None and result.prices is not None:
@@ -98,6 +103,11 @@ def _elastic(program: Program, rows: int, penalty: float) -> Program:
         lower=np.append(program.lower, np.zeros(count)),
         upper=np.append(program.upper, np.full(count, np.inf)),
     )
+
+
+def _may_run_away(program: Program) -> bool:
+    is_packing = np.isfinite(program.b).all() and (program.matrix.data >= 0).all()
+    return bool(not is_packing and ((program.c > 0) & np.isinf(program.upper)).any())
 
 
 def _improving_ray(program: Program, should_stop: StopCheck) -> Floats | None:

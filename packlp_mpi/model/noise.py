@@ -19,6 +19,7 @@ class Purpose(IntEnum):
     BAND = 4
     REPAIR = 5
     FINGERPRINT = 6
+    SAMPLE = 7
 
 
 def scrambled(numbers: Integers, purpose: Purpose) -> NDArray[np.uint64]:
@@ -37,3 +38,21 @@ def chance(numbers: Integers, purpose: Purpose) -> Floats:
     """Uniform on [0, 1)."""
     bits = (scrambled(numbers, purpose) >> np.uint64(11)).view(np.int64)
     return np.multiply(bits, 2.0**-53, dtype=np.float64)
+
+
+def distinct_numbers(below: int, count: int, seed: int, stream: int) -> Integers:
+    """`count` of the numbers below `below`, uniformly and in order."""
+    key = scrambled(scrambled(np.array([seed]), Purpose.SAMPLE).view(np.int64) ^ stream, Purpose.SAMPLE)
+
+    def draw(size: int) -> NDArray[np.uint64]:
+        # numpy.random takes longer to import than a sample takes to solve.
+        return scrambled(np.arange(size) + key.view(np.int64), Purpose.SAMPLE) >> np.uint64(11)
+
+    if 4 * count > below:
+        return np.sort(np.argsort(draw(below), kind="stable")[:count])
+    size = 2 * count + 100
+    while True:
+        numbers, firsts = np.unique(draw(size).view(np.int64) % below, return_index=True)
+        if len(numbers) >= count:
+            return np.sort(numbers[np.argsort(firsts)[:count]])
+        size *= 2
