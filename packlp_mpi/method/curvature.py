@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from ..model.arrays import Floats
 from ..model.groups import Groups
 from ..model.matrix import Matrix
 
-# The width of the blocks in which triangular systems are solved.
-PANEL = 64
+# The width of the blocks in which systems are factored and solved.
+PANEL = 48
 # How often a bound-constrained step may change its mind about which prices are 0.
 MOST_EXCHANGES = 12
 # Another factorisation does not pay when no more than this share of the prices is cut off at 0.
@@ -42,33 +43,38 @@ def factorise(system: Floats) -> Callable[[Floats], Floats]:
 
     NumPy has no triangular solve, and importing SciPy's takes longer than most whole runs.
     """
-    size = len(system)
+    panels = [slice(start, start + PANEL) for start in range(0, len(system), PANEL)]
     diagonal = system.diagonal().copy()
+    sizes = np.maximum(np.abs(diagonal), 1e-8 * np.abs(diagonal).max(initial=0))
     for lift in (1e-14, 1e-11, 1e-8, 1e-5):
-        np.fill_diagonal(
-            system,
-            diagonal + lift * np.maximum(np.abs(diagonal), 1e-8 * np.abs(diagonal).max(initial=0)) + 1e-300,
-        )
-        try:
-            factor = np.linalg.cholesky(system)
+        np.fill_diagonal(system, diagonal + lift * sizes + 1e-300)
+        with suppress(np.linalg.LinAlgError):
+            upper, inverses = _cholesky(system, panels)
             break
-        except np.linalg.LinAlgError:
-            continue
     else:
         return np.zeros_like
-    panels = [slice(start, start + PANEL) for start in range(0, size, PANEL)]
-    inverses = [np.linalg.inv(factor[panel, panel]) for panel in panels]
 
     def solve(right: Floats) -> Floats:
         result = right.copy()
         for panel, inverse in zip(panels, inverses, strict=True):
-            result[panel] = inverse @ (result[panel] - factor[panel, : panel.start] @ result[: panel.start])
+            result[panel] = inverse @ result[panel]
+            result[panel.stop :] -= result[panel] @ upper[panel, panel.stop :]
         for panel, inverse in zip(panels[::-1], inverses[::-1], strict=True):
-            result[panel] = result[panel] @ inverse
-            result[: panel.start] -= result[panel] @ factor[panel, : panel.start]
+            result[panel] = (result[panel] - upper[panel, panel.stop :] @ result[panel.stop :]) @ inverse
         return result
 
     return solve
+
+
+def _cholesky(system: Floats, panels: list[slice]) -> tuple[Floats, list[Floats]]:
+    """U with U'U = system, and the inverse of each diagonal block of U'."""
+    upper, inverses = np.empty_like(system), []
+    for panel in panels:
+        done, rest = slice(panel.start), slice(panel.start, None)
+        rows = system[panel, rest] - upper[done, panel].T @ upper[done, rest]
+        inverses.append(np.linalg.inv(np.linalg.cholesky(rows[:, : len(rows)])))
+        np.matmul(inverses[-1], rows, out=upper[panel, rest])
+    return upper, inverses
 
 
 def bounded_step(curvature: Floats, gradient: Floats, prices: Floats, sides: Floats) -> Floats:
