@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import shlex
+import signal
 import sys
 import threading
 import time
@@ -36,6 +37,7 @@ COLLECTIVE = ("solve", "verify")
 PATIENCE_SECONDS = 10.0
 # MPI_Abort, and a launcher that sees one rank fail, lose text that was written just before.
 LAST_WORDS_SECONDS = 0.2
+LEAVE_SECONDS = 2
 
 
 class _Parser(argparse.ArgumentParser):
@@ -161,8 +163,24 @@ def run() -> NoReturn:
     # A solver that lost its race may still be in compiled code, which does not survive Python's shutdown.
     # And Python would put its own exit status in place of ours for a stream that it cannot flush.
     if not all([_flush(sys.stdout), _flush(sys.stderr)]) or jobs_are_running():
+        _take_leave_of_launcher()
         os._exit(status)
     sys.exit(status)
+
+
+def _take_leave_of_launcher() -> None:
+    """MPICH does that in a C exit handler, and without it `mpiexec` may report a crash.
+
+    A child runs the handlers, since here they would tear down what the solver's thread still uses.
+    """
+    if "mpi4py.MPI" in sys.modules:
+        import ctypes
+
+        leave = ctypes.CDLL(None).exit
+        if (child := os.fork()) == 0:
+            signal.alarm(LEAVE_SECONDS)  # a lock that another thread held at the fork is never released
+            leave(0)
+        os.waitpid(child, 0)
 
 
 def _flush(stream: TextIO) -> bool:

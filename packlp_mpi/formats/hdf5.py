@@ -59,8 +59,13 @@ def _open_unlocked(path: Path) -> Any:
 @contextmanager
 def create_file(path: Path, kind: str) -> Iterator[Any]:
     """Create a file of this kind. Every failure to write comes out as OSError."""
-    # Without a chunk cache a full disk shows at the write, and not in a destructor, which cannot raise.
-    file = h5py.File(path, "w", locking=False, rdcc_nbytes=0)
+    # Without caches a full disk shows at the write, and not in a destructor, where it ends in a crash.
+    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    access.set_cache(0, 0, 0, 0.0)
+    access.set_sieve_buf_size(0)
+    access.set_file_locking(False, True)
+    access.set_libver_bounds(h5py.h5f.LIBVER_EARLIEST, h5py.h5f.LIBVER_LATEST)
+    file = h5py.File(h5py.h5f.create(os.fsencode(path), h5py.h5f.ACC_TRUNC, fapl=access))
     try:
         file.attrs["format"] = kind
         file.attrs["version"] = FORMAT_VERSION

@@ -14,7 +14,7 @@ from typing import Any, get_args
 import h5py
 import numpy as np
 
-from ..model.arrays import Array, Floats
+from ..model.arrays import Floats
 from ..model.errors import InputError
 from ..model.solution import Bookmark, Solution, Status, Step, Stored
 from ..parallel.ranks import Ranks
@@ -81,11 +81,6 @@ def _allocate(file: Any, name: str, length: int) -> int:
     return int(file.create_dataset(name, (length,), "<f8", dcpl=creation).id.get_offset() or 0)
 
 
-def _store(file: Any, name: str, values: Array) -> None:
-    # HDF5 writes a small contiguous data set only in its destructor, where a full disk ends in a crash.
-    file.create_dataset(name, data=values, chunks=values.shape if len(values) else None)
-
-
 def _write_summary(file: Any, summary: Solution, context: Context, bookmark: Bookmark | None) -> None:
     file.attrs.update(
         context.attributes, status=summary.status, stop_reason=summary.stop_reason, passes=summary.passes
@@ -97,15 +92,15 @@ def _write_summary(file: Any, summary: Solution, context: Context, bookmark: Boo
     by_row = {name: getattr(summary, name) for name in _BY_ROW} | {"b": context.b, "b_lower": context.b_lower}
     for name, values in by_row.items():
         if values is not None:
-            _store(file, name, values)
+            file[name] = values
     if context.row_names is not None:
-        _store(file, "row_names", np.array(context.row_names, dtype=h5py.string_dtype()))
+        file["row_names"] = np.array(context.row_names, dtype=h5py.string_dtype())
     for column in fields(Step):
         values = [getattr(step, column.name) for step in summary.history]
         kind = {"str": "S16", "int": "i8"}.get(str(column.type), "f8")
-        _store(file, f"history/{column.name}", np.array(values, dtype=kind))
+        file[f"history/{column.name}"] = np.array(values, dtype=kind)
     if bookmark:
-        _store(file, "bookmark/prices", bookmark.prices)
+        file["bookmark/prices"] = bookmark.prices
         file["bookmark"].attrs.update(
             fingerprint=bookmark.fingerprint, doubt=bookmark.doubt, noise=bookmark.noise
         )

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import atexit
 import threading
+import time
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
 StopCheck = Callable[[], bool]
 THREAD_NAME = "packlp-job"
+LAST_WAIT_SECONDS = 10.0
 
 
 class Job(Generic[T]):
@@ -44,3 +47,11 @@ class Job(Generic[T]):
 
 def jobs_are_running() -> bool:
     return any(thread.name == THREAD_NAME for thread in threading.enumerate())
+
+
+@atexit.register
+def _let_jobs_end() -> None:
+    """Compiled code in a thread aborts the process if Python shuts down under it."""
+    deadline = time.monotonic() + LAST_WAIT_SECONDS
+    while jobs_are_running() and time.monotonic() < deadline:
+        time.sleep(0.01)

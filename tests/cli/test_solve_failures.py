@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 
+import numpy as np
 import pytest
 
 from tests.cli.solving_support import OLDER, Disturbed, certified, names_in, write_problem
@@ -112,6 +113,15 @@ def test_a_full_disk_keeps_the_older_solution(tmp_path, small_disk, size, ranks)
     run = packlp("solve", write_problem(tmp_path), "-o", "disk/out.h5", **how)
     assert_refused(run, "disk/out.h5", "No space left on device")
     assert names_in(tmp_path / "copy") == {"out.h5"}
+    assert (tmp_path / "copy/out.h5").read_bytes() == OLDER
+
+
+@pytest.mark.parametrize("size", ["8k", "16k"])
+def test_a_full_disk_keeps_the_older_problem(tmp_path, small_disk, size):
+    how = {"before": small_disk(size), "cwd": tmp_path}
+    np.savez(tmp_path / "small.npz", c=np.ones(400), A=np.ones((5, 400)), b=np.ones(5))
+    run = packlp("convert", "small.npz", "disk/out.h5", **how)
+    assert_refused(run, "disk/out.h5", "No space left on device")
     assert (tmp_path / "copy/out.h5").read_bytes() == OLDER
 
 

@@ -59,7 +59,8 @@ def test_a_fixed_eps_f_that_overfills_gives_no_answer():
 
 
 @pytest.mark.parametrize(
-    ("shape", "word"), [("all equal", "perturbed"), ("rare rows", "repair"), ("room for few", "outside the range")]
+    ("shape", "word"),
+    [("all equal", "perturbed"), ("rare rows", "repair"), ("room for few", "outside the range")],
 )
 def test_the_notes_say_what_was_needed(shape, word):
     solution = solve(**packing(shape, 12, 30_000), refine=False, sample_fraction=0.02)
