@@ -88,7 +88,7 @@ def _try_working_set(run: Run, trial: Trial, size: int) -> Approach | None:
     cutoff = trial.ranking.cutoff(run.ranks, size)
     working = narrow(run, run.everything, trial.answer.x, partial(trial.ranking.picks, cutoff=cutoff))
     columns = working.problem.columns
-    descent = descend(run, working.problem, run.guess, partial(_is_near_enough, run))
+    descent = descend(run, working.problem, run.guess, partial(_is_near_enough, run), width=cutoff.score)
     run.guess = descent.guess
     run.on_milestone(run)
     allowed = MISSED_SHARE * run.target_gap * abs(descent.trial.bound.value)
@@ -96,7 +96,7 @@ def _try_working_set(run: Run, trial: Trial, size: int) -> Approach | None:
         descent.ending != "stalled"
         and _missed_value(run, working, trial.prices, run.guess.prices, cutoff.score) > allowed
     ):
-        run.guess = replace(run.guess, doubt=max(run.guess.doubt, columns / WORKING_PER_DOUBT / 2))
+        run.guess = replace(run.guess, doubt=max(run.guess.doubt, columns / WORKING_PER_DOUBT))
         return None
     core_size = first_core_size(run, run.guess.doubt)
     if descent.ending == "stalled" and _is_small(run) and not _is_within_reach(run, descent.trial, core_size):

@@ -40,6 +40,8 @@ SCARCE, SCARCE_FLOOR = 100, 0.7
 # Newton is done when this many columns for each row in play change sides: fewer is within its own noise.
 SETTLED_PER_ROW = 1.5
 LEAST_SETTLED = 30
+# A price may move this many times as far as takes an average column of its row out of a working set.
+LEASH = 2
 # A working set has been outgrown when this share of it has changed sides.
 OUTGROWN_SHARE = 0.3
 # Ties show as steps that no longer shrink. The perturbation must be wider than the steps, to smooth them.
@@ -94,17 +96,19 @@ def descend(
     guess: Guess,
     leave: Callable[[Trial, float], bool],
     trial: Trial | None = None,
+    width: float = math.inf,
 ) -> Descent:
     """Take Newton steps until they stop paying, or `leave(trial, doubt)` says so. Collective.
 
-    `trial` is the ranked pass at the guess, if it has been made.
+    `trial` is the ranked pass at the guess, if it has been made. `width` is the largest margin that a working
+    set was picked with.
     """
     noise, doubt = guess.noise, min(guess.doubt, problem.columns)
     start = trial = trial or try_prices(run, problem, guess.prices, noise)
     aim = _aim(run, problem, trial)
     doubts: list[float] = []
     ending: Ending = "stalled"
-    length = 1.0
+    length, leash = 1.0, None
     for _ in range(MOST_STEPS):
         if leave(trial, doubt):
             ending = "left"
@@ -118,14 +122,17 @@ def descend(
             break
         if not run.affords_dense(len(rows)):
             break
-        width = max(2 * doubt, BAND_PER_ROW * len(rows), LEAST_BAND)
-        band = trial.ranking.cutoff(run.ranks, int(min(width, LARGEST_BAND_SHARE * problem.columns)))
+        wanted = max(2 * doubt, BAND_PER_ROW * len(rows), LEAST_BAND)
+        band = trial.ranking.cutoff(run.ranks, int(min(wanted, LARGEST_BAND_SHARE * problem.columns)))
         least_noise = LEAST_NOISE * _typical_margin(run)
         slow = len(doubts) >= 3 and doubt > SLOW_SHRINKING * doubts[-3]
         slow |= not noise and length < 1 and _is_at_kink(run, trial, band)
         following = None
         if not slow and band.score > 1e-3 * least_noise:
             step = _newton_step(run, problem, trial, band, rows, sides, gradient, noise)
+            leash = _leash(run, step, width) if leash is None else leash
+            moved_by = trial.prices - guess.prices
+            step = np.clip(step, -leash - moved_by, leash - moved_by)
             following = _line_search(run, problem, aim, trial, step, noise)
         if following is None:
             if doubts and doubt <= 4 * settled:
@@ -157,6 +164,16 @@ def is_within_reach(run: Run, problem: Subproblem, trial: Trial, share: float) -
     off = np.maximum(load - limits.upper, limits.lower - load)
     off = np.where(trial.prices != 0, np.abs(limits.priced(trial.prices) - load), off)
     return bool((off <= survey.row_sums * (share / 5 + 2 / np.maximum(survey.row_counts, 1))).all())
+
+
+def _leash(run: Run, first_step: Floats, width: float) -> Floats:
+    """How far each price may go. Past the working set's edge no column answers, and Newton would run on."""
+    survey = run.survey
+    entry = survey.row_sums / np.maximum(survey.row_counts, 1)
+    spread = run.row_weights + dot(run.row_weights, survey.row_sums) / survey.columns / entry
+    edge = np.nan_to_num(LEASH * width * spread, nan=np.inf, posinf=np.inf) if width > 0 else np.inf
+    leash: Floats = np.maximum(np.abs(first_step), edge)
+    return leash
 
 
 def _is_at_kink(run: Run, trial: Trial, band: Cutoff) -> bool:
