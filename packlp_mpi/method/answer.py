@@ -17,7 +17,7 @@ ACCEPTED_OVERFILL = FEASIBILITY_TOLERANCE / 2
 # A shrunk answer is fractional throughout. This margin keeps it from ever passing for the optimum.
 SHRINKING_MARGIN = 1e-4
 # To shrink by more than this is no answer worth having.
-LEAST_FACTOR = 0.3
+LEAST_FACTOR = 0.1
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,7 @@ class Answer:
     x: list[Packed]  # this rank's, one for each tile
     totals: Totals
     feasible: bool
+    strays: bool = False  # outside its bounds or group limits
 
     @property
     def value(self) -> float:
@@ -94,7 +95,8 @@ class Answer:
         scaled = Totals(
             factor * totals.load, factor * totals.magnitude, factor * totals.value, factor * totals.size, 1.0
         )
-        return Answer([packed.times(factor) for packed in self.x], scaled, factor >= LEAST_FACTOR)
+        x = [packed.times(factor) for packed in self.x]
+        return Answer(x, scaled, factor >= LEAST_FACTOR and not self.strays)
 
 
 @dataclass(frozen=True)

@@ -195,4 +195,5 @@ def _has_ties(columns: Columns, prices: Floats) -> bool:
         reduced = columns.reduced_values(prices)
         margins = columns.domain.margins(reduced, columns.domain.best(reduced))
     tied = np.count_nonzero(np.abs(margins) < TIE * np.abs(columns.values))
-    return bool(tied > (2 if columns.domain.groups else 1) * np.count_nonzero(prices) + len(columns) // 500)
+    by_chance = 2 + len(columns) // 500
+    return bool(tied > (2 if columns.domain.groups else 1) * np.count_nonzero(prices) + by_chance)

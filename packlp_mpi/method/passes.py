@@ -106,7 +106,7 @@ class Evaluation:
         bound += settled + problem.limits.worth(prices)
         size += abs(settled) + problem.limits.turnover(prices)
         return Trial(
-            Answer(self._tally.x, totals, not strays and not totals.broken(problem.limits).any()),
+            Answer(self._tally.x, totals, not (strays or totals.broken(problem.limits).any()), bool(strays)),
             Bound(prices, bound if math.isfinite(bound) and not runs_away else math.inf, size),
             earnings + settled,
             self._ranking,

@@ -129,16 +129,11 @@ class Run:
         if answer.totals.is_whole and (self.whole_answer is None or answer.value > self.whole_answer.value):
             self.whole_answer = answer
 
-    def offer_or_shrink(self, answer: Answer) -> None:
-        """`answer` must keep to its bounds and group limits."""
-        fractions_will_do = self.options.refine and not self.options.integer
-        if not answer.feasible and self.survey.packing and fractions_will_do:
-            answer = answer.shrunk(self.limits)
-        self.offer_answer(answer)
-
     def offer(self, trial: Trial) -> None:
         """Keep whatever a trial on the whole problem did better."""
-        self.offer_or_shrink(trial.answer)
+        shrinkable = self.survey.packing and self.options.refine and not self.options.integer
+        answer = trial.answer
+        self.offer_answer(answer.shrunk(self.limits) if shrinkable and not answer.feasible else answer)
         if trial.bound.value < self.bound.value:
             self.bound = trial.bound
 

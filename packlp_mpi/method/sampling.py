@@ -23,6 +23,7 @@ ROOM_ALONE, ROOM_BEFORE_REFINING = 2500, 200
 ENTRIES_ALONE, ENTRIES_BEFORE_REFINING = 2_000_000, 60_000
 COLUMNS_ALONE, COLUMNS_BEFORE_REFINING = 50_000, 2000
 LEAST_COLUMNS_ALONE, LEAST_COLUMNS_BEFORE_REFINING = 2000, 200
+CELLS_BEFORE_REFINING = 1_000_000  # rows times columns: many rows slow simplex down, however sparse
 # What HiGHS and the copies on the way to it take, measured.
 SOLVER_BYTES_PER_ENTRY, SOLVER_BYTES_PER_COLUMN = 110, 600
 
@@ -43,6 +44,8 @@ def choose_sample_size(survey: Survey, limits: Limits, *, refine: bool) -> int:
         if refine
         else (ROOM_ALONE, ENTRIES_ALONE, COLUMNS_ALONE, LEAST_COLUMNS_ALONE)
     )
+    if refine:
+        most = min(most, CELLS_BEFORE_REFINING // max(len(binding), 1))
     affordable = min(most, entries * survey.columns / max(survey.entries, 1))
     columns = max(min(max(survey.columns * wanted / tight, 20 * len(binding)), affordable), least)
     return min(math.ceil(columns * survey.units / max(survey.columns, 1)), survey.units)

@@ -64,8 +64,9 @@ def take_survey(
     census, tile_sizes = GroupCensus(problem), []
     for tile in block.sweep():
         matrix, domain, groups = tile.matrix, tile.domain, tile.domain.groups
-        negative = not matrix.data.min(initial=0.0) >= 0
-        sums = tile.sizes(signed=negative).load(np.ones(len(tile)))
+        sums = matrix.load(np.ones(len(tile)))  # first, because BLAS brings a tile into cache fastest
+        if negative := not matrix.data.min(initial=0.0) >= 0:
+            sums = tile.sizes(signed=True).load(np.ones(len(tile)))
         value_sum = np.abs(tile.values).sum()
         if not (sums.max(initial=0.0) <= LARGEST_NUMBER and value_sum <= LARGEST_NUMBER):
             raise problem.error(_describe_bad_number(problem, tile))

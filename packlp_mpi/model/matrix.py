@@ -16,6 +16,8 @@ DENSE_PRODUCT_DENSITY = 0.04
 SCRATCH_ENTRIES = 500_000
 # NumPy pays a fixed price for each run that it sums, so runs up to this long are added place by place.
 SHORT_RUN = 16
+# All pairs of entries within each column are listed if they are this few, for each entry and cell of A A'.
+PAIRS_PER_ENTRY, PAIRS_PER_CELL = 10, 2
 
 
 class DenseMatrix:
@@ -226,6 +228,8 @@ class SparseMatrix:
     def gram(self, weights: Floats) -> Floats:
         """A diag(weights) A', for weights >= 0."""
         rows, columns = self.shape
+        if self._pairs is not None:
+            return self._pairs.load(weights).reshape(rows, rows)
         if len(self.data) <= DENSE_PRODUCT_DENSITY * rows * columns:
             weighted = self.with_data(self.data * self._per_entry(weights))
             product: Floats = (self._by_row @ weighted._transposed).toarray()
@@ -236,6 +240,19 @@ class SparseMatrix:
             stop = min(start + width, columns)
             total += self.read(start, stop).to_dense().gram(weights[start:stop])
         return total
+
+    @cached_property
+    def _pairs(self) -> SparseMatrix | None:
+        """For short columns in many rows: each column's a a', flattened. Its load is the Gram matrix."""
+        rows, counts = self.shape[0], np.diff(self.indptr).astype(np.int64)
+        if not 0 < counts @ counts <= min(PAIRS_PER_ENTRY * len(self.data), PAIRS_PER_CELL * rows**2):
+            return None
+        repeats = np.repeat(counts, counts)
+        second = np.repeat(np.repeat(self.indptr[:-1], counts) - (np.cumsum(repeats) - repeats), repeats)
+        second += np.arange(len(second))
+        cells = np.repeat(self.indices * rows, repeats) + self.indices[second]
+        products = np.repeat(self.data, repeats) * self.data[second]
+        return SparseMatrix(products, cells, np.append(0, np.cumsum(counts**2)), rows**2)
 
     @cached_property
     def _by_row(self) -> Any:

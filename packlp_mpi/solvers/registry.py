@@ -11,9 +11,10 @@ from typing import Any
 
 from ..model.errors import InputError
 from .highs import HighsSolver
+from .narrowing import NarrowingSolver
 from .protocol import Solver
 
-HIGHS_METHODS = {"highs": "simplex", "highs-simplex": "simplex", "highs-ipm": "ipm", "highs-pdlp": "pdlp"}
+HIGHS_METHODS = {"highs-simplex": "simplex", "highs-ipm": "ipm", "highs-pdlp": "pdlp"}
 
 
 def find_solver(wanted: Solver | str) -> Solver:
@@ -21,14 +22,16 @@ def find_solver(wanted: Solver | str) -> Solver:
     solver: Any = wanted
     if isinstance(wanted, str):
         module, _, name = wanted.partition(":")
-        if wanted in HIGHS_METHODS:
+        if wanted == "highs":
+            solver = NarrowingSolver()
+        elif wanted in HIGHS_METHODS:
             solver = HighsSolver(HIGHS_METHODS[wanted])
         elif module == "dual-ascent":
             solver = _dual_ascent(name)
         elif module and name:
             solver = _imported(module, name)
         else:
-            names = ", ".join([*HIGHS_METHODS, "dual-ascent[:ALPHA_D]"])
+            names = ", ".join(["highs", *HIGHS_METHODS, "dual-ascent[:ALPHA_D]"])
             raise InputError(f"--solver is {wanted!r}; it must be one of {names}, or module:name")
     alpha_d = getattr(solver, "alpha_d", None)
     if not callable(getattr(solver, "solve", None)) or isinstance(solver, type):

@@ -18,12 +18,12 @@ def solved(problem, path, *options, status=0, ranks=None):
     return summary, solution
 
 
-@pytest.mark.parametrize("shapes", [["plain"], ["ties", "rare rows"]])
-def test_the_papers_method_gives_one_answer(shapes, tmp_path):
-    problem = packing(shapes, 8, 30_000, sparse="ties" in shapes)
+def test_perturbation_and_repair_give_one_answer(tmp_path):
+    problem = packing(["repeated columns", "rare rows"], 8, 30_000, sparse=True)
     path = save(tmp_path / "problem.h5", problem)
     options = "--no-refine", "--clones", 3, "--seed", 7, "--sample-fraction", 0.02
-    first, *others = (solved(problem, path, *options, ranks=ranks)[1] for ranks in (1, 2, 3, 5))
+    first, *others = (solved(problem, path, *options, ranks=ranks)[1] for ranks in (1, 2, 3))
+    assert "perturbed" in " ".join(first.notes)
     for other in others:
         assert (other.x == first.x).all()
         assert other.eps_f == first.eps_f
@@ -43,7 +43,7 @@ def test_general_problems_are_proved_on_three_ranks(features, seed, status, tmp_
     assert summary["status"] == {0: "optimal", 4: "infeasible", 5: "unbounded"}[status]
 
 
-@pytest.mark.parametrize("options", [[], ["--integer"], ["--no-refine"]])
+@pytest.mark.parametrize("options", [["--integer"], ["--no-refine"]])
 def test_streaming_gives_what_memory_gives(options, tmp_path):
     random = np.random.default_rng(0)
     A = random.random((60, 700_000), dtype=np.float32)

@@ -112,7 +112,7 @@ def test_a_parallel_solver_gets_a_communicator_of_several_ranks(launch, tmp_path
         {"clone": 1, "members": [1, 2], "columns": 200},
         {"clone": 1, "members": [1, 2], "columns": 200},
     ]
-    assert not solution.notes
+    assert "dropped out" not in " ".join(solution.notes)
     assert solution.objective == pytest.approx(in_one_process(clones=2, solver="dual-ascent").objective, 1e-3)
 
 

@@ -19,7 +19,7 @@ CLONE_COUNTS = (1, 2, 4, 8, 16, 32)
 # Clones timed alone, for each seed asked for. A race has fewer, so that races differ.
 POOL_PER_SEED = 12
 RACES = 2000
-STRAGGLER = ("--solver", "measuring.black_boxes:Straggler")
+STRAGGLER = "measuring.black_boxes:Straggler"
 
 
 def derive_races(
@@ -42,7 +42,7 @@ def clones(lab: Lab) -> Findings:
     for count in (count for count in CLONE_COUNTS if count < len(timed)):
         times, lost = derive_races(*zip(*timed, strict=True), count)
         errors[count], speed_ups[count] = _mean_and_deciles(lost), _mean_and_deciles(highs.seconds / times)
-    race = (*alone(FRACTION, FIRST + 1), *STRAGGLER)
+    race = alone(FRACTION, FIRST + 1, STRAGGLER)
     real = {
         "no straggler, all 5 awaited": trials(lab, instance, highs, *alone(FRACTION, FIRST + 1)),
         "a straggler, all 5 awaited": trials(lab, instance, highs, *race),

@@ -137,7 +137,7 @@ def black_boxes(lab: Lab) -> Findings:
             lambda name=name: ["black_box_alone", name, lab.shelf.path(instance), WHOLE_CAP],
             WHOLE_CAP,
         )
-        plain[name] = trials(lab, instance, whole, *alone(PAPER_FRACTION), "--solver", name)
+        plain[name] = trials(lab, instance, whole, *alone(PAPER_FRACTION, solver=name))
         refined[name] = trials(lab, instance, whole, "--solver", name)
     lines = [
         (f"`{name}`", seconds(each.baseline), *each.cells, refined[name].cells[2])

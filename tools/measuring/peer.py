@@ -109,7 +109,12 @@ def solve_with_highs(path: str, method: str, cap: float) -> tuple[np.ndarray, di
     highs.run()
     seconds = time.perf_counter() - began
     signal.setitimer(signal.ITIMER_REAL, 0)
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+    # `Unknown` is an answer that just misses HiGHS's own tolerances. Its error is shown, and its time counts.
+    statuses = highspy.HighsModelStatus
+    if (
+        highs.getModelStatus() not in (statuses.kOptimal, statuses.kUnknown)
+        or not highs.getSolution().value_valid
+    ):
         raise ValueError(f"HiGHS ended with: {highs.modelStatusToString(highs.getModelStatus())}")
     return np.array(highs.getSolution().col_value), {"seconds": seconds}
 

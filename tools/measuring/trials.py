@@ -95,9 +95,9 @@ def trials(
     )
 
 
-def alone(fraction: float, clones: int = 1) -> tuple[object, ...]:
-    """The options for the paper's Algorithm 2."""
-    return "--no-refine", "--sample-fraction", fraction, "--clones", clones
+def alone(fraction: float, clones: int = 1, solver: str = "highs-simplex") -> tuple[object, ...]:
+    """The options for the paper's Algorithm 2. The default black box would add a speed-up of its own."""
+    return "--no-refine", "--sample-fraction", fraction, "--clones", clones, "--solver", solver
 
 
 def ranged(values: Sequence[float], show: Callable[[float], str] = figure) -> str:
