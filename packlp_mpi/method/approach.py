@@ -24,6 +24,8 @@ from .working_set import (
 # A working set holds this many columns for each that may change sides, and pays if it is this small a share.
 WORKING_PER_DOUBT = 6
 LARGEST_WORKING_SHARE = 0.4
+# Steps on this share cost less than the two passes that it takes to pick a working set anew.
+LEAST_WORKING_SHARE = 0.08
 MOST_WORKING_SETS = 8
 # A working set is picked anew when the columns that it misses would use up this share of the gap.
 MISSED_SHARE = 0.3
@@ -79,7 +81,10 @@ def _rank_everything(run: Run) -> Trial:
 def _working_size(run: Run, streamed: bool, doubt: float) -> int:
     """0 if it is better to stay with all columns."""
     fitting = run.ranks.size * run.columns_that_fit(0.5, WORKING_BYTES_PER_ENTRY, WORKING_BYTES_PER_COLUMN)
-    size = int(min(max(WORKING_PER_DOUBT * doubt, 4 * first_core_size(run)), fitting, run.survey.columns))
+    wanted = max(
+        WORKING_PER_DOUBT * doubt, 4 * first_core_size(run), LEAST_WORKING_SHARE * run.survey.columns
+    )
+    size = int(min(wanted, fitting, run.survey.columns))
     return size if streamed or size <= LARGEST_WORKING_SHARE * run.survey.columns else 0
 
 

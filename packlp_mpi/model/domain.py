@@ -116,12 +116,11 @@ class Domain:
 
     def best(self, reduced: Floats) -> Floats:
         """The x that earns most at these reduced values: the paper's threshold rule, within each group."""
-        gains = reduced > 0
-        unit = isinstance(self.floor, float) and isinstance(self.ceiling, float)
-        if unit and (self.floor, self.ceiling) == (0.0, 1.0):
-            x = gains.astype(np.float64)
-        else:
-            x = np.where(gains, self.ceiling, self.floor)
+        scalars = isinstance(self.floor, float) and isinstance(self.ceiling, float)
+        unit = scalars and (self.floor, self.ceiling) == (0.0, 1.0)
+        if unit and self.groups and self.groups.take_one:
+            return self.groups.best_one(reduced)
+        x = (reduced > 0).astype(np.float64) if unit else np.where(reduced > 0, self.ceiling, self.floor)
         if not self.groups:
             return x
         wanted = self.groups.sums(x)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from .arrays import Array, Floats, Integers, Mask
+from .matrix import SHORT_RUN
 
 # Groups that take up to this many columns are served best first; a sort is cheaper for the others.
 PICKING_ROUNDS = 4
@@ -58,9 +59,36 @@ class Groups:
         return per_group.take(self.owner)
 
     def sums(self, values: Array) -> Floats:
+        if size := self._common_size:
+            return reduce(np.add, (values[place::size] for place in range(1, size)), values[::size] + 0.0)
         return np.bincount(self.owner, values, len(self)).astype(np.float64, copy=False)
 
+    @cached_property
+    def _common_size(self) -> int:
+        """The size of every run, if they are alike and short; else 0."""
+        size = int(self.sizes[0]) if len(self) else 0
+        return size if size <= SHORT_RUN and (self.sizes == size).all() else 0
+
+    @cached_property
+    def take_one(self) -> bool:
+        """Whether each run of 0/1 columns takes one of them, or may take none."""
+        return bool(
+            (((self.upper == 1) | (self.numbers < 0)) & ((self.lower <= 0) | (self.lower == 1))).all()
+        )
+
+    def best_one(self, merit: Floats) -> Floats:
+        """For runs that `take_one`: 1 at the first column of most merit, if it gains or one is needed."""
+        top = self.maxima(merit)
+        leaders = np.flatnonzero(merit == self.each(np.where((top > 0) | (self.lower > 0), top, np.nan)))
+        x = np.zeros(len(merit))
+        x[leaders[np.diff(self.owner[leaders], prepend=-1) > 0]] = 1.0
+        return x
+
     def maxima(self, values: Floats) -> Floats:
+        if size := self._common_size:
+            return reduce(
+                np.maximum, (values[place::size] for place in range(1, size)), values[::size].copy()
+            )
         largest = np.full(len(self), -np.inf)
         np.maximum.at(largest, self.owner, values)
         return largest
