@@ -67,7 +67,7 @@ def is_smooth(run: Run, columns: int) -> bool:
     """Whether the bound is smooth on a sample of that many columns."""
     room = run.survey.room_in_columns(run.limits) * columns / run.survey.columns
     binding = room[np.isfinite(room) & (room > 0)]
-    roomy = not len(binding) or np.median(binding) >= LEAST_NEWTON_ROOM
+    roomy = not len(binding) or (binding >= LEAST_NEWTON_ROOM).mean() >= 0.5
     return bool(roomy) and has_enough_columns(columns, run.problem.rows)
 
 

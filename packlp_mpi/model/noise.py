@@ -52,7 +52,9 @@ def distinct_numbers(below: int, count: int, seed: int, stream: int) -> Integers
         return np.sort(np.argsort(draw(below), kind="stable")[:count])
     size = 2 * count + 100
     while True:
-        numbers, firsts = np.unique(draw(size).view(np.int64) % below, return_index=True)
-        if len(numbers) >= count:
-            return np.sort(numbers[np.argsort(firsts)[:count]])
+        numbers = draw(size).view(np.int64) % below
+        order = np.argsort(numbers, kind="stable")
+        firsts = np.sort(order[np.diff(numbers[order], prepend=-1) > 0])
+        if len(firsts) >= count:
+            return np.sort(numbers[firsts[:count]])
         size *= 2

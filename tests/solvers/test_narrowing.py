@@ -11,7 +11,9 @@ from tests.oracle import whole_solve
 from tests.problems import packing
 
 
-@pytest.mark.parametrize("shape", ["plain", "ties", "sorted", "rare rows", "room for few", "worthless columns"])
+@pytest.mark.parametrize(
+    "shape", ["plain", "ties", "sorted", "rare rows", "room for few", "worthless columns"]
+)
 def test_its_prices_give_the_optimum_as_their_bound(shape, monkeypatch):
     monkeypatch.setattr(narrowing, "LEAST_ENTRIES", 0)
     problem = packing(shape, 8, 1500)
