@@ -58,10 +58,10 @@ def approach(run: Run) -> Approach:
             trial, run.guess = descent.trial, descent.guess
             if descent.ending != "left":
                 break
-        if run.is_refined:
+        if run.is_refined or not (size := working_size(run.guess.doubt)):
             break
         run.on_milestone(run)
-        if reached := _try_working_set(run, trial, working_size(run.guess.doubt)):
+        if reached := _try_working_set(run, trial, size):
             return reached
         trial = _rank_everything(run)
     many = LOST_SHARE * everything.columns

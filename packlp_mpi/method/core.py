@@ -53,7 +53,7 @@ def solve_core(run: Run, narrowed: Narrowed, prices: Floats, *, simplex_only: bo
             return solution
         broken = int((slack[~chosen] < 0).sum())
         wanted = SPARE_ROWS + (min(broken, chosen.sum() // 2) if solution else broken + chosen.sum() // 2)
-        chosen[np.argsort(np.where(chosen, np.inf, slack))[:wanted]] = True
+        chosen[np.argsort(np.where(chosen, np.inf, slack), kind="stable")[:wanted]] = True
         if chosen.mean() > LARGEST_ROW_SHARE:
             break
         solution = _solve(run, core, columns, in_reach[chosen], prices, simplex_only)

@@ -140,7 +140,7 @@ def descend(
                 break
             if noise > guess.noise:
                 break
-            reach = trial.ranking.cutoff(run.ranks, int(min(doubt, band.count))).score
+            reach = trial.ranking.cutoff(run.ranks, max(int(min(doubt, band.count)), 1)).score
             noise = max(
                 min(NOISE_PER_STEP * reach, FIRST_NOISE * _typical_margin(run)), least_noise, 3 * noise
             )

@@ -83,7 +83,7 @@ class Evaluation:
             reduced += shift
             x = tile.domain.best(reduced)
             earnings = reduced @ x
-        strays = False
+        strays = not math.isfinite(earnings) and bool(tile.domain.groups)  # no group can choose among NaNs
         if held is not None:
             x = held
             strays = not tile.domain.excess(x).max() <= FEASIBILITY_TOLERANCE

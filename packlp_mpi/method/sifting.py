@@ -96,6 +96,7 @@ def sift(run: Run, problem: Subproblem, trial: Trial, size: int, *, ranked: bool
             ray = core.widen([Packed.zeros(packed.size) for packed in x], solution.x)
             return Sifted("unbounded", x, centre, size, ray)
         if solution.outcome == "failed":
+            run.watch.pulse()  # a solver that was interrupted has not stalled
             return Sifted("stalled" if trial.answer.feasible else "no answer", x, centre, size)
         (trial,) = make_pass(run, problem, [solution.prices], held=core.widen(x, solution.x))
         lower = trial.bound.value < centre.value or not math.isfinite(centre.value)

@@ -53,6 +53,9 @@ class Catalogue:
     def sparse(self, times: float = 1) -> Instance:
         return self._family("sparse", families.write_sparse, 1000, 2e6 * times)
 
+    def many_rows(self) -> Instance:
+        return self._family("sparse", families.write_sparse, min(4000, self._count(4000)), 8000)
+
     def ties(self, times: float = 1) -> Instance:
         return self._family("ties", families.write_ties, 50, 1e6 * times)
 

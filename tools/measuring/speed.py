@@ -34,6 +34,8 @@ SMALL_PROBLEMS = (
     ("gk/gk11.dat", None),
     ("hdf5/pisinger-3-10000.h5", None),
 )
+# Outside what packlp is for, and shown for that reason.
+UNSUITED = ("models/cap6000.mps.gz", "models/nw04.mps.gz")
 ASSIGNMENTS = ("hdf5/gap-c10200.h5", "hdf5/gap-d801600.h5", "hdf5/gap-e401600.h5")
 
 
@@ -161,15 +163,16 @@ def general(lab: Lab) -> Findings:
 
 def small_problems(lab: Lab) -> Findings:
     lines, targets = [], []
-    for file, number in SMALL_PROBLEMS:
-        instance = lab.instances.public(file, number)
+    small_ones = [lab.instances.public(file, number) for file, number in SMALL_PROBLEMS]
+    unsuited = [*map(lab.instances.public, UNSUITED), lab.instances.many_rows()]
+    for instance in small_ones + unsuited:
         ours, highs = lab.packlp(instance, "--relax"), lab.best_highs(instance)
         size = f"{ours.extra['rows']} × {ours.extra['columns']:,}" if ours.extra else ""
         times = seconds(ours), figure(ours.wall, " s"), seconds(highs), speed_up(ours, highs)
         lines.append((instance.name, size, *times, small(relative_error(ours.objective, highs.objective))))
         measured, met = f"{seconds(ours)} against {seconds(highs)}", ours.seconds <= 2 * highs.seconds + 0.1
-        targets.append(
-            judge_against(instance.name, "at most twice HiGHS's time + 0.1 s", measured, met, ours, highs)
-        )
+        if instance in small_ones:
+            wanted = "at most twice HiGHS's time + 0.1 s"
+            targets.append(judge_against(instance.name, wanted, measured, met, ours, highs))
     heads = "instance", "size", "solve time", "whole command", "HiGHS", "speed-up", "difference in objective"
     return Findings(table(heads, lines), targets)
