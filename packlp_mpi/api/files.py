@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -37,12 +38,13 @@ def read_problem(
     """Any input of `packlp solve`, whole, as the keywords of `solve` and `write_problem`.
 
     A model keeps its own rows and column order. A table needs `limits`, an upper limit for each resource, and
-    its lines come back sorted by group.
+    its lines come back sorted by group. What was assumed about it, or left out, comes as a warning.
     """
     layout = TableLayout(
         limits=tuple(parse_limit(f"{name}={float(value)!r}") for name, value in (limits or {}).items())
     )
-    with open_input(Request(Path(path), instance, relax, layout, with_groups=False), Ranks()) as source:
+    request = Request(Path(path), instance, relax, layout, with_groups=False, notify=warnings.warn)
+    with open_input(request, Ranks()) as source:
         problem = source.problem
         matrix = problem.matrix.read(0, problem.columns)
         parts = {name: getattr(problem, name) for name in _OPTIONAL}

@@ -88,6 +88,8 @@ def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
 def write(arguments: argparse.Namespace, progress: Callable[[str, float], None]) -> int:
     output: Path = arguments.output
     plan: _Plan = arguments.plan(arguments)
+    if output.suffix.lower() in (".mps", ".lp", ".npz", ".mat", ".csv", ".tsv", ".parquet"):
+        raise InputError(f"{output}: generate writes HDF5; give a name that ends in .h5")
     check_output(output, plan.inputs)
     _check_room(output, plan.file_bytes)
     plan.write(seed=arguments.seed, progress=partial(progress, "writing"))

@@ -71,7 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--solver",
         default="highs",
         metavar="NAME",
-        help="the black box: highs (simplex; the default), highs-ipm, highs-pdlp, "
+        help="the black box: highs (the default), highs-simplex, highs-ipm, highs-pdlp, "
         "dual-ascent[:ALPHA_D] or module:name",
     )
     add(

@@ -201,9 +201,10 @@ def _write(
     invocation: Invocation, outputs: Outputs, source: Input, share: Share, report: Report, context: Context
 ) -> list[Path]:
     summary, ranks, printer = report.summary, invocation.ranks, invocation.printer
+    is_empty = summary.load is None or not summary.load.any()
     if (
         summary.stop_reason in EARLY_STOPS
-        and summary.objective is None
+        and is_empty
         and ranks.decide(lambda: any(path.exists() for path in outputs.paths))
     ):
         printer.note("There is no answer yet, so the older output is left as it is.")

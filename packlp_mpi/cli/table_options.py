@@ -28,9 +28,9 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
     ):
         add(f"--{role}-column", metavar="NAME", help=f"the column with {meaning} (default: {role})")
     add("--ignore-column", action="append", default=[], metavar="NAME", help="leave it out; repeatable")
-    add("--sense", choices=("max", "min"), default="max", help="of the total value (default: max)")
-    add("--group-lower", type=_amount, default=0.0, metavar="N", help="least taken from a group (default: 0)")
-    add("--group-upper", type=_amount, default=1.0, metavar="N", help="most taken from a group (default: 1)")
+    add("--sense", choices=("max", "min"), help="of the total value (default: max)")
+    add("--group-lower", type=_amount, metavar="N", help="least taken from a group (default: 0)")
+    add("--group-upper", type=_amount, metavar="N", help="most taken from a group (default: 1)")
     add("--encoding", metavar="NAME", help="such as cp1250, for a file with no byte-order mark")
     add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ',' (default: detected)")
     add("--delimiter", type=_delimiter, metavar="CHAR", help="one character, or tab (default: detected)")
@@ -38,11 +38,7 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
 
 def table_layout(arguments: argparse.Namespace) -> TableLayout:
     """The layout that the options state. It equals `TableLayout()` when none was given."""
-    if arguments.group_lower > arguments.group_upper:
-        raise InputError(
-            f"--group-lower ({arguments.group_lower:g}) is above --group-upper ({arguments.group_upper:g})"
-        )
-    return TableLayout(
+    layout = TableLayout(
         limits=tuple(parse_limit(text) for text in arguments.limit),
         limits_file=arguments.limits,
         value_column=arguments.value_column,
@@ -57,6 +53,10 @@ def table_layout(arguments: argparse.Namespace) -> TableLayout:
         decimal=arguments.decimal,
         delimiter=arguments.delimiter,
     )
+    least, most = layout.group_limits
+    if least > most:
+        raise InputError(f"--group-lower ({least:g}) is above --group-upper ({most:g})")
+    return layout
 
 
 def _amount(text: str) -> float:

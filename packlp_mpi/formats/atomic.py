@@ -5,6 +5,7 @@ from __future__ import annotations
 import glob
 import os
 import re
+import shutil
 import stat
 import time
 import zlib
@@ -64,6 +65,18 @@ def replacing(path: Path) -> Iterator[Path]:
             temporary.unlink()
 
 
+@contextmanager
+def temporary_folder(parent: Path) -> Iterator[Path]:
+    """A hidden folder. If this run is killed, the next one on this host removes it."""
+    _remove_leftovers(parent / "packlp")
+    folder = _temporary_name(parent / "packlp")
+    folder.mkdir(mode=0o700)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 def _temporary_name(path: Path) -> Path:
     return path.with_name(f"{_prefix(path)}{_host()}-{os.getpid()}-{os.urandom(2).hex()}.partial")
 
@@ -86,9 +99,9 @@ def _remove_leftovers(path: Path) -> None:
             if owner and (
                 _is_gone(int(owner[2]))
                 if owner[1] == _host()
-                else time.time() - leftover.stat().st_mtime > SILENCE_SECONDS
+                else leftover.is_file() and time.time() - leftover.stat().st_mtime > SILENCE_SECONDS
             ):
-                leftover.unlink()
+                (shutil.rmtree if leftover.is_dir() else os.unlink)(leftover)
 
 
 def _is_gone(process: int) -> bool:

@@ -12,7 +12,7 @@ from pathlib import Path
 from ..model.errors import InputError
 from ..model.problem import Problem, Rearrangement
 from ..parallel.ranks import Ranks
-from .atomic import write_error
+from .atomic import temporary_folder, write_error
 from .problem_file import files_behind, open_problem_file
 from .tables.layout import TABLE_SUFFIXES, TableLayout
 from .text import plain_suffix
@@ -72,18 +72,14 @@ class Input:
 def scratch_folder(ranks: Ranks, near: Path | None) -> Iterator[Path]:
     """A folder that all ranks see: beside `near`, else the system's on one node, else here. Collective."""
     one_node = ranks.count_on_node() == ranks.size
-    parent = near.resolve().parent if near else None if one_node else Path.cwd()
+    parent = near.resolve().parent if near else Path(tempfile.gettempdir()) if one_node else Path.cwd()
     with ExitStack() as stack:
 
         def create() -> Path:
             try:
-                return Path(
-                    stack.enter_context(
-                        tempfile.TemporaryDirectory(prefix=".packlp-", dir=parent, ignore_cleanup_errors=True)
-                    )
-                )
+                return stack.enter_context(temporary_folder(parent))
             except OSError as error:
-                raise write_error(parent or Path(tempfile.gettempdir()), error) from None
+                raise write_error(parent, error) from None
 
         yield ranks.decide(create)
 
@@ -114,7 +110,10 @@ def _checked_kind(request: Request) -> str:
     if kind != "orlib" and request.instance not in (None, 1):
         raise InputError(f"{request.path}: --instance is {request.instance}, but this file holds one problem")
     if kind != "table" and request.layout != TableLayout():
-        raise InputError(f"{request.path}: options for tables were given, but this file is not a table")
+        raise InputError(
+            f"{request.path}: options for tables, such as --sense or --limit, were given, but this file is not "
+            "a table"
+        )
     return kind
 
 

@@ -16,7 +16,6 @@ from .mps_reader import read_mps
 from .text import plain_suffix
 from .whole_text import Text, read_text
 
-MODEL_SUFFIXES = (".mps", ".lp")
 # Copies of the text, HiGHS's model, and the lists in which it hands that over. LP text is the terser.
 MEMORY_PER_BYTE = {".mps": 10, ".lp": 24}
 
@@ -24,8 +23,6 @@ MEMORY_PER_BYTE = {".mps": 10, ".lp": 24}
 def read_model(path: Path, *, relax: bool) -> Problem:
     """The model in an MPS or LP file, without groups. With `relax`, integrality is dropped."""
     suffix = plain_suffix(path)
-    if suffix not in MODEL_SUFFIXES:
-        raise InputError(f"{path}: the name of a model file must end in .mps or .lp")
     text = read_text(path, MEMORY_PER_BYTE[suffix])
     model = read_mps(text) if suffix == ".mps" else read_lp(text)
     if not len(model.costs):

@@ -89,7 +89,9 @@ class ProblemWriter:
         if length is None:
             node.resize((start + len(values),))
         if values.size:
-            node[start : start + len(values)] = values.astype(object) if is_text else values
+            node[start : start + len(values)] = (
+                np.array(list(map(str, values)), object) if is_text else values
+            )
 
 
 @contextmanager

@@ -34,6 +34,9 @@ PLAIN_SEARCH: dict[str, Any] = {
 LARGE_CORE = 600
 # If HiGHS's answer holds only within its tolerance, it searches again inside limits this much tighter.
 SAFETY = 1e-7
+# Costs are scaled by a typical one, within this range of the largest. HiGHS's tolerances hide a smaller one
+# than the second figure, and then its search proves nothing.
+COST_RANGE, LEAST_VISIBLE_COST = 1e12, 1e-5
 
 
 @dataclass(frozen=True)
@@ -64,14 +67,16 @@ def search_core(
     free |= best != x
     x[free] = 0.0
     places = np.flatnonzero(free)
-    program = as_program(columns.take(places, x), room.less(columns.matrix.load(x)))
+    program = as_program(columns.take(places, x), room.left_by(columns.matrix.load(x)))
     if not len(places) or (program.lower > program.upper).any() or (program.b_lower > program.b).any():
         return Found(None, True)
     has_answer = holds(program, best[places])
     if has_answer and len(places) > LARGE_CORE:
         return Found(best, False)
     rows = _into_range(absolute(program.matrix).row_maxima())
-    value_scale = float(_into_range(np.abs(program.c).max()))
+    costs = np.sort(np.abs(program.c[program.c != 0])) if program.c.any() else np.ones(1)
+    value_scale = float(_into_range(np.maximum(costs[len(costs) // 2], costs[-1] / COST_RANGE)))
+    sees_all = costs[0] * value_scale >= LEAST_VISIBLE_COST
     nodes = int(np.clip(NODE_WORK / max(len(program.matrix.data), 1), LEAST_NODES, MOST_NODES))
     for safety in (0.0, SAFETY):
         shares = np.where(np.arange(len(rows)) < len(room), safety, 0.0)
@@ -102,7 +107,7 @@ def search_core(
             return Found(None, result.status == "infeasible" and not safety)
         if holds(program, np.rint(result.x)):
             x[places] = np.rint(result.x) + 0.0
-            return Found(x, result.status == "optimal" and not safety)
+            return Found(x, result.status == "optimal" and bool(sees_all) and not safety)
     return Found(None, False)
 
 

@@ -46,6 +46,7 @@ class _Candidates:
         self.count = cutoff.count
         left_out = ranking.cutoff(ranks, run.survey.columns).count > cutoff.count
         self._least_loss_outside = cutoff.score if left_out else math.inf
+        self.accepted = True  # whether the last x that was offered held in full
         self._rounded = [packed.rounded_down(NEARLY_WHOLE) for packed in relaxed.x]
         self._core = core = narrow(run, run.everything, self._rounded, partial(ranking.picks, cutoff=cutoff))
         self._gathered = Gathered.of(ranks, as_columns(core.problem.block))
@@ -56,7 +57,7 @@ class _Candidates:
         self.order = np.argsort(self._losses, kind="stable")
         self.fractional = ranks.count(int(np.isneginf(self._losses).sum()))
         self.columns = replace(columns, values=worth * columns.values, domain=columns.domain.whole())
-        self.room = core.problem.room
+        self.room = run.limits.left_by(core.problem.fixed.load)
         enough = run.bound.value - 0.999 * run.options.target_gap * abs(run.bound.value)
         self.enough = enough - core.problem.fixed.value if worth else 0.0
 
@@ -72,9 +73,10 @@ class _Candidates:
             return False
         self.best = self.best if x is None else x
         answer = self._core.answer(run, self._rounded, self._gathered.hand_back(run.ranks, x))
-        if self.rough and answer.feasible:
-            # Rounding may have taken a column outside the core past a fractional bound.
+        if answer.feasible and (self.rough or self._least_loss_outside == -math.inf):
+            # Rounding may have taken a column outside the core past its bound, or its group past a limit.
             answer = make_pass(run, run.everything, [self.prices], held=answer.x)[0].answer
+        self.accepted = answer.feasible
         run.offer_answer(answer)
         run.record(stage, answer.totals, self._core.problem)
         return True
@@ -106,7 +108,7 @@ def find_whole_answer(run: Run, relaxed: Answer, worth: float = 1.0) -> str:
             partial(search_core, columns, room, pool.relaxed, pool.best, order[:freed], pool.enough)
         )
         succeeded = pool.offer(found.x if found else None, "search")
-        exhausted = run.ranks.count(bool(found and found.exhausted))
+        exhausted = run.ranks.count(bool(found and found.exhausted)) and (pool.accepted or not succeeded)
         # No better answer moves a column whose first step loses more than the whole gap.
         next_loss, within_reach = pool.least_loss_beyond(freed), math.inf
         if run.whole_answer and not pool.rough:

@@ -58,7 +58,7 @@ def search_locally(
         places = np.sort(order[:freed])
         fixed = x.copy()
         fixed[places] = 0.0
-        part, rest = columns.take(places, fixed), room.less(columns.matrix.load(fixed))
+        part, rest = columns.take(places, fixed), room.left_by(columns.matrix.load(fixed))
         found = _search(part, rest, x[places], prices, enough - float(columns.values @ fixed), should_stop)
         failures += best is not None
         if found is not None:

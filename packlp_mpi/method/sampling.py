@@ -56,7 +56,10 @@ def sample_size(run: Run, clones_per_rank: int) -> int:
     fitting = run.columns_that_fit(1 / clones_per_rank, SOLVER_BYTES_PER_ENTRY, SOLVER_BYTES_PER_COLUMN)
     fitting = fitting * survey.units // survey.columns
     if fraction is None:
-        size = min(choose_sample_size(survey, run.limits, refine=run.options.refine), fitting)
+        wanted = choose_sample_size(survey, run.limits, refine=run.options.refine)
+        size = min(wanted, fitting)
+        if size < wanted and not run.options.refine:
+            run.note("Memory limited the sample, so other ranks or another --memory would draw another.")
         # A few huge groups make a sample that costs more than refinement, and tells it nothing.
         too_coarse = run.options.refine and survey.columns > CROWD * survey.units
         return 0 if too_coarse else size

@@ -71,6 +71,12 @@ class Limits:
     def less(self, load: Floats) -> Limits:
         return Limits(self.lower - load, self.upper - load)
 
+    def left_by(self, load: Floats) -> Limits:
+        """`less`, widened by its own rounding so that what just fits still does. Whole numbers are exact."""
+        room, rounding = self.less(load), GAP_ALLOWANCE * (self.sizes + np.abs(load))
+        below, above = (rounding * (end != np.rint(end)) for end in (room.lower, room.upper))
+        return Limits(room.lower - below, room.upper + above)
+
     def tightened(self, share: float | Floats) -> Limits:
         """Each limit moved inwards by that share of its size, but not past the middle of its range."""
         with np.errstate(invalid="ignore"):

@@ -57,6 +57,21 @@ def test_huge_whole_numbers_hold_exactly():
     assert solution.objective >= 5
 
 
+@pytest.mark.parametrize("weights", [(0.1, 0.2, 0.3), (107374182.4, 214748364.8, 322122547.2)])
+def test_a_row_that_is_full_but_for_rounding_does_not_block_the_search(weights):
+    A = [[*weights[:2], 0, 0, 0], [0, 0, 4, 3, 3]]
+    solution = solve([0, 0, 9, 6, 6], A, [weights[2], 6], lower=[1, 1, 0, 0, 0], integer=True)
+    assert (solution.objective, solution.stop_reason) == (12, "search_complete")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_huge_penalty_does_not_hide_the_other_values(seed):
+    problem = packing("correlated", 3, 22, seed)
+    best = whole_solve(problem, integer=True)[1]
+    c, A = np.append(problem["c"], -1e12), np.column_stack([problem["A"], -np.ones(3)])
+    assert solve(c, A, problem["b"], integer=True, gap=0.0).objective == pytest.approx(best, rel=1e-6)
+
+
 def test_no_whole_answer_is_unknown_and_has_no_x():
     solution = solve([1, 1], [[2, 2]], [1], b_lower=[1], integer=True)
     assert (solution.status, solution.x, solution.objective) == ("unknown", None, None)

@@ -3,7 +3,7 @@
 import pytest
 
 from packlp_mpi import read_problem, solve
-from tests.oracle import assert_certified
+from tests.oracle import assert_certified, whole_solve
 from tests.support import packlp, public_data, published_optima, solve_json
 
 HDF5 = ["adwords", "gap-c10200", "gap-d801600", "gap-e401600", "jooken-1000", "pisinger-3-10000", "rail507"]
@@ -31,6 +31,15 @@ def test_hdf5_files(name, ranks, tmp_path):
     summary = solve_json(problem, "-o", output, ranks=ranks)
     assert summary["status"] == "optimal"
     assert summary["objective"] == pytest.approx(float(line["lp_optimum"]), rel=1e-7)
+    assert packlp("verify", problem, output).returncode == 0
+
+
+def test_new_yorks_roads(tmp_path):
+    problem, output = tmp_path / "roads.h5", tmp_path / "solution.h5"
+    sizes = "--intersections", 20_000, "--centres", 100, "--vicinity", 4000, "--limit", 2000
+    assert packlp("generate", "roads", public_data("roads/NY.gr.xz"), *sizes, "-o", problem).returncode == 0
+    summary = solve_json(problem, "-o", output, ranks=2)
+    assert summary["objective"] == pytest.approx(whole_solve(read_problem(problem))[1], rel=1e-7)
     assert packlp("verify", problem, output).returncode == 0
 
 

@@ -48,8 +48,8 @@ def convert(path: Path, out: Path, layout: TableLayout, notify: Notify) -> Rearr
             if survey.grouping:
                 groups = {
                     "group_names": survey.grouping.names,
-                    "group_lower": layout.group_lower,
-                    "group_upper": layout.group_upper,
+                    "group_lower": layout.group_limits[0],
+                    "group_upper": layout.group_limits[1],
                 }
             with writing_problem(out, spool.items) as writer:
                 _write_items(spool, roles, survey, writer)
@@ -57,7 +57,7 @@ def convert(path: Path, out: Path, layout: TableLayout, notify: Notify) -> Rearr
                     resources.upper,
                     b_lower=resources.lower,
                     row_names=[table.names[column] for column in resources.columns],
-                    sense=layout.sense,
+                    sense=layout.sense or "max",
                     offset=0.0,
                     integer=False,
                     **groups,

@@ -31,7 +31,7 @@ class Limit:
 
 @dataclass(frozen=True)
 class TableLayout:
-    """A column left as None is the one named after its role. Other fields left as None are detected."""
+    """A column left as None is the one named after its role. Any other None is a default."""
 
     limits: tuple[Limit, ...] = ()
     limits_file: Path | None = None
@@ -40,12 +40,16 @@ class TableLayout:
     group_column: str | None = None
     upper_column: str | None = None
     ignored_columns: tuple[str, ...] = ()
-    sense: Sense = "max"
-    group_lower: float = 0.0
-    group_upper: float = 1.0
+    sense: Sense | None = None
+    group_lower: float | None = None
+    group_upper: float | None = None
     encoding: str | None = None
     decimal: str | None = None
     delimiter: str | None = None
+
+    @property
+    def group_limits(self) -> tuple[float, float]:
+        return self.group_lower or 0.0, 1.0 if self.group_upper is None else self.group_upper
 
 
 def name_key(name: str) -> str:

@@ -76,7 +76,7 @@ def assign_roles(table: Table, layout: TableLayout, resources: Resources) -> Rol
             f"{table.path}: there is no column 'value'; name one of {list_names(table.names)} "
             "with --value-column"
         )
-    if "group" not in columns and (layout.group_lower, layout.group_upper) != (0.0, 1.0):
+    if "group" not in columns and (layout.group_lower, layout.group_upper) != (None, None):
         raise InputError(f"{table.path}: groups have limits, but no column 'group'; state --group-column")
     used = {*ignored, *columns.values(), *resources.columns}
     spare = [column for column in range(len(table.names)) if column not in used]
