@@ -111,8 +111,8 @@ def _checked_kind(request: Request) -> str:
         raise InputError(f"{request.path}: --instance is {request.instance}, but this file holds one problem")
     if kind != "table" and request.layout != TableLayout():
         raise InputError(
-            f"{request.path}: options for tables, such as --sense or --limit, were given, but this file is not "
-            "a table"
+            f"{request.path}: options for tables, such as --sense or --limit, were given, but this file "
+            "is not a table"
         )
     return kind
 

@@ -101,7 +101,7 @@ def _try_working_set(run: Run, trial: Trial, size: int) -> Approach | None:
         descent.ending != "stalled"
         and _missed_value(run, working, trial.prices, run.guess.prices, cutoff.score) > allowed
     ):
-        run.guess = replace(run.guess, doubt=max(run.guess.doubt, columns / WORKING_PER_DOUBT))
+        run.guess = replace(run.guess, doubt=max(run.guess.doubt, columns / WORKING_PER_DOUBT / 2))
         return None
     core_size = first_core_size(run, run.guess.doubt)
     if descent.ending == "stalled" and _is_small(run) and not _is_within_reach(run, descent.trial, core_size):

@@ -21,7 +21,7 @@ from .working_set import Gathered
 ROOM_ALONE, ROOM_BEFORE_REFINING = 2500, 200
 # A sample's solving time grows faster than its entries.
 ENTRIES_ALONE, ENTRIES_BEFORE_REFINING = 2_000_000, 60_000
-COLUMNS_ALONE, COLUMNS_BEFORE_REFINING = 50_000, 2000
+COLUMNS_ALONE, COLUMNS_BEFORE_REFINING = 50_000, 1200
 LEAST_COLUMNS_ALONE, LEAST_COLUMNS_BEFORE_REFINING = 2000, 200
 CELLS_BEFORE_REFINING = 1_000_000  # rows times columns: many rows slow simplex down, however sparse
 # What HiGHS and the copies on the way to it take, measured.

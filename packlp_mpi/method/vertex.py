@@ -20,6 +20,8 @@ TOLERANCES: dict[str, Any] = {"primal_feasibility_tolerance": 1e-10, "dual_feasi
 CRUMB = 1e-11
 # Simplex that has taken this many steps for each row and column is going round in circles.
 STEPS_PER_VARIABLE = 20
+# From this many rows, simplex without a basis can be ten times slower than HiGHS's own interior point method.
+MANY_ROWS = 2000
 
 Outcome = Literal["solved", "stretched", "unbounded", "failed"]
 
@@ -72,6 +74,11 @@ def _run(program: Program, basis: tuple[Mask, Mask] | None, should_stop: StopChe
         return Result("refused", None, None)
     if basis is not None:
         highs.start_from(*basis)
+    elif len(program.b) >= MANY_ROWS:
+        # Simplex goes on from the basis that this leaves, or starts afresh if there is none.
+        highs.set_options(solver="ipm")
+        highs.run(should_stop)
+        highs.set_options(solver="simplex")
     return highs.run(should_stop)
 
 

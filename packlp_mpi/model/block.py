@@ -68,7 +68,9 @@ class Collector:
             self._loose.append(columns)
             self._entries += columns.stored.entries_before(len(columns))
             self._columns += len(columns)
-        if self._entries > TILE_ENTRIES * 3 // 4 or self._columns > TILE_COLUMNS * 3 // 4:
+        # Joining copies, which a pick that makes a fair tile by itself is spared.
+        share = 1 / 6 if len(self._loose) == 1 else 3 / 4
+        if self._entries > share * TILE_ENTRIES or self._columns > share * TILE_COLUMNS:
             self._close_tile()
 
     def block(self) -> Block:

@@ -139,19 +139,16 @@ class Domain:
         Columns that would trade places within a group get the same margin, and so are picked together.
         """
         rises, falls = x < self.upper, x > self.lower
+        # Where a column cannot rise it is worth -inf as a newcomer, and where it cannot fall inf as a leaver.
+        out, taken = np.where(rises, reduced, -np.inf), np.where(falls, reduced, np.inf)
         if not self.groups:
-            return np.minimum(np.where(rises, -reduced, np.inf), np.where(falls, reduced, np.inf))
+            return np.minimum(-out, taken)
         groups = self.groups
         sum_rises, sum_falls = self.free_sums(x)
         # A sum that may move stands for one more option, whose reduced value is 0.
-        best_out = np.maximum(
-            groups.maxima(np.where(rises, reduced, -np.inf)), np.where(sum_falls, 0, -np.inf)
-        )
-        worst_in = np.minimum(groups.minima(np.where(falls, reduced, np.inf)), np.where(sum_rises, 0, np.inf))
-        margins = np.minimum(
-            np.where(rises, groups.each(worst_in) - reduced, np.inf),
-            np.where(falls, reduced - groups.each(best_out), np.inf),
-        )
+        best_out = np.maximum(groups.maxima(out), np.where(sum_falls, 0, -np.inf))
+        worst_in = np.minimum(groups.minima(taken), np.where(sum_rises, 0, np.inf))
+        margins = np.minimum(groups.each(worst_in) - out, taken - groups.each(best_out))
         between = rises & falls
         if between.any():
             # A group's only column between its bounds was just compared with itself.

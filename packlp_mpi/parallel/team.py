@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable
 from typing import Any
@@ -9,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-# How long a waiting rank spins before it starts to sleep, and its longest sleep, in seconds.
-SPIN_SECONDS = 3e-4
+# How long a waiting rank spins, giving way to any other, before it starts to sleep, and its longest sleep, in seconds.
+SPIN_SECONDS = 1e-2
 LONGEST_NAP = 2e-3
 
 
@@ -23,9 +24,11 @@ def wait_politely(request: Any, give_up: Callable[[], bool] = lambda: False) -> 
     start = time.perf_counter()
     while not request.Test():
         waited = time.perf_counter() - start
-        if waited > SPIN_SECONDS:
-            if give_up():
-                return False
+        if waited < SPIN_SECONDS:
+            os.sched_yield()
+        elif give_up():
+            return False
+        else:
             time.sleep(min(waited / 20, LONGEST_NAP))
     return True
 
