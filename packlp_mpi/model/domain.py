@@ -142,7 +142,8 @@ class Domain:
         # Where a column cannot rise it is worth -inf as a newcomer, and where it cannot fall inf as a leaver.
         out, taken = np.where(rises, reduced, -np.inf), np.where(falls, reduced, np.inf)
         if not self.groups:
-            return np.minimum(-out, taken)
+            margins: Floats = np.minimum(-out, taken)
+            return margins
         groups = self.groups
         sum_rises, sum_falls = self.free_sums(x)
         # A sum that may move stands for one more option, whose reduced value is 0.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-# How long a waiting rank spins, giving way to any other, before it starts to sleep, and its longest sleep, in seconds.
+# How long a waiting rank spins, giving way to any other, before it sleeps; and its longest sleep.
 SPIN_SECONDS = 1e-2
 LONGEST_NAP = 2e-3
 
@@ -24,10 +24,10 @@ def wait_politely(request: Any, give_up: Callable[[], bool] = lambda: False) -> 
     start = time.perf_counter()
     while not request.Test():
         waited = time.perf_counter() - start
+        if give_up():
+            return False
         if waited < SPIN_SECONDS:
             os.sched_yield()
-        elif give_up():
-            return False
         else:
             time.sleep(min(waited / 20, LONGEST_NAP))
     return True

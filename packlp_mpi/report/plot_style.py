@@ -20,7 +20,8 @@ def stacked_axes(panel: SubFigure, heights: tuple[float, ...] = (1, 1), share_x:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="#e6e6e6")
         axes.set_axisbelow(True)
-        axes.ticklabel_format(useOffset=False)
+        # Numbers are written out where they fit: a common factor in the corner would cover the legend.
+        axes.ticklabel_format(useOffset=False, scilimits=(-6, 12))
     return list(grid.flat)
 
 

@@ -1,5 +1,7 @@
 """The default black box finds prices as good as simplex on the whole sample."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -22,7 +24,9 @@ def test_its_prices_give_the_optimum_as_their_bound(shape, monkeypatch):
     sample = Sample(c, matrix, b, np.full(8, -np.inf), np.zeros(1500), np.ones(1500))
     for share in (1.0, 0.9, 0.2):
         sample.b = share * b
-        prices = narrowing.NarrowingSolver().solve(sample)
+        # In a thread, as a clone is: HiGHS keeps the thread count that a thread's first solve asked for.
+        with ThreadPoolExecutor(1) as pool:
+            prices = pool.submit(narrowing.NarrowingSolver().solve, sample).result()
         bound = prices @ sample.b + np.maximum(c - prices @ A, 0).sum()
         assert bound == pytest.approx(whole_solve(problem | {"b": sample.b})[1], rel=1e-7)
     assert not sample.warm_start.kept.all()
