@@ -21,12 +21,15 @@ from .working_set import (
     unpacked,
 )
 
-# A working set holds this many columns for each that may change sides, and pays if it is this small a share.
-WORKING_PER_DOUBT = 6
+# A working set holds this many columns for each that may change sides: the margins' error is about normal,
+# and one column beyond five standard deviations can cost the gap. It pays if it is this small a share.
+WORKING_PER_DOUBT = 9
 LARGEST_WORKING_SHARE = 0.4
 # Steps on this share cost less than the two passes that it takes to pick a working set anew.
 LEAST_WORKING_SHARE = 0.08
 MOST_WORKING_SETS = 8
+# Within this factor of its target, a gap usually falls to one step on all columns: one pass, not two.
+ONE_STEP_GAIN = 2
 # A working set is picked anew when the columns that it misses would use up this share of the gap.
 MISSED_SHARE = 0.3
 # With this share of the columns in doubt, prices are a poor guide: a problem of up to so many cheap cores is
@@ -48,8 +51,11 @@ def approach(run: Run) -> Approach:
     """Collective."""
     everything = run.everything
     smooth = is_smooth(run, everything.columns)
-    working_size = partial(_working_size, run, bool(run.ranks.count(run.block.streamed)))
+    streamed = bool(run.ranks.count(run.block.streamed))
+    working_size = partial(_working_size, run, streamed)
     trial = _rank_everything(run)
+    if smooth and not streamed and run.bound.gap(run.answer) <= ONE_STEP_GAIN * run.target_gap:
+        trial = _step_once(run, trial)
     for _ in range(MOST_WORKING_SETS if smooth else 0):
         if not working_size(run.guess.doubt):
             descent = descend(
@@ -76,6 +82,14 @@ def _rank_everything(run: Run) -> Trial:
     trial = try_prices(run, run.everything, run.guess.prices, run.guess.noise)
     run.record("newton", trial.answer.totals)
     return trial
+
+
+def _step_once(run: Run, start: Trial) -> Trial:
+    descent = descend(
+        run, run.everything, run.guess, lambda trial, _: run.is_refined or trial is not start, start
+    )
+    run.guess = descent.guess
+    return descent.trial
 
 
 def _working_size(run: Run, streamed: bool, doubt: float) -> int:

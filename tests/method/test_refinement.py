@@ -88,6 +88,22 @@ def test_a_smooth_problem_takes_few_passes_and_ends_at_a_vertex():
     assert np.count_nonzero(solution.x % 1) <= 20
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_the_first_working_set_suffices_for_the_papers_instances(seed):
+    problem = packing("plain", 100, 300_000, seed, density=0.4) | {"b": np.full(100, 30_000.0)}
+    solution = solve(**problem)
+    assert_proved(problem, solution)
+    assert solution.passes == 5
+
+
+def test_a_gap_that_is_nearly_met_takes_one_more_pass():
+    problem = packing("plain", 20, 200_000)
+    ranking = next(step for step in solve(**problem).history if step.passes == 3)
+    solution = solve(**problem, gap=0.5 * ranking.gap)
+    assert_certified(problem, solution)
+    assert (solution.stop_reason, solution.passes) == ("gap", 4)
+
+
 def test_thousands_of_sparse_rows():
     random = np.random.default_rng(0)
     A = sp.random_array((2000, 6000), density=1.5e-3, rng=random, format="csc")
