@@ -7,7 +7,7 @@ import re
 import shutil
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -28,10 +28,14 @@ FEWEST_COLUMNS = 500
 @dataclass(frozen=True)
 class Instance:
     name: str  # says all that tells it from the others, and heads its line in a table
-    write: Callable[[Path], None]
+    write: Callable[..., None]  # takes the path, and if the instance is generated, a seed
     rows: int = 0  # 0 where it takes reading to know
     columns: int = 0
     best_method: str = "ipm"  # the HiGHS method that is likelier to win
+
+    def drawn_from(self, seed: int) -> Instance:
+        """Another of the same kind."""
+        return replace(self, name=f"{self.name}, draw {seed}", write=partial(self.write, seed=seed))
 
 
 class Catalogue:
@@ -63,11 +67,9 @@ class Catalogue:
         columns = self._count(1e5 * times)
         rows = min(1000, columns // 10)
 
-        def write(path: Path) -> None:
-            graph = self.data("roads/NY.gr.xz")
-            write_roads(
-                path, graph, intersections=columns, centres=rows, vicinity=columns // 5, limit=columns // 10
-            )
+        def write(path: Path, seed: int = 0) -> None:
+            sizes = {"intersections": columns, "centres": rows, "vicinity": columns // 5}
+            write_roads(path, self.data("roads/NY.gr.xz"), **sizes, limit=columns // 10, seed=seed)
 
         return Instance(f"roads {rows} × {columns:,}", write, rows, columns, "simplex")
 
@@ -120,7 +122,7 @@ class Shelf:
         self.folder = folder
 
     def path(self, instance: Instance) -> Path:
-        path = self.folder / (re.sub(r"[^\w.]+", "-", instance.name) + ".h5")
+        path = self._place(instance)
         if not path.exists():
             self.folder.mkdir(parents=True, exist_ok=True)
             for other in self.folder.iterdir():
@@ -129,5 +131,11 @@ class Shelf:
             instance.write(path)
         return path
 
+    def discard(self, instance: Instance) -> None:
+        self._place(instance).unlink(missing_ok=True)
+
     def clear(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _place(self, instance: Instance) -> Path:
+        return self.folder / (re.sub(r"[^\w.]+", "-", instance.name) + ".h5")

@@ -21,7 +21,7 @@ def growth(lab: Lab) -> Findings:
     pairs = [(have.roads(0.1), have.roads())]
     pairs += [(family(), family(10)) for family in (have.chu_beasley, have.sparse, have.ties, have.paper)]
     for smaller, larger in pairs:
-        before, after = lab.packlp(smaller), lab.packlp(larger, seeds=1, cap=GROWTH_CAP)
+        before, after = lab.packlp(smaller), lab.packlp(larger, cap=GROWTH_CAP)
         time, memory = after.seconds / before.seconds, after.resident / before.resident
         times = seconds(before), seconds(after), figure(time, "×")
         lines.append(
