@@ -37,7 +37,12 @@ def clones(lab: Lab) -> Findings:
     highs = lab.highs(instance)
     refined = trials(lab, instance, highs)
     pool = trials(lab, instance, highs, *alone(FRACTION), seeds=POOL_PER_SEED * lab.seeds)
-    timed = [pair for pair in zip(pool.times, pool.errors, strict=True) if np.isfinite(pair).all()]
+    # Repair would lend a clone a quality that the paper's method does not have.
+    timed = [
+        (time, error)
+        for time, error, repaired in zip(pool.times, pool.errors, pool.repairs, strict=True)
+        if np.isfinite([time, error]).all() and not repaired
+    ]
     errors, speed_ups = {}, {}
     for count in (count for count in CLONE_COUNTS if count < len(timed)):
         times, lost = derive_races(*zip(*timed, strict=True), count)
@@ -51,7 +56,8 @@ def clones(lab: Lab) -> Findings:
     lines = [(count, _cell(errors[count]), _cell(speed_ups[count])) for count in errors]
     text = (
         f"**Derived**, not run: {RACES} races a line, drawn from {len(timed)} clones that were each timed "
-        f"alone, of which {sum(pool.repairs)} needed repair. Means, with the first and ninth deciles.\n\n"
+        f"alone; {sum(pool.repairs)} more needed repair, and are left out. "
+        "Means, with the first and ninth deciles.\n\n"
         f"{table(('clones', 'error, %', 'speed-up'), lines)}\n\n"
         f"**Run**: {FIRST + 1} clones on two ranks. The straggler starts {STRAGGLE_SECONDS:g} s late.\n\n"
         f"{table(('race', *HEADS), [(name, *each.cells) for name, each in real.items()])}"
@@ -61,7 +67,7 @@ def clones(lab: Lab) -> Findings:
         Target(
             f"{most} clones against {few} (derived)",
             "12% less error, 3× the speed-up",
-            f"{percent(1 - errors[most][0] / errors[few][0])} less error, "
+            f"{_less_or_more(errors[most][0] / errors[few][0])} error, "
             f"{figure(speed_ups[most][0] / speed_ups[few][0], '×')} the speed-up",
         )
         for few in (1, FIRST)
@@ -99,6 +105,10 @@ def _mean_and_deciles(values: np.ndarray) -> tuple[float, float, float]:
     """The range is widened to hold the mean, where a rare race pulls that outside."""
     mean, (low, high) = float(values.mean()), np.quantile(values, [0.1, 0.9])
     return mean, min(low, mean), max(high, mean)
+
+
+def _less_or_more(ratio: float) -> str:
+    return f"{percent(abs(1 - ratio))} {'less' if ratio <= 1 else 'more'}"
 
 
 def _cell(values: tuple[float, float, float]) -> str:
