@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..model.arrays import Floats, Integers
 from ..model.columns import Columns
+from ..model.options import DEFAULT_GAP
 from .answer import Bound
 from .costs import simplex_is_cheaper
 from .crossover import cross_over
@@ -27,9 +28,12 @@ SPARE_ROWS = 30
 LARGEST_ROW_SHARE = 0.6
 # What a scaled row pays for each unit past its limit, relative to the dearest price so far.
 PENALTY = 1e4
-# Rounding leaves reduced values a hair above 0, which counts for much on a column with a huge bound.
-# Prices raised by one of these shares remove it, and cost the bound no more than the share.
-NUDGES = (1e-13, 1e-10)
+# Rounding leaves reduced values a hair from 0, which counts for much on a column with a bound this far away.
+FAR_BOUND = 1e5
+# Values that lean towards that bound, past simplex's tolerance, give prices with the hair on the safe side.
+LEAN = 1e-9
+# Those prices are worth this share of the gap: their bound holds in whatever order a checker adds.
+LEANING_GAP_SHARE = 0.1
 # Of two bounds this near, relative to their size, the one from a vertex is preferred.
 AS_GOOD = 1e-13
 
@@ -102,14 +106,30 @@ def _solve(
     found = [vertex.prices]
     if interior is not None:
         found += [np.where(interior.row_weights > 1, 0.0, interior.prices), interior.prices]
+    lean, margin = _lean(columns, vertex.prices), 0.0
+    if vertex.outcome == "solved" and run.ranks.count(np.count_nonzero(lean)):
+        leaning = replace(columns, values=columns.values + lean)
+        found.insert(0, cross_over(run, leaning, scaled.limits, interior, penalty).prices)
+        margin = LEANING_GAP_SHARE * min(run.target_gap, DEFAULT_GAP)
     candidates = [core.limits.admissible(scaled.true_prices(each, run.problem.rows)) for each in found]
     candidates = [_price_closed_rows(run, everything, closed, each) for each in candidates]
-    return CoreSolution(vertex.outcome, x, _lowest_bound(run, core, candidates))
+    return CoreSolution(vertex.outcome, x, _lowest_bound(run, core, candidates, margin))
+
+
+def _lean(columns: Columns, prices: Floats) -> Floats:
+    domain = columns.domain
+    far = (domain.upper - domain.lower > FAR_BOUND) & np.isfinite(domain.upper)
+    if not np.any(far):
+        return np.zeros(len(columns))
+    terms = np.abs(columns.values) + columns.sizes(signed=True).charges(np.abs(prices))
+    return LEAN * terms * far * np.sign(domain.upper + domain.lower)
 
 
 def _tolerance(run: Run, core: Subproblem, scaled: Scaled) -> Callable[[float], float]:
     fixed = core.worth * core.fixed.value * scaled.value_scale
-    return lambda value: 1e-3 * min(run.target_gap, 1e-7) * abs(fixed + value) if core.worth else math.inf
+    return lambda value: (
+        1e-3 * min(run.target_gap, DEFAULT_GAP) * abs(fixed + value) if core.worth else math.inf
+    )
 
 
 def _trim(run: Run, core: Subproblem, columns: Columns, solved: Integers, x: Floats) -> Floats:
@@ -137,12 +157,12 @@ def _price_closed_rows(run: Run, columns: Columns, closed: Integers, prices: Flo
     return prices
 
 
-def _lowest_bound(run: Run, core: Subproblem, candidates: list[Floats]) -> Floats:
-    candidates[1:1] = [candidates[0] * (1 + nudge) for nudge in NUDGES]
+def _lowest_bound(run: Run, core: Subproblem, candidates: list[Floats], margin: float) -> Floats:
+    """An earlier candidate gives way only to a bound that is lower by more than that share."""
     best: Bound | None = None
     for trial in make_pass(run, core, candidates):
         bound = trial.bound
-        if best is None or bound.value < best.value - AS_GOOD * bound.size:
+        if best is None or bound.value < best.value - max(AS_GOOD * bound.size, margin * abs(bound.value)):
             best = bound
     assert best is not None
     return best.prices

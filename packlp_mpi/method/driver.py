@@ -141,7 +141,7 @@ def _stage_two(run: Run, pilot: Pilot | None) -> str:
     if reason == "stalled":
         run.note(
             "Refinement could get no further, from lack of precision or of memory. "
-            "What is reported still holds."
+            "What is reported still holds. If a huge bound or limit stands for none, make it infinite."
         )
     return reason
 

@@ -51,8 +51,8 @@ def scale_core(run: Run, core: Subproblem, columns: Columns, rows: Integers) -> 
     # A packing row's limit says how much of a column can ever be taken, however large its bound.
     unit = core.limits.upper[rows] if run.survey.packing else ranks.max(sizes.row_maxima())
     heaviest = sizes.scaled(1 / power_of_two(unit), ones).column_maxima()
-    with np.errstate(divide="ignore"):
-        scale = power_of_two(np.minimum(domain.upper - domain.lower, 1 / heaviest))
+    # A column with no entries has no unit of its own. A huge bound as its unit would dwarf the other values.
+    scale = power_of_two(np.minimum(domain.upper - domain.lower, 1 / np.where(heaviest > 0, heaviest, 1.0)))
     groups = domain.groups
     if groups:
         # One scale for a whole group keeps its entries at 1.

@@ -194,5 +194,6 @@ def _rerank(
 def _margins(run: Run, problem: Subproblem, tile: Columns, prices: Floats, x: Floats) -> Floats:
     reduced = tile.reduced_values(prices, problem.worth)
     margins = tile.domain.margins(reduced, x)
-    margins[np.abs(margins) <= ROUNDING * np.abs(problem.worth * tile.values)] = 0.0
+    amounts = np.maximum(tile.domain.ceiling - tile.domain.floor, 1.0)
+    margins[np.abs(margins) * amounts <= ROUNDING * np.abs(problem.worth * tile.values)] = 0.0
     return margins / run.spread(tile)

@@ -161,6 +161,21 @@ def test_an_infeasible_problem_names_the_rows_in_conflict():
     assert ("budget" in note, "space" in note, "quota" in note) == (True, False, True)
 
 
+@settings(max_examples=40)
+@given(st.sampled_from([1e6, 1e9, 1e12, 1e30]), st.sampled_from([30, 6000]), seeds, st.booleans())
+def test_a_huge_bound_that_stands_for_none_changes_nothing(huge, columns, seed, whole):
+    """Some columns are empty, and with whole data many are tied."""
+    random = np.random.default_rng(seed)
+    A = random.random((5, columns)) * (random.random((5, columns)) < 0.3)
+    c = random.lognormal(0, 1, columns)
+    A, c = (np.ceil(2 * A), np.ceil(c)) if whole else (A, c)
+    load = A @ random.random(columns)
+    problem = {"c": c, "A": A, "b": np.where([1, 1, 0, 0, 0], load, np.inf), "b_lower": load, "sense": "min"}
+    solution = solve(**problem, upper=huge)
+    assert_certified(problem | {"upper": huge}, solution)
+    assert_solved(problem | {"upper": np.inf}, solution)
+
+
 def test_an_optimum_of_zero_is_certified():
     problem = {"c": [0.1, 0.2, -0.3], "A": [[1, 0, -1], [0, 1, -1]], "b": [0, 0]}
     assert_solved(problem, solve(**problem))
