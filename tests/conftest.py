@@ -9,3 +9,8 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Bytes stay out of test names: compressed ones hold the time, on which the workers would disagree."""
+    return argname if isinstance(val, bytes) else None
