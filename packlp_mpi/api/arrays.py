@@ -108,7 +108,7 @@ def apply_prices(
     c: ArrayLike,
     A: Any,
     *,
-    sense: Sense = "max",
+    sense: Sense | None = None,
     lower: ArrayLike = 0.0,
     upper: ArrayLike = 1.0,
     group: ArrayLike | None = None,
@@ -117,11 +117,15 @@ def apply_prices(
 ) -> Floats:
     """Decide new columns by stored prices: take each whose value is above its cost, the best in each group.
 
-    Bounds and group limits hold. Nothing keeps the rows within their limits.
+    `sense` is the solution's own, and "max" for bare prices. Bounds and group limits hold. Nothing keeps the
+    rows within their limits.
     """
+    own = prices.sense if isinstance(prices, Solution) else None
+    if own and sense and own != sense:
+        raise InputError(f"sense is {sense!r}, but these are the prices of a problem with sense {own!r}")
     values = _checked_prices("prices", prices, np.shape(A)[0] if np.ndim(A) == 2 else 1)
     problem = problem_from_arrays(
-        c, A, np.full(len(values), np.inf), sense=sense, lower=lower, upper=upper,
+        c, A, np.full(len(values), np.inf), sense=sense or own or "max", lower=lower, upper=upper,
         group=group, group_lower=group_lower, group_upper=group_upper,
     )  # fmt: skip
     if not problem.columns:

@@ -156,7 +156,7 @@ def _start_prices(path: Path, source: Input) -> Floats:
         raise InputError(
             f"{path}: /prices has {len(prices)} entries, but {model.source} has {model.rows} rows"
         )
-    prices = prices if stored.sense in (None, model.sense) else -prices
+    prices = prices if stored.summary.sense in (None, model.sense) else -prices
     return prices if source.model is None else prices[source.moves.kept_rows]
 
 
@@ -171,7 +171,6 @@ def _provenance(invocation: Invocation, share: Share, options: Options) -> dict[
         "command": printable(invocation.command_line),
         "problem": printable(problem.source),
         "columns": problem.columns,
-        "sense": problem.sense,
         "offset": problem.offset,
         "integer": int(options.integer),
         "refine": int(options.refine),
@@ -213,7 +212,7 @@ def _write(
     context = replace(
         context, attributes={**context.attributes, "sample_fraction": report.sample_fraction or math.nan}
     )
-    return write_outputs(
+    written = write_outputs(
         outputs,
         source,
         report,
@@ -222,6 +221,10 @@ def _write(
         share.first,
         lambda done: printer.progress("writing", done / mine),
     )
+    for path in outputs.paths:
+        if path not in written and path.exists():
+            printer.note(f"There is no answer to write, so {path} still holds that of an earlier run.")
+    return written
 
 
 def _exit_status(summary: Solution) -> Exit:

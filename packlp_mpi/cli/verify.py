@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
         in_user_terms = stored.bookmark is None
         request = replace(invocation.request(arguments), with_groups=not in_user_terms)
         # A solution that packlp wrote says itself whether it is one of the relaxation.
-        relax = request.relax or (stored.sense is not None and not stored.integer)
+        relax = request.relax or (bool(stored.problem) and not stored.integer)
         with open_input(replace(request, relax=relax), ranks) as source:
             problem = source.problem
             order = ranks.decide(lambda: source.moves.column_order) if in_user_terms else None

@@ -102,7 +102,9 @@ def open_input(request: Request, ranks: Ranks, near: Path | None = None) -> Iter
         rearranged = ranks.decide(lambda: moves.column_order is not None or moves.group_rows is not None)
         if problem is None or ranks.size > 1:
             problem = stack.enter_context(open_problem_file(path, str(request.path)))
-        yield Input(replace(problem, integer=problem.integer and not request.relax), moves, model, rearranged)
+        row_numbers = ranks.decide(lambda: moves.kept_rows) if rearranged else None
+        problem = replace(problem, integer=problem.integer and not request.relax, row_numbers=row_numbers)
+        yield Input(problem, moves, model, rearranged)
 
 
 def _checked_kind(request: Request) -> str:

@@ -23,7 +23,11 @@ _OTHER_NAMES = {
     "ub": "name it upper",
     "bounds": "give it as lower and upper",
     **dict.fromkeys(("aeq", "beq", "a_eq", "b_eq"), "give equations as rows of A with b_lower equal to b"),
-    "intcon": "set integer to 1 if all variables are integer",
+    **dict.fromkeys(("a_ub", "b_ub"), "give its rows as rows of A and b"),
+    **dict.fromkeys(("intcon", "integrality", "binary"), "set integer to 1 if all variables are integer"),
+    **dict.fromkeys(("minimize", "minimise", "maximize", "maximise"), "set sense to 'min' or 'max'"),
+    **{name + "s": f"name it {name}" for name in ("group", "lower", "upper", "integer")},
+    **{name + end: f"name it {name}" for name in ("lower", "upper") for end in ("_bound", "_bounds")},
     **{name: f"name it {name}" for name in PARTS if len(name) > 1},
 }
 

@@ -16,6 +16,7 @@ from ..parallel.ranks import Ranks
 from .atomic import check_output
 from .group_rows import in_user_order, with_group_rows
 from .inputs import HDF5_SUFFIXES, Input, scratch_folder
+from .problem_file import holds_problem
 from .problem_writer import write_problem
 from .solution_file import Context, open_solution_file, write_solution_file
 from .tables.layout import TABLE_SUFFIXES
@@ -64,6 +65,8 @@ class Outputs:
                 check_export(path, TABLE_SUFFIXES if path == self.rows else EXPORT_SUFFIXES)
             elif path.suffix.lower() in _NOT_FOR_SOLUTIONS:
                 raise InputError(f"{path}: a solution is written as .h5, .csv, .tsv, .parquet or .sol")
+            elif holds_problem(path):
+                raise InputError(f"{path}: this file holds a problem, which the solution would replace")
 
 
 def write_outputs(

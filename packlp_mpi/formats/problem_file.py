@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -94,6 +94,12 @@ class SparseSource:
         if data.dtype == np.float16:  # SciPy has no kernels for it
             data = data.astype(np.float32)
         return SparseMatrix(data, indices.astype(np.int32, copy=False), indptr, self.shape[0])
+
+
+def holds_problem(path: Path) -> bool:
+    with suppress(InputError), open_file(path, "packlp-problem") as file:
+        return "A" in file and "c" in file and "x" not in file
+    return False
 
 
 @contextmanager

@@ -89,6 +89,8 @@ def _write_summary(file: Any, summary: Solution, context: Context, bookmark: Boo
         {name: math.nan if (value := getattr(summary, name)) is None else value for name in _NUMBERS}
     )
     file.attrs["notes"] = json.dumps(summary.notes)
+    if summary.sense:
+        file.attrs["sense"] = summary.sense
     by_row = {name: getattr(summary, name) for name in _BY_ROW} | {"b": context.b, "b_lower": context.b_lower}
     for name, values in by_row.items():
         if values is not None:
@@ -148,6 +150,7 @@ def _describe(path: Path, file: Any) -> Stored:
         passes=int(attribute(file, "passes", 0)),
         notes=tuple(json.loads(attribute(file, "notes", "[]"))),
         history=tuple(Step(*line) for line in zip(*columns, strict=True)),
+        sense=attribute(file, "sense"),
     )
     bookmark = None
     if (mark := file.get("bookmark")) is not None:
@@ -168,7 +171,6 @@ def _describe(path: Path, file: Any) -> Stored:
         b_lower=-endless if b_lower is None else b_lower,
         row_names=FileVector(file, "row_names", text=True)[:].tolist() if "row_names" in file else None,
         problem=str(attribute(file, "problem", "")),
-        sense=attribute(file, "sense"),
         integer=bool(attribute(file, "integer", 0)),
         refine=bool(attribute(file, "refine", 1)),
         sample_fraction=number("sample_fraction"),

@@ -107,7 +107,7 @@ def _solve(
     if interior is not None:
         found += [np.where(interior.row_weights > 1, 0.0, interior.prices), interior.prices]
     lean, margin = _lean(columns, vertex.prices), 0.0
-    if vertex.outcome == "solved" and run.ranks.count(np.count_nonzero(lean)):
+    if vertex.outcome == "solved" and run.ranks.count(bool(lean.any())):
         leaning = replace(columns, values=columns.values + lean)
         found.insert(0, cross_over(run, leaning, scaled.limits, interior, penalty).prices)
         margin = LEANING_GAP_SHARE * min(run.target_gap, DEFAULT_GAP)

@@ -11,8 +11,8 @@ from ..model.limits import OPTIMAL_GAP
 from ..model.solution import Bookmark, Report, Solution, Status
 from .run import Run
 
-# How many rows of a conflict are named.
-NAMED_ROWS = 10
+# How many rows and groups of a conflict are named.
+NAMED_ROWS, NAMED_GROUPS = 10, 3
 
 
 def status_of(*, feasible: bool, gap: float, dual_ray: bool, primal_ray: bool) -> Status:
@@ -60,6 +60,7 @@ def report_of(run: Run, stop_reason: str, fingerprint: str | None = None) -> Rep
         passes=run.block.passes,
         notes=tuple(run.notes),
         history=tuple(run.history),
+        sense=run.problem.sense,
     )
     bookmark = (
         Bookmark(fingerprint, run.guess.prices, run.guess.doubt, run.guess.noise) if fingerprint else None
@@ -76,6 +77,7 @@ def empty_report(stop_reason: str, passes: int = 0) -> Report:
 
 
 def describe_conflict(run: Run, ray: Floats) -> str:
+    """Collective."""
     weights = np.abs(ray) * np.maximum(run.survey.row_sums, run.limits.sizes)
     rows = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights > 1e-7 * weights.max())]
     limits = run.limits.priced(ray)
@@ -83,8 +85,24 @@ def describe_conflict(run: Run, ray: Floats) -> str:
         f"{run.problem.name_row(row)} {'<=' if ray[row] > 0 else '>='} {limits[row]:g}"
         for row in rows[:NAMED_ROWS].tolist()
     ]
-    more = f", and {len(rows) - NAMED_ROWS} more" if len(rows) > NAMED_ROWS else ""
-    within = "bounds" if run.problem.group is None else "bounds and group limits"
+    groups = _groups_in_conflict(run, ray) if run.problem.group is not None else ""
     return (
-        f"No x within its {within} meets these rows together: {', '.join(named)}{more}. dual_ray proves it."
+        f"No x within its bounds{groups and f' and the limits of {groups}'} meets these rows together: "
+        f"{_listed(named, len(rows))}. dual_ray proves it."
     )
+
+
+def _groups_in_conflict(run: Run, ray: Floats) -> str:
+    """Those whose limits the proof leans on. In a model file they were rows. Collective."""
+    numbers: list[int] = []
+    count = 0
+    for tile in run.block.browse():
+        if groups := tile.domain.groups:
+            priced = groups.numbers[tile.domain.group_prices(tile.reduced_values(ray, 0.0)) != 0]
+            numbers, count = [*numbers, *priced[:NAMED_GROUPS].tolist()][:NAMED_GROUPS], count + len(priced)
+    first = [number for part in run.ranks.everyone(numbers) for number in part][:NAMED_GROUPS]
+    return _listed([run.problem.name_group(number) for number in first], run.ranks.count(count))
+
+
+def _listed(named: list[str], count: int) -> str:
+    return ", ".join(named) + f", and {count - len(named):,} more" * (count > len(named))

@@ -71,7 +71,8 @@ def run_paper_method(run: Run, solver: Solver) -> None:
             "leave out --no-refine",
         )
     if not options.refine and POOR_GAP < run.bound.gap(run.result) < math.inf:
-        run.note(_why_poor(run))
+        unpriced = "The gap is wide because no sample was solved, so there were no prices to go by."
+        run.note(unpriced if run.eps_f is None else _why_poor(run))
 
 
 def _tempered(run: Run, prices: Floats) -> Floats:

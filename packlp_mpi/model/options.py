@@ -47,8 +47,10 @@ class Options:
             ("time-limit", self.time_limit, Real, lambda v: 0 < v <= math.inf, "above 0"),
             ("memory", self.memory, Integral, lambda v: v > 0, "a size such as 2G"),
         ):
-            if value is not None and not (isinstance(value, kind) and holds(value)):
+            if (value is not None or name == "seed") and not (isinstance(value, kind) and holds(value)):
                 raise InputError(f"--{name} is {value!r}; it must be {rule}")
+        check_switch("integer", self.integer)
+        check_switch("refine", self.refine)
         if self.clones is not None:
             self.race(1)
         if self.gap is not None and not self.refine:
@@ -78,6 +80,12 @@ class Options:
         if (self.first or 0) > clones:
             raise InputError(f"--first is {self.first}, but --clones is only {clones}")
         return clones, self.first or clones
+
+
+def check_switch(name: str, value: object) -> None:
+    """Python takes any list for true, such as one that marks some of the columns as integer."""
+    if getattr(value, "ndim", 0) or value not in (False, True):
+        raise InputError(f"{name} must be True or False, for the whole problem, not {type(value).__name__}")
 
 
 def parse_size(text: str) -> int:

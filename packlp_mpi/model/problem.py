@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .arrays import Array, Floats, Integers, Vector
 from .errors import InputError
 from .matrix import DenseMatrix, Matrix, SparseMatrix
+from .options import check_switch
 
 Sense = Literal["max", "min"]
 
@@ -47,6 +48,7 @@ class Problem:
     column_names: Vector | None = None
     group_names: Vector | None = None
     source: str = ""  # the file that messages name
+    row_numbers: Integers | None = None  # in that file, if some of its rows became groups
 
     def __post_init__(self) -> None:
         self._check_lengths()
@@ -73,7 +75,8 @@ class Problem:
         return InputError(f"{self.source}: {message}" if self.source else message)
 
     def name_row(self, row: int) -> str:
-        return f"row {row}" if self.row_names is None else f"row {row} ({self.row_names[row]})"
+        number = row if self.row_numbers is None else self.row_numbers[row]
+        return f"row {number}" if self.row_names is None else f"row {number} ({self.row_names[row]})"
 
     def name_column(self, column: int) -> str:
         return _named("column", column, self.column_names)
@@ -144,6 +147,7 @@ def problem_from_arrays(
 ) -> Problem:
     """Wrap NumPy or SciPy data, copying only what is not in a usable layout."""
     prefix = f"{source}: " if source else ""
+    check_switch("integer", integer)
 
     def vector(name: str, values: ArrayLike) -> Array:
         return real_vector(prefix + name, values)
@@ -181,6 +185,8 @@ def real_vector(name: str, values: ArrayLike) -> Array:
 
 
 def _real_array(name: str, values: ArrayLike) -> Array:
+    if values is None:
+        raise InputError(f"{name} is None; it must hold numbers, and inf stands for no limit")
     if np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries; fill them first")
     try:

@@ -8,6 +8,7 @@ from typing import Literal
 
 from .arrays import Floats, Vector
 from .packed import Packed
+from .problem import Sense
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 
@@ -47,6 +48,7 @@ class Solution:
     passes: int = 0
     notes: tuple[str, ...] = ()
     history: tuple[Step, ...] = ()
+    sense: Sense | None = None  # of the problem: the prices' signs depend on it
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,6 @@ class Stored:
     b_lower: Floats
     row_names: Sequence[str] | None
     problem: str
-    sense: str | None
     integer: bool
     refine: bool
     sample_fraction: float | None

@@ -57,7 +57,8 @@ def draw_fullness(
     panel.suptitle(f"{title}: {counts}", fontweight="bold")
 
     prices = np.zeros(len(b)) if solution.prices is None else solution.prices
-    order = np.lexsort((-np.abs(prices), -np.where(tight, 1, fullness)))
+    # Among full rows, those that carry most of the bound come first: a budget before one customer's row.
+    order = np.lexsort((-np.abs(prices * solution.load), -np.where(tight, 1, fullness)))
     colours = np.select([beyond, tight], [RED, BLUE], SKY)
     bars, profile = _draw_ranked(panel, fullness, order, colours, row_names, "{:.1%}", "fullest")
     bars.set_xlim(0, 1.14 * max(1, float(np.nanmax(fullness))))

@@ -111,6 +111,11 @@ def test_verbose_shows_the_steps_on_stderr(capsys):
         ({"lower": -np.inf, "upper": np.inf}, "no finite bound"),
         ({"group": np.arange(2000) % 7}, "not adjacent"),
         ({"sense": "maximize"}, "sense"),
+        ({"integer": [1, 0, 1]}, "integer must be True or False"),
+        ({"integer": np.zeros(2000, bool)}, "integer must be True or False"),
+        ({"refine": "no"}, "refine must be True or False"),
+        ({"seed": None}, "seed is None"),
+        ({"upper": None}, "upper is None"),
         ({"gap": -1}, "gap is -1"),
         ({"sample_fraction": 2}, "fraction is 2"),
         ({"gap": 0.1, "refine": False}, "contradict"),
@@ -141,6 +146,15 @@ def test_prices_take_the_columns_that_are_worth_their_cost(form):
     x = apply_prices(prices, C, form(A), group=np.arange(2000) // 4).reshape(-1, 4)
     assert np.array_equal((x * gains).sum(axis=1), np.maximum(gains.max(axis=1), 0))
     assert apply_prices(prices, [], form(A[:, :0])).shape == (0,)
+
+
+def test_prices_keep_the_sense_of_their_solution(tmp_path):
+    solution = solve([60, 100, 120], [[10, 20, 30]], [45], b_lower=20, sense="min")
+    packlp_mpi.write_solution(tmp_path / "solution.h5", solution)
+    for stored in (solution, packlp_mpi.read_solution(tmp_path / "solution.h5")):
+        assert apply_prices(stored, [30, 50], [[10, 10]]).tolist() == [1, 0]  # a unit is worth 4
+        with pytest.raises(InputError, match="prices of a problem with sense 'min'"):
+            apply_prices(stored, [30, 50], [[10, 10]], sense="max")
 
 
 def test_yesterdays_prices_nearly_solve_todays_problem():

@@ -264,3 +264,24 @@ def test_the_public_models_reach_their_optima(tmp_path):
         summary = as_json("solve", path, "--relax", "-o", solution)
         assert summary["objective"] == pytest.approx(float(line["lp_optimum"]), rel=2e-7), path
         assert as_json("verify", path, solution, "--relax")["status"] == "optimal", path
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_a_conflict_is_told_in_the_models_own_rows(tmp_path, ranks):
+    (tmp_path / "model.lp").write_text(
+        "Maximize\n a + b + c + d + e + f\nSubject To\n one: a + b <= 1\n spare: e + f <= 1\n"
+        " two: c + d <= 1\n need: a + 2 b + c + 2 d >= 5\nEnd\n"
+    )
+    (tmp_path / "plan.csv").write_text("older")
+    done = succeed("solve", tmp_path / "model.lp", "-o", tmp_path / "plan.csv", status=4, ranks=ranks)
+    said = " ".join((done.stdout + done.stderr).split())
+    assert "group 0 (one), group 1 (two) meets these rows together: row 3 (need) >= 5." in said
+    assert "plan.csv still holds that of an earlier run" in said
+    assert (tmp_path / "plan.csv").read_text() == "older"
+
+
+def test_a_solution_does_not_replace_another_problem(tmp_path):
+    one, other = save(tmp_path / "one.h5", PROBLEM), save(tmp_path / "other.h5", PROBLEM)
+    before = other.read_bytes()
+    assert_refused(run("solve", one, "-o", other), "other.h5", "holds a problem")
+    assert other.read_bytes() == before

@@ -115,6 +115,8 @@ def test_round_trip(path, form, rows, columns, layout, transposed, seed):
         ({"b": None}, "there is no b; the file must hold c, A and b, but holds 'A', 'c'"),
         ({"A": np.ones((2, 4))}, "A has shape (2, 4), but b has 2 entries and c has 3"),
         ({"ub": np.ones(3)}, "ub would be ignored; name it upper"),
+        ({"groups": np.zeros(3)}, "groups would be ignored; name it group"),
+        ({"integrality": np.ones(3)}, "integrality would be ignored; set integer"),
         ({"sense": "best"}, "sense must be the text 'max' or 'min'"),
         ({"offset": np.ones(2)}, "offset must be one number"),
         ({"group": np.array([0, 0.5, 1])}, "group is 0.5 at column 1"),

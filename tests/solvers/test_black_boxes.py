@@ -115,6 +115,7 @@ def test_with_no_sound_clone_the_answer_still_holds(how):
     rough = packlp_mpi.solve(**problem, refine=False, solver=Spoiled(how, [0]))
     assert_certified(problem, rough)
     assert rough.objective > 0
+    assert how in USELESS or not any("outside the range" in note for note in rough.notes)
     assert_solved(problem, packlp_mpi.solve(**problem, solver=Spoiled(how, [0])))
 
 
