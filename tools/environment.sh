@@ -18,5 +18,7 @@ use_environment() {
         .venv/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[$1]"
         echo "$wanted" >"$stamp"
     fi
+    # Where Python may not write bytecode itself, every rank would compile the package again at each start.
+    .venv/bin/python -m compileall -q packlp_mpi
     export PATH=$PWD/.venv/bin:$PATH
 }
