@@ -133,6 +133,7 @@ def least_memory(path):
     return re.search(r"at least (\d+M)", packlp("solve", path, "--memory", "1M").stderr)[1]
 
 
+@pytest.mark.large
 def test_a_real_budget_streams_wide_compressed_chunks(tmp_path, large):
     path = write(tmp_path / "problem.h5", large | {"A": None})
     with h5py.File(path, "r+") as file:

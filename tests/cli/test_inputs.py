@@ -256,6 +256,7 @@ def test_a_wrong_request_is_refused_and_changes_nothing(tmp_path, monkeypatch, w
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+@pytest.mark.large
 def test_the_public_models_reach_their_optima(tmp_path):
     lines = published_optima("models/")
     assert lines

@@ -66,6 +66,7 @@ def test_pyomo(tmp_path, suffix, labels):
     assert "quadratic" in refusal(read_model, path, relax=True)
 
 
+@pytest.mark.large
 def test_public_models_give_their_optima_with_and_without_groups():
     for line in published_optima("models/"):
         problem = read_model(public_data(line["file"]), relax=True)

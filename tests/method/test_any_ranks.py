@@ -43,6 +43,7 @@ def test_general_problems_are_proved_on_three_ranks(features, seed, status, tmp_
     assert summary["status"] == {0: "optimal", 4: "infeasible", 5: "unbounded"}[status]
 
 
+@pytest.mark.large
 @pytest.mark.parametrize("options", [["--integer"], ["--no-refine"]])
 def test_streaming_gives_what_memory_gives(options, tmp_path):
     random = np.random.default_rng(0)

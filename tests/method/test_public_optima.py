@@ -24,7 +24,9 @@ def test_knapsacks(prefix):
         assert solution.objective == pytest.approx(float(line["lp_optimum"]), rel=1e-7)
 
 
-@pytest.mark.parametrize(("name", "ranks"), list(zip(HDF5, [2, 3, 2, 1, 3, 2, 1], strict=True)))
+@pytest.mark.large
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("name", HDF5)
 def test_hdf5_files(name, ranks, tmp_path):
     (line,) = published_optima(f"hdf5/{name}")
     problem, output = public_data(line["file"]), tmp_path / "solution.h5"
@@ -34,6 +36,7 @@ def test_hdf5_files(name, ranks, tmp_path):
     assert packlp("verify", problem, output).returncode == 0
 
 
+@pytest.mark.large
 def test_new_yorks_roads(tmp_path):
     problem, output = tmp_path / "roads.h5", tmp_path / "solution.h5"
     sizes = "--intersections", 20_000, "--centres", 100, "--vicinity", 4000, "--limit", 2000
@@ -43,6 +46,7 @@ def test_new_yorks_roads(tmp_path):
     assert packlp("verify", problem, output).returncode == 0
 
 
+@pytest.mark.large
 @pytest.mark.parametrize(("prefix", "share"), [("orlib/mknapcb3", 0.003), ("hdf5/gap-c", 0.01)])
 def test_whole_answers_come_near_the_published_ones(prefix, share):
     line = published_optima(prefix)[0]

@@ -57,6 +57,7 @@ def test_every_shape_is_certified_when_wide(shape):
     assert_proved(problem, solve(**problem))
 
 
+@pytest.mark.large
 @pytest.mark.parametrize("seed", range(12))
 def test_every_mix_of_features_is_certified_when_wide(seed):
     random = np.random.default_rng(seed)
@@ -88,6 +89,7 @@ def test_a_smooth_problem_takes_few_passes_and_ends_at_a_vertex():
     assert np.count_nonzero(solution.x % 1) <= 20
 
 
+@pytest.mark.large
 @pytest.mark.parametrize("seed", range(2))
 def test_the_first_working_set_suffices_for_the_papers_instances(seed):
     problem = packing("plain", 100, 300_000, seed, density=0.4) | {"b": np.full(100, 30_000.0)}

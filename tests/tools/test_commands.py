@@ -25,6 +25,7 @@ def run_tool(tool, folder, *arguments):
     return (folder / PAGES[tool]).read_text(), run.stderr
 
 
+@pytest.mark.large
 def test_the_benchmark_measures_goes_on_and_redoes_one_side(tmp_path):
     page, _ = run_tool("benchmark", tmp_path, "ranks")
     one, two = (json.loads(path.read_text())["seconds"] for path in sorted(tmp_path.glob("*/packlp*.json")))
@@ -40,6 +41,7 @@ def test_the_benchmark_measures_goes_on_and_redoes_one_side(tmp_path):
     assert [path.name[:4] for path in tmp_path.glob("*/*.json")] == ["peer", "peer"]
 
 
+@pytest.mark.large
 def test_reproduce_writes_its_runs_a_figure_and_a_table(tmp_path):
     page, _ = run_tool("reproduce", tmp_path, "problem-size")
     (runs,) = tmp_path.rglob("problem-size.csv")
