@@ -18,6 +18,7 @@ from ..model.errors import InputError
 from .ranges import CACHE_BYTES, RangeReader, Stretch
 
 FORMAT_VERSION = 1
+PROBLEM = "packlp-problem"
 
 
 def open_file(path: Path, *kinds: str) -> Any:

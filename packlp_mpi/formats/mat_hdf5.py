@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import InputError
-from .hdf5 import attribute, data_set, open_file
+from .hdf5 import PROBLEM, attribute, data_set, open_file
 from .named_arrays import PARTS, Compressed, check_names
 from .size_limits import check_memory
 
@@ -19,7 +19,7 @@ _SPARSE_PARTS = ("data", "ir", "jc")
 
 
 def read_variables(path: Path, memory_per_byte: int) -> dict[str, Array | Compressed]:
-    with open_file(path, "packlp-problem") as file:
+    with open_file(path, PROBLEM) as file:
         check_names(path, [name for name in file if not name.startswith("#")])
         names = [name for name in PARTS if name in file]
         check_memory(path, memory_per_byte * sum(_size(file[name]) for name in names))

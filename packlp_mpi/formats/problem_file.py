@@ -13,7 +13,7 @@ import numpy as np
 from ..model.errors import InputError
 from ..model.matrix import DenseMatrix, SparseMatrix
 from ..model.problem import MatrixSource, Problem, check_sparse_layout
-from .hdf5 import FileVector, attribute, data_set, open_file, range_reader, reading, shard_paths
+from .hdf5 import PROBLEM, FileVector, attribute, data_set, open_file, range_reader, reading, shard_paths
 from .named_arrays import check_no_stray_parts
 
 
@@ -97,7 +97,7 @@ class SparseSource:
 
 
 def holds_problem(path: Path) -> bool:
-    with suppress(InputError), open_file(path, "packlp-problem") as file:
+    with suppress(InputError), open_file(path, PROBLEM) as file:
         return "A" in file and "c" in file and "x" not in file
     return False
 
@@ -105,7 +105,7 @@ def holds_problem(path: Path) -> bool:
 @contextmanager
 def open_problem_file(path: Path, source: str = "") -> Iterator[Problem]:
     """The problem in an HDF5 file, valid while the block runs. Messages name `source`, or else the file."""
-    with open_file(path, "packlp-problem") as file:
+    with open_file(path, PROBLEM) as file:
         with reading(str(path)):
             problem = _describe(file, source or str(path))
         yield problem
@@ -114,7 +114,7 @@ def open_problem_file(path: Path, source: str = "") -> Iterator[Problem]:
 def files_behind(path: Path) -> list[Path]:
     """The problem file and the shards and linked files that it draws on."""
     found = [path]
-    with open_file(path, "packlp-problem") as file, reading(str(path)):
+    with open_file(path, PROBLEM) as file, reading(str(path)):
         nodes = [file.get(name) for name in file]
         nodes += [node.get(name) for node in nodes if isinstance(node, h5py.Group) for name in node]
         for node in nodes:

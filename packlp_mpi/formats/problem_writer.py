@@ -14,7 +14,7 @@ from ..model.arrays import Array, Floats, Vector
 from ..model.matrix import DenseMatrix, Matrix
 from ..model.problem import Problem, Sense
 from .atomic import replacing
-from .hdf5 import create_file
+from .hdf5 import PROBLEM, create_file
 
 # Entries in a chunk of a data set whose length is not known ahead, and in one copied piece.
 CHUNK_ENTRIES = 1 << 17
@@ -97,7 +97,7 @@ class ProblemWriter:
 @contextmanager
 def writing_problem(path: Path, columns: int) -> Iterator[ProblemWriter]:
     """Write a problem of that many columns. The file appears when the block ends without error."""
-    with replacing(path) as temporary, create_file(temporary, "packlp-problem") as file:
+    with replacing(path) as temporary, create_file(temporary, PROBLEM) as file:
         yield ProblemWriter(file, columns)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.arrays import Floats, Integers
 from ..model.columns import Columns
-from ..model.options import DEFAULT_GAP
+from ..model.limits import OPTIMAL_GAP
 from .answer import Bound
 from .costs import simplex_is_cheaper
 from .crossover import cross_over
@@ -110,7 +110,7 @@ def _solve(
     if vertex.outcome == "solved" and run.ranks.count(bool(lean.any())):
         leaning = replace(columns, values=columns.values + lean)
         found.insert(0, cross_over(run, leaning, scaled.limits, interior, penalty).prices)
-        margin = LEANING_GAP_SHARE * min(run.target_gap, DEFAULT_GAP)
+        margin = LEANING_GAP_SHARE * min(run.target_gap, OPTIMAL_GAP)
     candidates = [core.limits.admissible(scaled.true_prices(each, run.problem.rows)) for each in found]
     candidates = [_price_closed_rows(run, everything, closed, each) for each in candidates]
     return CoreSolution(vertex.outcome, x, _lowest_bound(run, core, candidates, margin))
@@ -128,7 +128,7 @@ def _lean(columns: Columns, prices: Floats) -> Floats:
 def _tolerance(run: Run, core: Subproblem, scaled: Scaled) -> Callable[[float], float]:
     fixed = core.worth * core.fixed.value * scaled.value_scale
     return lambda value: (
-        1e-3 * min(run.target_gap, DEFAULT_GAP) * abs(fixed + value) if core.worth else math.inf
+        1e-3 * min(run.target_gap, OPTIMAL_GAP) * abs(fixed + value) if core.worth else math.inf
     )
 
 

@@ -86,10 +86,9 @@ def describe_conflict(run: Run, ray: Floats) -> str:
         for row in rows[:NAMED_ROWS].tolist()
     ]
     groups = _groups_in_conflict(run, ray) if run.problem.group is not None else ""
-    return (
-        f"No x within its bounds{groups and f' and the limits of {groups}'} meets these rows together: "
-        f"{_listed(named, len(rows))}. dual_ray proves it."
-    )
+    within = f"bounds and the limits of {groups}" if groups else "bounds"
+    conflict = _listed(named, len(rows))
+    return f"No x within its {within} meets these rows together: {conflict}. dual_ray proves it."
 
 
 def _groups_in_conflict(run: Run, ray: Floats) -> str:
@@ -99,7 +98,8 @@ def _groups_in_conflict(run: Run, ray: Floats) -> str:
     for tile in run.block.browse():
         if groups := tile.domain.groups:
             priced = groups.numbers[tile.domain.group_prices(tile.reduced_values(ray, 0.0)) != 0]
-            numbers, count = [*numbers, *priced[:NAMED_GROUPS].tolist()][:NAMED_GROUPS], count + len(priced)
+            numbers += priced[: NAMED_GROUPS - len(numbers)].tolist()
+            count += len(priced)
     first = [number for part in run.ranks.everyone(numbers) for number in part][:NAMED_GROUPS]
     return _listed([run.problem.name_group(number) for number in first], run.ranks.count(count))
 

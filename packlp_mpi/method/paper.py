@@ -71,8 +71,7 @@ def run_paper_method(run: Run, solver: Solver) -> None:
             "leave out --no-refine",
         )
     if not options.refine and POOR_GAP < run.bound.gap(run.result) < math.inf:
-        unpriced = "The gap is wide because no sample was solved, so there were no prices to go by."
-        run.note(unpriced if run.eps_f is None else _why_poor(run))
+        run.note(_why_poor(run))
 
 
 def _tempered(run: Run, prices: Floats) -> Floats:
@@ -189,6 +188,8 @@ def _explain_overfill(run: Run, answer: Answer, when: str, advice: str) -> None:
 
 
 def _why_poor(run: Run) -> str:
+    if run.eps_f is None:
+        return "The gap is wide because no sample was solved, so there were no prices to go by."
     room = run.survey.room_in_columns(run.limits)
     rows, columns, fraction = run.problem.rows, run.survey.columns, run.sample_fraction or 0.0
     if columns < 20 * rows:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .instances import Instance
 from .lab import Lab
-from .pages import Findings, count, judge, small, table
+from .pages import Findings, count, flags, judge, small, table
 from .store import Outcome
 from .trials import ranged
 
@@ -31,9 +31,8 @@ def other_draws(lab: Lab) -> Findings:
         by_draw = [_solve_once(lab, instance.drawn_from(seed), settings) for seed in DRAWS]
         for options, runs in zip(settings, zip(*by_draw, strict=True), strict=True):
             passes = [run.passes for run in runs]
-            words = f"`{' '.join(options)}`" if options else "none"
             spreads = ranged([run.seconds for run in runs]), ranged(passes, count)
-            lines.append((instance.name, words, *spreads, small(np.max([run.gap for run in runs]))))
+            lines.append((instance.name, flags(options), *spreads, small(np.max([run.gap for run in runs]))))
             if instance is paper and not options:
                 case, most = f"{paper.name}, {len(DRAWS)} other instances", np.max(passes)
                 targets.append(judge(case, "at most 6 full passes", count(most), most <= 6, *runs))

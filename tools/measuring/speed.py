@@ -11,6 +11,7 @@ from .pages import (
     Findings,
     count,
     figure,
+    flags,
     judge,
     judge_against,
     judge_speed,
@@ -95,10 +96,8 @@ def rough(lab: Lab) -> Findings:
             figure(ours.wall, " s"),
             speed_up(ours, lab.best_highs(instance)) if timed else "",
         )
-        words = f"`{' '.join(options)}`" if options else "none"
-        lines.append(
-            (instance.name, words, *cells, percent(error), count(ours.passes), mebibytes(ours.rank_resident))
-        )
+        work = count(ours.passes), mebibytes(ours.rank_resident)
+        lines.append((instance.name, flags(options), *cells, percent(error), *work))
         return ours, error
 
     paper, roads = have.paper(), have.roads()
