@@ -80,7 +80,7 @@ def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
             with ranks.together():
                 block = share.load(watch)
         except Stopped as stop:
-            solving, report = time.perf_counter(), empty_report(str(stop))
+            solving, report = time.perf_counter(), empty_report(str(stop), problem.sense)
         else:
             solving = time.perf_counter()
             report = solve_block(share, block, ranks, options, solver, watch, start, keeper)

@@ -66,7 +66,7 @@ def solve_block(
             with ranks.together():
                 survey = take_survey(problem, block, ranks, visitors)
         except Stopped as stop:
-            return empty_report(str(stop), block.passes)
+            return empty_report(str(stop), problem.sense, block.passes)
         run = Run(
             problem,
             block,

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..model.arrays import Floats
 from ..model.limits import OPTIMAL_GAP
+from ..model.problem import Sense
 from ..model.solution import Bookmark, Report, Solution, Status
 from .run import Run
 
@@ -68,12 +70,11 @@ def report_of(run: Run, stop_reason: str, fingerprint: str | None = None) -> Rep
     return Report(summary, vectors, run.sample_fraction, bookmark)
 
 
-def empty_report(stop_reason: str, passes: int = 0) -> Report:
+def empty_report(stop_reason: str, sense: Sense, passes: int = 0) -> Report:
     """For a run that was stopped before it had seen the whole problem."""
     note = "The run was stopped before it had read and checked the problem."
-    return Report(
-        Solution("unknown", stop_reason, None, None, None, None, None, None, passes=passes, notes=(note,)), {}
-    )
+    nothing = Solution("unknown", stop_reason, None, None, None, None, None, None)
+    return Report(replace(nothing, passes=passes, notes=(note,), sense=sense), {})
 
 
 def describe_conflict(run: Run, ray: Floats) -> str:

@@ -6,6 +6,7 @@ import time
 
 import pytest
 
+from packlp_mpi import read_solution
 from tests.cli.solving_support import OLDER, Disturbed, certified, names_in, write_problem
 from tests.support import TIMEOUT, finish, solve_json, start, wait_until
 
@@ -73,6 +74,14 @@ def test_a_signal_before_any_answer_leaves_the_older_solution(tmp_path):
     assert json.loads(run.stdout)["status"] == "unknown"
     assert output.read_bytes() == OLDER
     assert names_in(tmp_path) == {"problem.h5", "out.h5"}
+
+
+def test_a_run_that_is_stopped_while_reading_still_records_its_sense(tmp_path):
+    job = Disturbed("reading", "wait", write_problem(tmp_path), "-o", tmp_path / "out.h5").reach()
+    job.signal_ranks(signal.SIGTERM)
+    assert job.finish().returncode == 3
+    solution = read_solution(tmp_path / "out.h5")
+    assert (solution.status, solution.sense) == ("unknown", "max")
 
 
 def test_a_signal_does_not_interrupt_the_write(tmp_path):
