@@ -17,7 +17,7 @@ setup(
     ext_modules=[
         Extension(
             "packlp_mpi.kernels._native",
-            sources=[str(SOURCE / "module.cpp"), str(SOURCE / "nanobind.cpp")],
+            sources=sorted(map(str, SOURCE.glob("*.cpp"))),
             depends=sorted(map(str, SOURCE.glob("*.hpp"))),
             include_dirs=[str(NANOBIND / part) for part in ("include", "src", "ext/robin_map/include")],
             define_macros=[("NDEBUG", None), ("NB_COMPACT_ASSERTIONS", None)],

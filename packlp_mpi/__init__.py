@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from .api.files import read_problem, read_solution, write_problem, write_solution
     from .api.scipy_style import linprog
     from .api.tables import TableSolution, solve_table
+    from .blackboxes.protocol import Sample, Solver
     from .model.errors import InputError
     from .model.solution import Solution
-    from .solvers.protocol import Sample, Solver
 
 __version__ = VERSION
 __all__ = [
@@ -41,7 +41,7 @@ _HOMES = {
     "api.tables": ("TableSolution", "solve_table"),
     "model.errors": ("InputError",),
     "model.solution": ("Solution",),
-    "solvers.protocol": ("Sample", "Solver"),
+    "blackboxes.protocol": ("Sample", "Solver"),
 }
 
 if not TYPE_CHECKING:

@@ -10,7 +10,7 @@ import pytest
 import packlp_mpi
 
 ROOT = Path(packlp_mpi.__file__).parent
-LAYERS = "cli api method instances report formats solvers linalg kernels model parallel".split()  # noqa: SIM905
+LAYERS = "cli api method instances report formats blackboxes highs linalg kernels model parallel".split()  # noqa: SIM905
 
 
 def imports_of(path):
@@ -52,7 +52,7 @@ def test_packages_import_only_those_below_them():
 def test_the_method_has_no_cycle():
     graph = {module: imports for module, imports in IMPORTS.items() if layer_of(module) == "method"}
     order = list(TopologicalSorter(graph).static_order())
-    assert order.index("packlp_mpi.method.run") < order.index("packlp_mpi.method.driver")
+    assert order.index("packlp_mpi.method.state.run") < order.index("packlp_mpi.method.driver")
 
 
 @pytest.mark.parametrize(("library", "layer"), [("mpi4py", "parallel"), ("h5py", "formats")])

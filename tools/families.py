@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from packlp_mpi.formats.problem_writer import writing_problem
+from packlp_mpi.formats.hdf5.problem_writer import writing_problem
 from packlp_mpi.instances.pieces import Progress, draw_distinct_rows, equally_filled, pieces, silent
 from packlp_mpi.model.matrix import DenseMatrix
 

@@ -9,16 +9,16 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..method.setup.share import plan_share
-from ..method.setup.survey import take_survey
-from ..method.watch import Watch
+from ..blackboxes.protocol import Solver
+from ..method.passes.share import plan_share
+from ..method.passes.survey import take_survey
+from ..method.state.watch import Watch
 from ..model.arrays import Floats
 from ..model.errors import InputError
 from ..model.options import Options, parse_size
 from ..model.problem import Problem, Sense, problem_from_arrays
 from ..model.solution import Solution
 from ..parallel.ranks import Ranks
-from ..solvers.protocol import Solver
 from .grouping import in_callers_order, numbered_groups, with_groups_adjacent
 from .running import check_agreement, checked_prices, checked_start, joined, solve_share, start_watch
 

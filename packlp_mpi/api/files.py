@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..formats.atomic import check_output
+from ..formats.hdf5.solution_file import Context, open_solution_file, write_solution_file
 from ..formats.inputs import Request, open_input
+from ..formats.io.atomic import check_output
 from ..formats.outputs import is_export, writer_of_problem
-from ..formats.solution_file import Context, open_solution_file, write_solution_file
 from ..formats.tables.reader import Circumstances
-from ..method.setup.share import check_problem
-from ..method.watch import Watch
+from ..method.passes.share import check_problem
+from ..method.state.watch import Watch
 from ..model.errors import InputError
 from ..model.matrix import DenseMatrix
 from ..model.problem import Sense, problem_from_arrays

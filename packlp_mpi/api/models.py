@@ -11,9 +11,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..formats.bound_rows import bounds_of, find_bound_rows
-from ..formats.group_rows import find_groups, in_user_order, with_group_rows
-from ..formats.highs_reader import INFINITE_BOUND
+from ..formats.models.bound_rows import bounds_of, find_bound_rows
+from ..formats.models.group_rows import find_groups, in_user_order, with_group_rows
+from ..formats.models.highs_reader import INFINITE_BOUND
 from ..model.arrays import Floats
 from ..model.errors import InputError
 from ..model.limits import GAP_ALLOWANCE, Limits

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..blackboxes.registry import find_solver
 from ..method.driver import solve_block
-from ..method.setup.share import plan_share
-from ..method.watch import Watch
-from ..method.working_set import unpacked
+from ..method.passes.share import plan_share
+from ..method.passes.working_set import unpacked
+from ..method.state.watch import Watch
 from ..model.arrays import Floats
 from ..model.errors import InputError
 from ..model.options import Options
@@ -23,7 +24,6 @@ from ..model.solution import Solution
 from ..parallel.ranks import Ranks
 from ..parallel.resources import thread_count
 from ..report.progress import Printer
-from ..solvers.registry import find_solver
 
 
 def start_watch(ranks: Ranks, options: Options, verbose: bool) -> Watch:

@@ -12,7 +12,7 @@ import scipy.optimize
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from ..formats.bound_rows import bounds_of
+from ..formats.models.bound_rows import bounds_of
 from ..model.arrays import Floats
 from ..model.errors import InputError
 from ..model.problem import Problem, compressed_columns, problem_from_arrays

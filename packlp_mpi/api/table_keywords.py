@@ -13,7 +13,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from ..formats.tables.dependency import require
-from ..formats.tables.layout import (
+from ..formats.tables.schema.layout import (
     Files,
     Frame,
     Limit,

@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..blackboxes.protocol import Solver
 from ..formats.export import row_table
-from ..formats.group_rows import in_user_order
 from ..formats.inputs import Input, Request, open_input
-from ..formats.tables.layout import Frame
+from ..formats.models.group_rows import in_user_order
 from ..formats.tables.reader import Circumstances
-from ..method.outcome import empty_report
+from ..formats.tables.schema.layout import Frame
+from ..method.state.outcome import empty_report
 from ..model.arrays import Array, Floats
 from ..model.errors import InputError
 from ..model.options import Options, check_switch, parse_size
 from ..model.problem import Problem, real_vector
 from ..model.solution import Solution
 from ..parallel.ranks import Ranks, Stopped
-from ..solvers.protocol import Solver
 from .running import check_agreement, checked_start, joined, solve_share, start_watch
 from .table_keywords import TableKeywords, as_source, layout_from, warn_of
 
@@ -110,7 +110,7 @@ def _with_keywords(
     problem: Problem, items: Any, order: Array | None, offset: float, by_line: dict[str, ArrayLike | None]
 ) -> Problem:
     """Each of `by_line` is one number, or one for each line of the table."""
-    from ..formats.tables.frames import check_alignment
+    from ..formats.tables.sources.frames import check_alignment
 
     parts: dict[str, Any] = {}
     for name, given in by_line.items():
@@ -137,7 +137,7 @@ def _by_name(start: Solution | ArrayLike | None, problem: Problem) -> Solution |
     """Yesterday's table may have had other resources, or in another order."""
     if not isinstance(start, TableSolution) or start.prices is None:
         return start
-    from ..formats.tables.frames import column_of
+    from ..formats.tables.sources.frames import column_of
 
     prices = dict(zip(column_of(start.rows, "resource"), start.prices.tolist(), strict=True))
     return [prices.get(name, 0.0) for name in problem.row_names or ()]
@@ -149,13 +149,13 @@ def _whole(part: Floats | None, order: Array | None, ranks: Ranks) -> Floats | N
 
 
 def _concatenated(batches: list[Any]) -> Any:
-    from ..formats.tables.frames import concatenated
+    from ..formats.tables.sources.frames import concatenated
 
     return concatenated(batches)
 
 
 def _with_tables(solution: Solution, lines: Any, problem: Problem) -> TableSolution:
-    from ..formats.tables.frames import table_like, with_x
+    from ..formats.tables.sources.frames import table_like, with_x
 
     unknown = np.full(problem.rows, np.nan)
     load, prices = (unknown if part is None else part for part in (solution.load, solution.prices))

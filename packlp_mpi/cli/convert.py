@@ -41,12 +41,12 @@ def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
 
 
 def _convert(arguments: argparse.Namespace, invocation: Invocation) -> None:
-    from ..formats.atomic import check_output, replacing
     from ..formats.inputs import open_input
+    from ..formats.io.atomic import check_output, replacing
+    from ..formats.io.text import plain_suffix
     from ..formats.outputs import writer_of_problem
-    from ..formats.text import plain_suffix
-    from ..method.setup.share import check_problem
-    from ..method.watch import Watch
+    from ..method.passes.share import check_problem
+    from ..method.state.watch import Watch
 
     out, request, ranks = arguments.output, invocation.request(arguments), invocation.ranks
     write, to_hdf5 = writer_of_problem(out), plain_suffix(out) != ".mps"

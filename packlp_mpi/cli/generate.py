@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..formats.atomic import check_output
+from ..formats.io.atomic import check_output
 from ..model.errors import InputError
 from ..parallel.resources import memory_share, private_memory
 from .invocation import Invocation

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
-from ..formats.tables.layout import Files
+from ..formats.tables.schema.layout import Files
 from ..model.errors import InputError
 from ..parallel.signals import Signals
 from .table_options import add_table_options, table_layout
@@ -34,7 +34,7 @@ class Invocation:
         """How to read the input that `add_input_options` describes."""
         from ..formats.inputs import Request
         from ..formats.tables.reader import Circumstances
-        from ..method.watch import Watch
+        from ..method.state.watch import Watch
         from ..model.options import parse_size
 
         paths, memory = arguments.problem, getattr(arguments, "memory", None)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from ..formats.atomic import check_output
+from ..formats.io.atomic import check_output
 from ..model.errors import InputError
 from .invocation import Invocation
 
@@ -38,7 +38,7 @@ def _draw(solution: Path, output: Path) -> None:
         raise InputError(
             f"plotting needs matplotlib ({error}); install the `plot` extra: pip install '.[plot]'"
         ) from None
-    from ..formats.solution_file import open_solution_file
+    from ..formats.hdf5.solution_file import open_solution_file
     from ..report.plot import draw_solution, save_figure
 
     # A personal matplotlibrc could send the row names through TeX.

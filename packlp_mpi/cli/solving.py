@@ -10,22 +10,22 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from ..formats.atomic import check_output
-from ..formats.checkpoint import Checkpoint
+from ..blackboxes.registry import find_solver
+from ..formats.hdf5.checkpoint import Checkpoint
+from ..formats.hdf5.solution_file import Context
 from ..formats.inputs import Input, Request, open_input
+from ..formats.io.atomic import check_output
 from ..formats.outputs import Outputs, is_export, write_outputs
-from ..formats.solution_file import Context
 from ..formats.start import start_prices
 from ..method.driver import solve_block
-from ..method.outcome import empty_report
-from ..method.setup.share import Share, plan_share
-from ..method.watch import Watch
+from ..method.passes.share import Share, plan_share
+from ..method.state.outcome import empty_report
+from ..method.state.watch import Watch
 from ..model.errors import InputError
 from ..model.options import Options, format_size, parse_size
 from ..model.solution import Report, Solution
 from ..parallel.ranks import Stopped
 from ..report.summary import Seconds, as_json, as_text
-from ..solvers.registry import find_solver
 from ..version import VERSION
 from .invocation import Invocation
 from .statuses import Exit

@@ -28,12 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
+    from ..formats.hdf5.solution_file import open_solution_file
     from ..formats.inputs import open_input
     from ..formats.outputs import is_export
-    from ..formats.solution_file import open_solution_file
-    from ..method.setup.share import plan_share
-    from ..method.verification import verify
-    from ..method.watch import Watch
+    from ..method.checks.verification import verify
+    from ..method.passes.share import plan_share
+    from ..method.state.watch import Watch
     from ..model.errors import InputError
     from ..model.options import parse_size
     from ..report.summary import table

@@ -13,9 +13,9 @@ import numpy as np
 
 from ..model.arrays import Array, Floats, Vector
 from ..model.errors import InputError
-from .atomic import replacing
+from .io.atomic import replacing
 from .tables.dependency import require
-from .tables.layout import TABLE_SUFFIXES
+from .tables.schema.layout import TABLE_SUFFIXES
 
 EXPORT_SUFFIXES = (*TABLE_SUFFIXES, ".sol")
 SLICE_LINES = 1 << 17

@@ -12,12 +12,12 @@ from ..model.errors import InputError
 from ..model.problem import Problem, Rearrangement
 from ..parallel.ranks import Ranks
 from ..parallel.resources import thread_count
-from .atomic import temporary_folder, write_error
+from .hdf5.problem_file import files_behind, open_problem_file
+from .io.atomic import temporary_folder, write_error
 from .kinds import kind_of_file
-from .problem_file import files_behind, open_problem_file
-from .tables.files import find_parts, is_one_file
-from .tables.layout import Files, Source, TableLayout
 from .tables.reader import Circumstances, convert_table
+from .tables.schema.layout import Files, Source, TableLayout
+from .tables.sources.files import find_parts, is_one_file
 
 
 @dataclass(frozen=True)
@@ -140,15 +140,15 @@ def _checked_kind(request: Request) -> str:
 
 def _read_whole(request: Request, kind: str) -> tuple[Problem, Rearrangement, Problem | None]:
     if kind == "orlib":
-        from .orlib import read_orlib
+        from .models.orlib import read_orlib
 
         return read_orlib(request.path, request.instance), Rearrangement(), None
     if kind in ("npz", "mat"):
-        from .array_files import read_mat, read_npz
+        from .arrays.array_files import read_mat, read_npz
 
         return (read_npz if kind == "npz" else read_mat)(request.path), Rearrangement(), None
-    from .group_rows import find_groups
-    from .model_file import read_model
+    from .models.group_rows import find_groups
+    from .models.model_file import read_model
 
     model = read_model(request.path, relax=request.relax)
     problem, moves = find_groups(model) if request.with_groups else (model, Rearrangement())
@@ -158,7 +158,7 @@ def _read_whole(request: Request, kind: str) -> tuple[Problem, Rearrangement, Pr
 def _convert(request: Request, problem: Problem | None, out: Path, cores: int) -> Rearrangement | None:
     if problem is None:
         return convert_table(request.source, out, request.layout, replace(request.for_tables, cores=cores))
-    from .problem_writer import write_problem
+    from .hdf5.problem_writer import write_problem
 
     write_problem(out, problem)
     return None

@@ -9,9 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..model.errors import InputError
-from .opening import has_hdf5_signature
-from .tables.layout import TABLE_SUFFIXES, WORKBOOK_SUFFIXES
-from .text import model_suffix, plain_suffix, text_head
+from .hdf5.opening import has_hdf5_signature
+from .io.text import model_suffix, plain_suffix, text_head
+from .tables.schema.layout import TABLE_SUFFIXES, WORKBOOK_SUFFIXES
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5", ".jld", ".jld2")
 _ZIP_MARK = b"PK\x03\x04"

@@ -13,16 +13,16 @@ from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.solution import Report
 from ..parallel.ranks import Ranks
-from .atomic import check_output
-from .group_rows import in_user_order, with_group_rows
+from .hdf5.problem_file import holds_problem
+from .hdf5.problem_writer import write_problem
+from .hdf5.solution_file import Context, open_solution_file, write_solution_file
 from .inputs import Input, cores_of_node, scratch_folder
+from .io.atomic import check_output
+from .io.text import COMPRESSION_SUFFIXES, plain_suffix
 from .kinds import HDF5_SUFFIXES
-from .problem_file import holds_problem
-from .problem_writer import write_problem
-from .solution_file import Context, open_solution_file, write_solution_file
-from .tables.layout import TABLE_SUFFIXES, WORKBOOK_SUFFIXES
-from .tables.order import in_table_order, keeps_lines, slices_of
-from .text import COMPRESSION_SUFFIXES, plain_suffix
+from .models.group_rows import in_user_order, with_group_rows
+from .tables.answers.order import in_table_order, keeps_lines, slices_of
+from .tables.schema.layout import TABLE_SUFFIXES, WORKBOOK_SUFFIXES
 
 _NOT_FOR_SOLUTIONS = (
     *COMPRESSION_SUFFIXES,
@@ -44,7 +44,7 @@ def is_export(path: Path) -> bool:
 def writer_of_problem(path: Path) -> Callable[[Path, Problem], None]:
     """The name chooses the format."""
     if plain_suffix(path) == ".mps":
-        from .mps_writer import write_mps
+        from .models.mps_writer import write_mps
 
         return write_mps
     if path.suffix.lower() not in HDF5_SUFFIXES:
@@ -129,7 +129,7 @@ def _write_on_root(
                 assert summary.prices is not None
                 export_rows(path, model.row_names, model.b, model.b_lower, summary.load, summary.prices)
             elif path.suffix.lower() in TABLE_SUFFIXES and source.file and keeps_lines(source.file):
-                from .tables.answer import write_answer
+                from .tables.answers.answer import write_answer
 
                 # A table that was converted earlier has brought its order along.
                 write_answer(

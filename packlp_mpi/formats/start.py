@@ -11,8 +11,8 @@ import numpy as np
 
 from ..model.arrays import Floats, Integers
 from ..model.errors import InputError
+from .hdf5.solution_file import open_solution_file
 from .inputs import Input
-from .solution_file import open_solution_file
 
 
 def start_prices(path: Path, source: Input, notify: Callable[[str], None]) -> Floats:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..formats.hdf5 import PROBLEM
-from ..formats.slices import Extent, writing_together
+from ..formats.hdf5.datasets import PROBLEM
+from ..formats.hdf5.slices import Extent, writing_together
 from ..model.arrays import Array, Integers
 from ..parallel.ranks import Ranks
 from .pieces import Progress, index_type, silent

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..formats.problem_writer import writing_problem
+from ..formats.hdf5.problem_writer import writing_problem
 from .pieces import Progress, draw_distinct_rows, equally_filled, index_type, pieces, silent
 
 BUDGETS_PER_OFFER = 3

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from ..formats.graphs import read_graph
-from ..formats.problem_writer import writing_problem
+from ..formats.hdf5.problem_writer import writing_problem
+from ..formats.models.graphs import read_graph
 from ..model.arrays import Array, Integers
 from ..model.errors import InputError
 from ..model.matrix import DenseMatrix

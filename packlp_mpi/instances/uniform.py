@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..formats.problem_writer import writing_problem
+from ..formats.hdf5.problem_writer import writing_problem
 from ..model.arrays import Floats, Integers
 from ..model.matrix import DenseMatrix, Matrix, SparseMatrix, side_by_side
 from .pieces import Progress, pieces, silent

@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ..blackboxes.protocol import Solver
 from ..kernels.choice import REFERENCE, fastest_kernels
 from ..model.arrays import Floats
 from ..model.block import Block
@@ -20,24 +21,23 @@ from ..model.solution import Report, Stored
 from ..parallel.lanes import open_lanes
 from ..parallel.ranks import Ranks, Stopped
 from ..parallel.resources import thread_count
-from ..solvers.protocol import Solver
-from .answer import Answer, Totals
 from .integer.integrality import Integrality
 from .integer.whole_numbers import find_whole_answer, offer_if_whole
-from .newton.pilot import Pilot, pilot_fraction
 from .newton.proximal import Estimate
-from .outcome import describe_conflict, empty_report, report_of
-from .refine import refine
-from .resume import Fingerprint, Resumption
-from .run import Run
-from .sample.paper import Sampled, run_paper_method
+from .paper.algorithm import Sampled, run_paper_method
+from .passes.share import Share
+from .passes.survey import take_survey
+from .refine.rounds import refine
+from .routes.tall import solve_by_dual
 from .settings import PILOT, WORKING
-from .setup.share import Share
-from .setup.survey import take_survey
-from .setup.tall import solve_by_dual
-from .start import stored_estimate
+from .start.pilot import Pilot, pilot_fraction
+from .start.resume import Fingerprint, Resumption
+from .start.stored import stored_estimate
+from .state.answer import Answer, Totals
+from .state.outcome import describe_conflict, empty_report, report_of
+from .state.run import Run
+from .state.watch import Watch
 from .termination import ending_of, is_finished
-from .watch import Watch
 
 NO_COMPILED_PASS = (
     "This run used the NumPy pass, which is several times slower: PACKLP_PASS asks for it, or packlp was "

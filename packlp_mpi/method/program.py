@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..highs.binding import Program
 from ..model.arrays import Floats, Integers, spread_out
 from ..model.columns import Columns
 from ..model.limits import Limits
 from ..model.matrix import SparseMatrix
-from ..solvers.highs import Program
 
 
 def limited_groups(columns: Columns) -> Integers:

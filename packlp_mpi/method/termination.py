@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from ..model.options import Options
-from .incumbent import Incumbent
 from .settings import ANSWER, INTEGER
+from .state.incumbent import Incumbent
 
 
 def target_gap(options: Options) -> float:

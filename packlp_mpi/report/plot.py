@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import PercentFormatter
 
-from ..formats.atomic import replacing
+from ..formats.io.atomic import replacing
 from ..model.arrays import Floats
 from ..model.solution import Solution, Step
 from .plot_rows import draw_fullness, draw_prices

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from packlp_mpi import InputError, apply_prices, read_problem, solve, solve_table
 from tests.cli.test_inputs import write_table
-from tests.formats.test_tables_long import market
+from tests.formats.tables.test_long import market
 from tests.oracle import assert_solved
 from tests.problems import packing
 from tests.support import packlp

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from packlp_mpi.formats.solution_file import open_solution_file
+from packlp_mpi.formats.hdf5.solution_file import open_solution_file
 from tests.oracle import assert_certified
 from tests.problems import packing, save
 from tests.support import finish, start, wait_until

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from packlp_mpi import read_problem, solve
+from tests.highs.programs import transport
 from tests.oracle import assert_certified, whole_solve
-from tests.solvers.programs import transport
 from tests.support import packlp, public_data, published_optima, solve_json
 
 

@@ -3,7 +3,7 @@ import argparse
 import pytest
 
 from packlp_mpi.cli import generate, values
-from packlp_mpi.formats.problem_file import open_problem_file
+from packlp_mpi.formats.hdf5.problem_file import open_problem_file
 from packlp_mpi.model.errors import InputError
 from tests.support import finish, start
 

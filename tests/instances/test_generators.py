@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import linprog
 from scipy.sparse import csr_array, vstack
 
-from packlp_mpi.formats.problem_file import open_problem_file
+from packlp_mpi.formats.hdf5.problem_file import open_problem_file
 from packlp_mpi.instances import pieces, uniform
 from packlp_mpi.instances.offers import offers_file_bytes, write_offers
 from packlp_mpi.instances.roads import write_roads

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 
-from packlp_mpi.solvers.highs import HighsSolver
+from packlp_mpi.blackboxes.highs_solver import HighsSolver
 
 STRAGGLE_SECONDS = 3.0
 

@@ -36,8 +36,8 @@ def pass_and_sum(path: str) -> dict:
     import packlp_mpi
     from packlp_mpi.kernels.choice import fastest_kernels
     from packlp_mpi.kernels.protocol import SUMS, Pricing
-    from packlp_mpi.method.setup.share import plan_share
-    from packlp_mpi.method.watch import Watch
+    from packlp_mpi.method.passes.share import plan_share
+    from packlp_mpi.method.state.watch import Watch
     from packlp_mpi.model.problem import problem_from_arrays
     from packlp_mpi.parallel.ranks import Ranks
 
@@ -69,9 +69,9 @@ def bare_product(rows: str, columns: str) -> dict:
 
 def black_box_alone(name: str, path: str, cap: str) -> dict:
     """A black box on a whole packing problem, scaled as its samples are."""
+    from packlp_mpi.blackboxes.protocol import Sample
+    from packlp_mpi.blackboxes.registry import find_solver
     from packlp_mpi.model.matrix import SparseMatrix
-    from packlp_mpi.solvers.protocol import Sample
-    from packlp_mpi.solvers.registry import find_solver
 
     from .peer import read_model
 

@@ -12,18 +12,18 @@ import numpy as np
 from ...model.block import Pulse
 from ...model.problem import Rearrangement
 from ...parallel.resources import memory_share
-from ..atomic import write_error
-from ..hdf5 import PROBLEM, create_file
+from ..hdf5.datasets import PROBLEM, create_file
+from ..io.atomic import write_error
+from .answers.order import ORDER
 from .dependency import keep_pyarrow_from_pandas, require
-from .files import is_one_file
-from .layout import Source, TableLayout
-from .order import ORDER
 from .reading import Notify, reading_with
+from .schema.layout import Source, TableLayout
+from .sources.files import is_one_file
 
 if TYPE_CHECKING:
-    from .cells import Lines
-    from .conversion import Conversion
-    from .items import Items
+    from .build.conversion import Conversion
+    from .build.items import Items
+    from .cells.arrays import Lines
 
 # Of the memory that is free, what is left goes to the page cache, through which the scratch files pass.
 DEFAULT_BUDGET_SHARE = 0.5
@@ -54,8 +54,8 @@ def convert_table(source: Source, out: Path, layout: TableLayout, how: Circumsta
         keep_pyarrow_from_pandas()
     import pyarrow
 
-    from .conversion import Conversion
-    from .kept_lines import LineKeeper
+    from .answers.kept_lines import LineKeeper
+    from .build.conversion import Conversion
 
     budget = how.memory or int(DEFAULT_BUDGET_SHARE * memory_share(1)[0])
     try:

@@ -1,47 +1,19 @@
 // The Python module. It checks lengths and releases the GIL; kernels/compiled.py allocates every array.
-#include <nanobind/nanobind.h>
-#include <nanobind/ndarray.h>
 #include <nanobind/stl/tuple.h>
 
 #include <cstdint>
 #include <numeric>
-#include <stdexcept>
 #include <tuple>
 
+#include "binding.hpp"
 #include "curvature.hpp"
 #include "forest.hpp"
 #include "picking.hpp"
 #include "sweeps.hpp"
 
-namespace nb = nanobind;
 using namespace packlp;
 
 namespace {
-
-template <class T>
-using Vector = nb::ndarray<T, nb::c_contig, nb::device::cpu>;
-using In = Vector<const double>;
-using Out = Vector<double>;
-using Int32s = Vector<const std::int32_t>;
-using Int64s = Vector<const std::int64_t>;
-using Entries = nb::ndarray<nb::ro, nb::device::cpu>;
-using AnyOut = nb::ndarray<nb::c_contig, nb::device::cpu>;
-using Unlocked = nb::gil_scoped_release;
-
-void require(bool holds, const char* what) {
-    if (!holds) throw std::invalid_argument(what);
-}
-
-template <class Array>
-Index length(const Array& array) {
-    return static_cast<Index>(array.size());
-}
-
-template <class Array>
-auto* sized(const Array& array, Index least) {
-    require(length(array) >= least, "an array is too short");
-    return array.data();
-}
 
 Type type_of(nb::dlpack::dtype dtype) {
     if (dtype == nb::dtype<float>()) return Type::kFloat32;

@@ -12,12 +12,12 @@ from ...kernels.choice import REFERENCE
 from ...model.arrays import Floats, Mask
 from ...model.columns import Columns
 from ...model.packed import Packed
-from ..answer import Answer
-from ..passes import make_pass
-from ..ranking import Ranking
-from ..run import Run
+from ..passes.pricing import make_pass
+from ..passes.ranking import Ranking
+from ..passes.working_set import Gathered, as_columns, gather_values, narrow
 from ..settings import ANSWER, INTEGER
-from ..working_set import Gathered, as_columns, gather_values, narrow
+from ..state.answer import Answer
+from ..state.run import Run
 from .core import Core, rounded_inwards
 from .integrality import Integrality, WholeCheck
 

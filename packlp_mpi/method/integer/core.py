@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...highs.binding import Program
+from ...highs.exact import solve_exactly
 from ...model.arrays import Floats, Integers, Mask, spread_out
 from ...model.columns import Columns
 from ...model.domain import Domain
 from ...model.limits import Limits
 from ...parallel.background import StopCheck
-from ...solvers.exact import solve_exactly
-from ...solvers.highs import Program
 from ..program import as_program
 from ..settings import ANSWER
 from .integrality import WholeLoad

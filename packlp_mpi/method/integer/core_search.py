@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from ...highs.binding import Highs
+from ...highs.conditioning import conditioned, implied_bounds, is_big_m
+from ...highs.exact import solve_exactly
 from ...model.arrays import Floats, Integers
 from ...model.limits import GAP_ALLOWANCE, OPTIMAL_GAP, Limits
 from ...model.matrix import absolute
 from ...parallel.background import StopCheck
-from ...solvers.conditioning import conditioned, implied_bounds, is_big_m
-from ...solvers.exact import solve_exactly
-from ...solvers.highs import Highs
 from ..settings import INTEGER
 from .core import Core
 

@@ -10,10 +10,10 @@ import numpy as np
 from ...model.arrays import Floats
 from ...model.assessment import WIDE_COLUMNS_PER_ROW
 from ...parallel.background import StopCheck
-from ..answer import Answer
-from ..run import Run
-from ..sample.greedy import candidate_count, fill, fill_program
+from ..paper.greedy import candidate_count, fill, fill_program
 from ..settings import INTEGER
+from ..state.answer import Answer
+from ..state.run import Run
 from ..termination import is_finished
 from .candidates import Candidates
 from .core import Core

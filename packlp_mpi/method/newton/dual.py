@@ -16,7 +16,7 @@ from ...model.arrays import Floats
 from ...model.columns import Columns
 from ...model.limits import Limits, dot
 from ...parallel.ranks import Ranks
-from ..passes import Subproblem
+from ..passes.pricing import Subproblem
 
 
 @dataclass(frozen=True)

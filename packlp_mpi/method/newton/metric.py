@@ -11,9 +11,9 @@ from ...kernels.protocol import Weighing
 from ...model.arrays import Floats, Mask
 from ...model.limits import HUGE_BOUND
 from ...parallel.ranks import Ranks
-from ..passes import Subproblem, joined
-from ..run import Run
+from ..passes.pricing import Subproblem, joined
 from ..settings import CORE, PROXIMAL
+from ..state.run import Run
 
 
 @dataclass(frozen=True)

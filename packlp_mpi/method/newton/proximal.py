@@ -9,11 +9,11 @@ import numpy as np
 
 from ...model.arrays import Floats, Mask
 from ...model.limits import Limits
-from ..answer import Bound, Totals
-from ..passes import Subproblem, bound_at
-from ..run import Run
+from ..passes.pricing import Subproblem, bound_at
+from ..passes.working_set import Narrowed, screen
 from ..settings import ANSWER, PROXIMAL
-from ..working_set import Narrowed, screen
+from ..state.answer import Bound, Totals
+from ..state.run import Run
 from .dual import SmoothedDual
 from .metric import measure
 from .step import Newton

@@ -12,11 +12,11 @@ import numpy as np
 from ...model.arrays import Floats
 from ...model.limits import dot
 from ...model.packed import Deferred, Packed
-from ..answer import Bound
-from ..incumbent import Incumbent
-from ..passes import Subproblem, bound_at, joined
-from ..run import Run
+from ..passes.pricing import Subproblem, bound_at, joined
 from ..settings import ANSWER, PROXIMAL
+from ..state.answer import Bound
+from ..state.incumbent import Incumbent
+from ..state.run import Run
 from .proximal import Iterate
 
 

@@ -1,0 +1,1 @@
+"""The problem, solution and checkpoint files."""

@@ -1,0 +1,1 @@
+"""Opening and writing files, whatever they hold."""

@@ -1,0 +1,1 @@
+"""Model files: MPS, LP, OR-Library knapsacks and graphs."""

@@ -1,0 +1,1 @@
+"""From an answer back to the table's lines."""

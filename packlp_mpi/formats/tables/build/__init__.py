@@ -1,0 +1,1 @@
+"""From checked lines to a problem file."""

@@ -1,0 +1,155 @@
+"""Reading and checking the items, a batch on each thread."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+
+from ....model.arrays import Array, Floats, Mask
+from ....model.errors import InputError
+from ..cells.arrays import Cells, empty_cells
+from ..cells.labels import MissingLabels, label_keys, label_text
+from ..cells.numbers import NumberReader
+from ..reading import Reading
+from ..schema.layout import TableLayout
+from ..schema.roles import Roles
+from ..sources.table import Batch, Table
+from .records import Records
+from .rows import Encoded, RowPlan, encode_labels
+
+_NO_ITEM = "or delete the line if it holds totals or a note"
+
+
+@dataclass(frozen=True)
+class Items:
+    batch: Batch
+    records: Array  # their places and the numbers of their labels are still to be filled in
+    text: dict[int, Cells]  # each column of labels, as the table has it
+    labels: dict[str, Cells]  # `id` and `group`
+    resources: list[Encoded]
+    entries: int  # of the matrix, but for those from a table of uses
+
+
+def missing_resources(
+    table: Table, column: int, known: Collection[str], layout: TableLayout, reading: Reading
+) -> MissingLabels:
+    return MissingLabels(table, column, "no resource", known, layout, reading)
+
+
+def read_amounts(
+    table: Table,
+    reader: NumberReader,
+    batch: Batch,
+    label: int,
+    amount: int,
+    unused: Mask,
+    layout: TableLayout,
+    reading: Reading,
+) -> Floats:
+    """How much each line uses of the resource that it names. A line that names none needs no amount."""
+    amounts = _read_uses(reader, batch, amount, unused | layout.blank_is_zero)
+    for line in batch.lines[unused & (amounts != 0)][:1]:
+        notice = (
+            f"{table.place(line, label)}: no resource is named, so the line's amount counts against no limit"
+        )
+        reading.notify_once(("unnamed resource", table.source, label), notice)
+    return amounts
+
+
+def _read_uses(reader: NumberReader, batch: Batch, column: int, optional: Mask | bool) -> Floats:
+    cure = f"write 0 or give --blank-is-zero if none is meant, {_NO_ITEM}"
+    amounts = reader.read(batch, column, if_empty=cure, optional=optional)
+    return np.where(np.isnan(amounts), 0.0, amounts) if np.any(optional) else amounts
+
+
+class ItemReader:
+    def __init__(
+        self,
+        table: Table,
+        first: Batch,
+        roles: Roles,
+        rows: RowPlan,
+        limited_groups: Collection[str],
+        layout: TableLayout,
+        reading: Reading,
+    ) -> None:
+        self._table, self._roles, self._layout, self._reading = table, roles, layout, reading
+        self._dtype = Records(roles).dtype
+        self._numbers = NumberReader(table, first, roles.numeric, layout.decimal, reading)
+        self._no_resource = [
+            missing_resources(table, each.label, rows.named_under(table.names[each.label]), layout, reading)
+            for each in roles.long
+        ]
+        self._no_group = MissingLabels(table, roles.group or 0, "no group", limited_groups, layout, reading)
+
+    def read_first(self, batch: Batch) -> Items:
+        """The first batch goes alone: it settles the notation, and most notices then name its line."""
+        items = self.read(batch)
+        if self._numbers.has_seen_points:
+            self._table.plain_numbers = set(self._roles.numeric) - items.text.keys()
+        return items
+
+    def read(self, batch: Batch) -> Items:
+        roles = self._roles
+        columns = dict.fromkeys([roles.id, roles.group, *(each.label for each in roles.long)])
+        text = {column: label_text(self._table, batch, column) for column in columns if column is not None}
+        resources = [
+            encode_labels(text[each.label], batch, missing)
+            for each, missing in zip(roles.long, self._no_resource, strict=True)
+        ]
+        records = np.zeros(len(batch.lines), self._dtype)
+        numbers = self._read_numbers(batch, resources)
+        # A wide table is turned round in one piece, which is kinder to the cache than a column at a time.
+        records["numbers"] = np.array(numbers).T
+        labels = {}
+        if roles.id is not None:
+            labels["id"] = self._checked_ids(batch, text[roles.id])
+        if roles.group is not None:
+            missing = self._no_group.among(label_keys(text[roles.group]), batch)
+            labels["group"] = (
+                pc.if_else(missing, "", text[roles.group]) if missing.any() else text[roles.group]
+            )
+        entries = sum(int(np.count_nonzero(uses)) for uses in numbers[1 : 1 + len(roles.wide)])
+        amounts = iter(numbers[1 + len(roles.wide) :])
+        for each, encoded in zip(roles.long, resources, strict=True):
+            entries += int(np.count_nonzero(~encoded.unused & (each.amount is None or next(amounts) != 0)))
+        return Items(batch, records, text, labels, resources, entries)
+
+    def _read_numbers(self, batch: Batch, resources: list[Encoded]) -> list[Floats]:
+        """In the order of `Roles.numeric`."""
+        roles, reader, layout = self._roles, self._numbers, self._layout
+        numbers = [reader.read(batch, roles.value, if_empty=f"write 0 if none is meant, {_NO_ITEM}")]
+        numbers += [_read_uses(reader, batch, column, layout.blank_is_zero) for column in roles.wide]
+        for each, encoded in zip(roles.long, resources, strict=True):
+            if each.amount is not None:
+                numbers.append(
+                    read_amounts(
+                        self._table,
+                        reader,
+                        batch,
+                        each.label,
+                        each.amount,
+                        encoded.unused,
+                        layout,
+                        self._reading,
+                    )
+                )
+        if roles.upper is not None:
+            upper = reader.read(
+                batch, roles.upper, infinite=True, if_empty=f"write 1, inf for no bound, {_NO_ITEM}"
+            )
+            for row in np.flatnonzero(upper < 0)[:1]:
+                where = self._table.place(batch.lines[row], roles.upper)
+                raise InputError(f"{where}: the upper bound is {upper[row]:g}; it must be 0 or more")
+            numbers.append(upper)
+        return numbers
+
+    def _checked_ids(self, batch: Batch, ids: Cells) -> Cells:
+        for line in batch.lines[empty_cells(ids)][: not self._roles.id_is_index]:
+            raise InputError(
+                f"{self._table.place(line, self._roles.id)}: the id is empty; name the item, {_NO_ITEM}"
+            )
+        return ids

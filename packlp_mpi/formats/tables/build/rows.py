@@ -1,0 +1,256 @@
+"""The rows of the problem: one for each column that has a limit, and one for each label of a resource."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ....model.arrays import Floats, Integers, Mask
+from ....model.errors import InputError
+from ..cells.arrays import Cells
+from ..cells.labels import DIFFER_LITTLE, MissingLabels, first_alike, label_keys, loose_keys
+from ..reading import Reading
+from ..schema.layout import Limit, name_key
+from ..sources.table import Batch, Table, list_names, quoted
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """A batch's labels of resources: the different ones, and which each line has."""
+
+    labels: Cells
+    keys: Cells
+    missing: Mask  # of the different ones
+    codes: Integers
+
+    @property
+    def unused(self) -> Mask:
+        """The lines that name no resource."""
+        return self.missing[self.codes] if self.missing.any() else np.zeros(len(self.codes), np.bool_)
+
+
+def encode_labels(text: Cells, batch: Batch, missing: MissingLabels) -> Encoded:
+    encoded = text.dictionary_encode()
+    keys, codes = label_keys(encoded.dictionary), encoded.indices.to_numpy()
+    return Encoded(encoded.dictionary, keys, missing.among(keys, batch, codes), codes)
+
+
+class ResourceLabels:
+    """The labels under one heading, numbered as they first appear."""
+
+    def __init__(self, heading: str) -> None:
+        self.heading = heading
+        self.labels: list[str] = []
+        self.keys = pa.array([], pa.string())
+        self.first_places: list[tuple[Table, int, int]] = []
+
+    def number(self, encoded: Encoded, table: Table, column: int, lines: Integers) -> Integers:
+        """Each line's number, and -1 for none."""
+        numbers = np.array(pc.index_in(encoded.keys, self.keys).fill_null(-1))
+        if len(new := np.flatnonzero((numbers < 0) & ~encoded.missing)):
+            fresh = encoded.keys.take(new).dictionary_encode()
+            numbers[new] = len(self.labels) + fresh.indices.to_numpy()
+            new = new[np.unique(numbers[new], return_index=True)[1]]
+            # Codes count up as labels appear, so their running maximum finds each one's first line.
+            rows = np.searchsorted(np.maximum.accumulate(encoded.codes), new.astype(encoded.codes.dtype))
+            self.first_places += [(table, line, column) for line in lines[rows].tolist()]
+            self.labels += encoded.labels.take(new).to_pylist()
+            self.keys = pa.concat_arrays([self.keys, fresh.dictionary])
+        return np.where(encoded.missing, np.int32(-1), numbers)[encoded.codes]
+
+
+@dataclass
+class _Row:
+    name: str
+    lower: float | None = None
+    upper: float | None = None
+
+    def take(self, limit: Limit) -> None:
+        for side in ("lower", "upper"):
+            own, stated = getattr(self, side), getattr(limit, side)
+            if stated is not None and own not in (None, stated):
+                raise InputError(
+                    f"{limit.origin}: {limit.resource!r} gets the {side} limits {own:g} and {stated:g}; "
+                    "state only one"
+                )
+            setattr(self, side, own if stated is None else stated)
+        self.check(limit.origin)
+
+    def check(self, origin: str) -> None:
+        least, most = self.range
+        if least > most or least == np.inf or most == -np.inf:
+            raise InputError(f"{origin}: no use of {self.name!r} is at least {least:g} and at most {most:g}")
+
+    @property
+    def range(self) -> tuple[float, float]:
+        return -np.inf if self.lower is None else self.lower, np.inf if self.upper is None else self.upper
+
+
+@dataclass(frozen=True)
+class Rows:
+    names: list[str]
+    lower: Floats
+    upper: Floats
+    of_labels: Mapping[str, Integers]  # under each heading's key, the row of each label's number
+
+
+class RowPlan:
+    """Sorts the limits by what they are about, before the labels are known."""
+
+    def __init__(self, limits: Sequence[Limit], items: Table, headings: Sequence[str]) -> None:
+        """`headings` are those under which labels of resources stand."""
+        self._source = items.source
+        self.labels = {name_key(heading): ResourceLabels(heading) for heading in headings}
+        self._usual = {key: _Row(labels.heading) for key, labels in self.labels.items()}
+        self._of_labels: list[Limit] = []
+        columns = {name_key(key): column for column, key in enumerate(_keys_of(items.names))}
+        wide: dict[int, _Row] = {}
+        for limit, spelling in zip(limits, _keys_of([limit.resource for limit in limits]), strict=True):
+            key = None if limit.under else name_key(spelling)
+            if key in self._usual:
+                self._usual[key].take(limit)
+            elif key in columns:
+                wide.setdefault(columns[key], _Row(items.names[columns[key]])).take(limit)
+            elif self.labels:
+                self._of_labels.append(limit)
+            else:
+                raise InputError(
+                    f"{limit.origin}: {items.source} has no column {limit.resource!r}; its columns are "
+                    f"{list_names(items.names)}. If one of them holds this label, give --resource-column"
+                )
+        self.wide_columns = sorted(wide)
+        self._wide = [wide[column] for column in self.wide_columns]
+
+    def named_under(self, heading: str) -> set[str]:
+        """The labels that have a limit of their own there."""
+        return {limit.resource for limit in self._of_labels if limit.under in (None, name_key(heading))}
+
+    def finish(self, shared: str | None, reading: Reading) -> Rows:
+        """Under the heading `shared`, a label that is a limited column's name means that column's row."""
+        stated, strays = self._match_limits(reading)
+        blocks: dict[str, dict[str, _Row]] = {}
+        wide = {name_key(row.name): row for row in self._wide}
+        used: dict[str, list[_Row]] = {}
+        for heading, labels in self.labels.items():
+            block = blocks[heading] = stated[heading]
+            keys = labels.keys.to_pylist()
+            same = wide if heading == shared else {}
+            borrowed = {key: same[name_key(key)] for key in keys if same and name_key(key) in same}
+            for key in keys if wide and not same else ():
+                if key not in block and name_key(key) in wide:
+                    reading.notify(
+                        f"{self._source}: the limit on {key!r} is taken as that of the column; "
+                        f"for the label, name it {f'{labels.heading}={key}'!r}"
+                    )
+            self._fill(
+                block, labels, [key not in block and key not in borrowed for key in keys], strays, reading
+            )
+            used[heading] = [block.get(key) or borrowed[key] for key in keys]
+        self._tell_apart(blocks, strays)
+        rows = [*self._wide, *(row for block in blocks.values() for row in block.values()), *strays.values()]
+        numbers = {id(row): number for number, row in enumerate(rows)}
+        lower, upper = np.array([row.range for row in rows]).reshape(-1, 2).T.copy()
+        of_labels = {key: np.array([numbers[id(row)] for row in own], np.int32) for key, own in used.items()}
+        return Rows([row.name for row in rows], lower, upper, of_labels)
+
+    def _match_limits(self, reading: Reading) -> tuple[dict[str, dict[str, _Row]], dict[str, _Row]]:
+        """Under each heading its stated rows by key; and the rows of labels that stand under none."""
+        present = {heading: set(labels.keys.to_pylist()) for heading, labels in self.labels.items()}
+        stated: dict[str, dict[str, _Row]] = {heading: {} for heading in present}
+        strays: dict[str, _Row] = {}
+        idle: dict[str, Limit] = {}
+        places = [self._place_of(limit) for limit in self._of_labels]
+        keys = _keys_of([label for _, label in places])
+        for limit, (under, label), key in zip(self._of_labels, places, keys, strict=True):
+            homes = [heading for heading in ([under] if under else present) if key in present[heading]]
+            if not homes:
+                if not limit.may_be_idle:
+                    raise InputError(f"{limit.origin}: {self._source} has no column or label {label!r}")
+                idle.setdefault(label, limit)
+                homes = [under] if under else list(present) if len(present) == 1 else []
+            for block in [stated[heading] for heading in homes] or [strays]:
+                block.setdefault(key, _Row(label)).take(limit)
+        if idle:
+            reading.notify(
+                f"{next(iter(idle.values())).origin}: no line uses {list_names(list(idle))}, "
+                f"so {'its' if len(idle) == 1 else 'their'} use is 0"
+            )
+        return stated, strays
+
+    def _place_of(self, limit: Limit) -> tuple[str | None, str]:
+        """The heading, if it is known, and the label. HEADING=LABEL names both, as in the table of rows."""
+        heading, equals, label = limit.resource.partition("=")
+        if equals and not limit.under and name_key(heading) in self.labels:
+            return name_key(heading), label.strip()
+        return limit.under, limit.resource
+
+    def _fill(
+        self,
+        block: dict[str, _Row],
+        labels: ResourceLabels,
+        bare: list[bool],
+        strays: dict[str, _Row],
+        reading: Reading,
+    ) -> None:
+        """The heading's own limit goes to labels that are `bare`, and to sides that others leave open."""
+        usual, numbers = self._usual[name_key(labels.heading)], np.flatnonzero(bare).tolist()
+        if numbers and (usual.lower, usual.upper) == (None, None):
+            raise InputError(_describe_bare(labels, numbers, block | strays))
+        if numbers and block and usual.upper != np.inf:
+            reading.notify(
+                f"{self._source}: only the limit on all of {labels.heading!r} holds for "
+                f"{list_names([labels.labels[number] for number in numbers])}, with none of their own"
+            )
+        keys = labels.keys.to_pylist()
+        block |= {keys[number]: _Row(labels.labels[number]) for number in numbers}
+        for side in ("lower", "upper"):
+            if (amount := getattr(usual, side)) is not None:
+                own = [row.name for row in block.values() if getattr(row, side) not in (None, amount)]
+                if own and np.isfinite(amount):
+                    reading.notify(
+                        f"{list_names(own, 3)} under {labels.heading!r}: a label's own {side} limit "
+                        f"takes the place of the column's, {amount:g}"
+                    )
+                for row in block.values():
+                    if getattr(row, side) is None:
+                        setattr(row, side, amount)
+                        row.check(f"the limit of {labels.heading!r}")
+        if alike := first_alike(labels.keys):
+            pair = " and ".join(quoted(labels.labels[number]) for number in alike)
+            reading.notify(f"{self._source}: the labels {pair} {DIFFER_LITTLE}")
+
+    def _tell_apart(self, blocks: dict[str, dict[str, _Row]], strays: dict[str, _Row]) -> None:
+        """Where two rows would have one name, all under that heading are named HEADING=LABEL."""
+        rows = [*self._wide, *strays.values(), *(row for block in blocks.values() for row in block.values())]
+        counts = Counter(row.name for row in rows)
+        for heading, block in blocks.items():
+            if any(counts[row.name] > 1 for row in block.values()):
+                for row in block.values():
+                    row.name = f"{self.labels[heading].heading}={row.name}"
+
+
+def _keys_of(labels: Sequence[str]) -> list[str]:
+    sound = [label.encode(errors="replace") for label in labels]  # an option may hold any bytes
+    return list(label_keys(pa.array(sound, pa.string())).to_pylist())
+
+
+def _describe_bare(labels: ResourceLabels, numbers: list[int], stated: dict[str, _Row]) -> str:
+    table, line, column = labels.first_places[numbers[0]]
+    names = [labels.labels[number] for number in numbers]
+    first, *others = loose_keys(pa.array([labels.keys[numbers[0]].as_py(), *stated])).to_pylist()
+    like = [
+        row.name
+        for key, row in zip(others, stated.values(), strict=True)
+        if key.lstrip("0") == first.lstrip("0")
+    ]
+    return (
+        f"{table.place(line, column)}: {list_names(names)} {'has' if len(names) == 1 else 'have'} no limit"
+        + (f" ({quoted(like[0])} has one, but is spelt otherwise)" if like else "")
+        + f"; give {'it' if len(names) == 1 else 'each'} one with --limits, or all others one with "
+        f"--limit {quoted(labels.heading + '=VALUE', 200)}, where inf is none"
+    )

@@ -1,0 +1,1 @@
+"""What a cell means, as a number or as a label."""

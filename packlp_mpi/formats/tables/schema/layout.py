@@ -1,0 +1,137 @@
+"""What the user says about a table: its limits, the roles of its columns, and how it was saved."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from ....model.errors import InputError
+
+if TYPE_CHECKING:
+    from ....model.problem import Sense
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".parquet")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".ods")
+
+# Soft hyphens, spaces of no width, marks of direction, and the byte-order marks of joined files.
+INVISIBLE = "[\u00ad\u061c\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufe0e\ufe0f\ufeff]"
+
+_LIMIT = re.compile(r"(?P<resource>.*?)(?P<relation><=|>=|==|=)(?P<amount>[^=]*)", re.DOTALL)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A pandas, Polars or Arrow table in the place of a file."""
+
+    name: str  # for messages
+    data: Any
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class Files:
+    """Several files, folders or patterns that make one table."""
+
+    paths: tuple[Path, ...]
+
+    def __str__(self) -> str:
+        return f"{self.paths[0]} and {len(self.paths) - 1:,} more"
+
+
+Source: TypeAlias = Path | Files | Frame
+
+
+@dataclass(frozen=True)
+class Limit:
+    """lower <= total use of the resource <= upper. None leaves that side to another limit, or open."""
+
+    resource: str  # the name of a column, or a label in a resource column
+    lower: float | None = None
+    upper: float | None = None
+    origin: str = "--limit"  # where it was stated, for messages
+    under: str | None = None  # the resource column whose label it is, if that was said
+    may_be_idle: bool = False  # a list of limits may well hold more than today's lines use
+
+
+@dataclass(frozen=True)
+class TableLayout:
+    """A column left as None is the one named after its role. Any other None is a default."""
+
+    limits: tuple[Limit, ...] = ()
+    limit_tables: tuple[Source, ...] = ()
+    resource_columns: tuple[str, ...] = ()  # each NAME or NAME=AMOUNT
+    uses: Source | None = None
+    group_limits: Source | None = None
+    value_column: str | None = None
+    id_column: str | None = None
+    group_column: str | None = None
+    upper_column: str | None = None
+    ignored_columns: tuple[str, ...] = ()
+    sense: Sense | None = None
+    group_lower: float | None = None
+    group_upper: float | None = None
+    sheet: str | None = None
+    limits_sheet: str | None = None
+    blank_is_zero: bool = False
+    na_is_label: bool = False
+    no_totals: bool = False
+    encoding: str | None = None
+    decimal: str | None = None
+    delimiter: str | None = None
+
+    def __post_init__(self) -> None:
+        least, most = self.usual_group_limits
+        if least > most:
+            raise InputError(f"--group-lower ({least:g}) is above --group-upper ({most:g})")
+
+    @property
+    def usual_group_limits(self) -> tuple[float, float]:
+        return self.group_lower or 0.0, 1.0 if self.group_upper is None else self.group_upper
+
+    @property
+    def is_long(self) -> bool:
+        """Whether labels name resources, and not only headers."""
+        return bool(self.resource_columns) or self.uses is not None
+
+    @property
+    def side_tables(self) -> list[Source]:
+        return [table for table in (*self.limit_tables, self.uses, self.group_limits) if table is not None]
+
+
+def name_key(name: str) -> str:
+    """A column's name without the differences that nobody means: letter case, spacing, Unicode form."""
+    plain = name if name.isascii() else unicodedata.normalize("NFKC", re.sub(INVISIBLE, "", name))
+    return " ".join(plain.casefold().split())
+
+
+def parse_limit(text: str) -> Limit:
+    """Read NAME=V or NAME<=V (at most), NAME>=V (at least) or NAME==V (exactly)."""
+    origin = f"--limit {text!r}"
+    match = _LIMIT.fullmatch(text)
+    resource = match["resource"].strip() if match else ""
+    if match is None or not resource:
+        raise InputError(
+            f"{origin}: write NAME=VALUE, 'NAME>=VALUE' or NAME==VALUE (the shell needs quotes around < or >)"
+        )
+    try:
+        amount = float(match["amount"])
+    except ValueError:
+        amount = math.nan
+    if math.isnan(amount):
+        raise InputError(f"{origin}: {match['amount']!r} is not a plain number such as 1250.5")
+    lower = amount if match["relation"] in (">=", "==") else None
+    upper = None if match["relation"] == ">=" else amount
+    return Limit(resource, lower, upper, origin)
+
+
+def parse_delimiter(text: str) -> str:
+    delimiter = "\t" if text.lower() in ("tab", "\\t") else text
+    if len(delimiter) != 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in '"\r\n':
+        raise InputError(f"--delimiter {text!r} is not one punctuation mark, a space or the word tab")
+    return delimiter

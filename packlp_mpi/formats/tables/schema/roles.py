@@ -1,0 +1,177 @@
+"""Which column of the table plays which part, and what becomes of the others."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ....model.errors import InputError
+from ..cells.arrays import empty_cells
+from ..cells.notation import look_like_numbers, telling_rows
+from ..reading import Notify
+from ..sources.table import Batch, Table, list_names, quoted
+from .layout import TableLayout, name_key
+
+# Cells of a column with no role that are looked at to tell numbers from text.
+SAMPLE_CELLS = 1000
+
+
+@dataclass(frozen=True)
+class ResourceColumn:
+    label: int
+    amount: int | None  # without one, each line uses 1
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Column numbers."""
+
+    value: int
+    id: int | None
+    id_is_index: bool  # then it need not be unique: it is only shown in the answer
+    group: int | None
+    upper: int | None
+    wide: list[int]  # each is one resource
+    long: list[ResourceColumn]
+    spare: list[int]  # with no role, and not ignored by name
+
+    @property
+    def amounts(self) -> list[int]:
+        return [column.amount for column in self.long if column.amount is not None]
+
+    @property
+    def numeric(self) -> list[int]:
+        return [self.value, *self.wide, *self.amounts, *([] if self.upper is None else [self.upper])]
+
+
+def _stated_names(layout: TableLayout) -> dict[str, str | None]:
+    return {
+        "value": layout.value_column,
+        "id": layout.id_column,
+        "group": layout.group_column,
+        "upper": layout.upper_column,
+    }
+
+
+def expected_names(layout: TableLayout) -> list[str]:
+    """The names that the header is likely to show."""
+    roles = [name or role for role, name in _stated_names(layout).items()]
+    long = [name for text in layout.resource_columns for name in text.split("=")]
+    limited = [] if layout.is_long else [limit.resource for limit in layout.limits]
+    return [*roles, *long, *layout.ignored_columns, *limited]
+
+
+def _column_named(table: Table, name: str, option: str) -> int:
+    if (column := table.find(name)) is None:
+        raise InputError(
+            f"{table.source}: there is no column {name!r} ({option}); "
+            f"the columns are {list_names(table.names)}"
+        )
+    return column
+
+
+def find_resource_columns(table: Table, layout: TableLayout) -> list[ResourceColumn]:
+    found: list[ResourceColumn] = []
+    for text in layout.resource_columns:
+        name, equals, amount = (text, "", "") if table.find(text) is not None else text.partition("=")
+        label = _column_named(table, name, "--resource-column")
+        if any(label == other.label for other in found):
+            raise InputError(f"{table.source}: --resource-column names {name!r} twice; give it one amount")
+        found.append(
+            ResourceColumn(label, _column_named(table, amount, "--resource-column") if equals else None)
+        )
+    return found
+
+
+def assign_roles(
+    table: Table, first: Batch, layout: TableLayout, wide: list[int], long: list[ResourceColumn]
+) -> Roles:
+    numbers = {name_key(name): column for column, name in enumerate(table.names)}
+    ignored = {numbers[key] for key in map(name_key, layout.ignored_columns) if key in numbers}
+    stated = {role: name for role, name in _stated_names(layout).items() if name is not None}
+    columns = {role: _column_named(table, name, f"--{role}-column") for role, name in stated.items()}
+    resources = {
+        *wide,
+        *(column for each in long for column in (each.label, each.amount) if column is not None),
+    }
+    for column in sorted(ignored & {*columns.values(), *resources}):
+        raise InputError(
+            f"{table.source}: column {table.names[column]!r} is left out by --ignore-column, "
+            "but also has a limit or a role; drop one of the two"
+        )
+    for role, cure in (
+        ("group", "--group-upper limits each group"),
+        ("id", "--upper-column limits each item"),
+    ):
+        if columns.get(role, numbers.get(role)) in wide:
+            raise InputError(
+                f"{table.source}: column {stated.get(role, role)!r} holds each item's {role}, so a limit "
+                f"on it would add up labels; {cure}. If it holds amounts, give them a column of another name"
+            )
+    # What the user says of a column wins over its name. Only the value may be a resource as well.
+    claimed = ignored | set(columns.values())
+    for role in _stated_names(layout).keys() - stated.keys():
+        if role in numbers and numbers[role] not in claimed.union([] if role == "value" else resources):
+            columns[role] = numbers[role]
+    used = {*ignored, *columns.values(), *resources}
+    index = table.index
+    id_is_index = False
+    if "id" not in columns and index is not None and index not in used:
+        id_is_index = not empty_cells(first.columns[index]).all()
+        columns |= {"id": index} if id_is_index else {}
+    _check_roles(table, layout, columns)
+    spare = [column for column in range(len(table.names)) if column not in used.union(columns.values())]
+    return Roles(
+        columns["value"],
+        columns.get("id"),
+        id_is_index,
+        columns.get("group"),
+        columns.get("upper"),
+        wide,
+        long,
+        spare,
+    )
+
+
+def _check_roles(table: Table, layout: TableLayout, columns: dict[str, int]) -> None:
+    if "value" not in columns:
+        raise InputError(
+            f"{table.source}: there is no column 'value'; name one of {list_names(table.names)} "
+            "with --value-column"
+        )
+    has_group_limits = (layout.group_lower, layout.group_upper, layout.group_limits) != (None, None, None)
+    if "group" not in columns and has_group_limits:
+        raise InputError(f"{table.source}: groups have limits, but no column 'group'; state --group-column")
+    if "id" not in columns and layout.uses is not None:
+        raise InputError(
+            f"{table.source}: --uses needs the items' ids, but there is no column 'id'; state --id-column"
+        )
+
+
+class SpareColumns:
+    """Judges each column with no role by its first filled cells: numbers are refused, text is reported."""
+
+    def __init__(self, table: Table, spare: list[int], notify: Notify) -> None:
+        self._table = table
+        self._unjudged = list(spare)
+        self._notify = notify
+
+    def check(self, batch: Batch) -> None:
+        left_out = []
+        for column in list(self._unjudged):
+            filled = telling_rows(batch.columns[column], SAMPLE_CELLS)
+            if not len(filled):
+                continue
+            self._unjudged.remove(column)
+            name = self._table.names[column]
+            numeric = look_like_numbers(batch.columns[column].take(filled))
+            if column not in self._table.incidental and numeric.mean() >= 0.5:
+                raise InputError(
+                    f"{self._table.place(batch.lines[filled[numeric.argmax()]], column)}: the column holds "
+                    f"numbers but has no limit; give --limit {quoted(name + '=VALUE', 200)}, "
+                    f"a role such as --id-column or --resource-column, or --ignore-column {name!r}"
+                )
+            left_out.append(name)
+        if left_out:
+            self._notify(
+                f"{self._table.source}: left out, having no limit and no role: {list_names(left_out)}"
+            )

@@ -1,0 +1,1 @@
+"""Where a table comes from: text, Parquet, workbooks, folders and data frames."""

@@ -1,0 +1,1 @@
+"""The one door to HiGHS: its binding, scaling, rays and iterative refinement."""

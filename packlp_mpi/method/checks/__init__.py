@@ -1,0 +1,1 @@
+"""Checks of a problem and of a stored solution."""

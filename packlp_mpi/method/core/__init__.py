@@ -1,1 +1,0 @@
-"""Exact finishes: the core LP, crossover, and whole problems in HiGHS."""

@@ -1,0 +1,1 @@
+"""What solves the last few columns, and crossover."""

@@ -1,0 +1,1 @@
+"""Passes over the columns: the survey, pricing and screening."""

@@ -1,0 +1,145 @@
+"""The first pass: check A's entries, and learn what kind of problem this is."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...kernels.choice import REFERENCE
+from ...kernels.protocol import Kernels
+from ...model.arrays import Floats
+from ...model.block import Block
+from ...model.columns import Columns
+from ...model.limits import Limits
+from ...model.problem import Problem
+from ...parallel.ranks import Ranks
+from ..settings import ANSWER, PILOT
+from ..state.answer import Bound
+from .group_checks import GroupCensus
+
+
+@dataclass(frozen=True)
+class Survey:
+    columns: int
+    entries: int  # as stored
+    units: int  # groups and ungrouped columns: what a sample draws
+    first_unit: int  # this rank's
+    tile_sizes: list[int]  # this rank's
+    row_sums: Floats  # of |a_ij|
+    row_counts: Floats
+    row_ratios: Floats  # the largest c_j / a_ij, where some row has little room
+    value_sum: float  # of |c_j|
+    signed: bool  # some entry or lower bound is negative
+    zero_fits: bool  # x = 0 is feasible
+    packing: bool  # lowering any x_j to 0 never breaks anything
+    bounded: bool  # no column can run away
+    far_bounds: bool  # some bound is infinite or huge
+    free_bound: Bound  # at zero prices
+    impossible_group: str | None
+
+    @property
+    def density(self) -> float:
+        """The entries of an average column, and at least 1."""
+        return max(self.entries / self.columns, 1.0)
+
+    @property
+    def is_dense(self) -> bool:
+        return 2 * self.density > len(self.row_sums)
+
+    @cached_property
+    def mean_entries(self) -> Floats:
+        return self.row_sums / np.maximum(self.row_counts, 1)
+
+    def room_in_columns(self, limits: Limits) -> Floats:
+        """How many of its average entries each row has room for; inf for a row that takes them all."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            room = limits.sizes * self.row_counts / self.row_sums
+        return np.where(
+            (limits.sizes < self.row_sums) & np.isfinite([limits.lower, limits.upper]).any(axis=0),
+            room,
+            np.inf,
+        )
+
+
+def take_survey(
+    problem: Problem,
+    block: Block,
+    ranks: Ranks,
+    visitors: Sequence[Callable[[Columns], None]] = (),
+    kernels: Kernels = REFERENCE,
+) -> Survey:
+    """`visitors` see each tile once it is checked, and so need no pass of their own. Collective."""
+    rows, census, tile_sizes = problem.rows, GroupCensus(problem), []
+    by_row, numbers = np.zeros((block.lanes.count, 2, rows)), np.zeros(12)
+    ratios = np.zeros((block.lanes.count, rows))
+
+    def work(index: int, tile: Columns, lane: int) -> tuple[Columns, Floats, bool]:
+        domain, groups = tile.domain, tile.domain.groups
+        seen = kernels.survey(tile, *by_row[lane])
+        if (
+            not seen.negative
+            and (np.abs(problem.b) * by_row[lane, 1] < PILOT.scarce_room * by_row[lane, 0]).any()
+        ):
+            kernels.by_row(tile, "ratio", tile.values, ratios[lane])
+        excludes_zero = np.any(domain.lower > 0) or np.any(domain.upper < 0)
+        excludes_zero |= bool(groups and (groups.lower.max() > 0 or groups.upper.min() < 0))
+        facts = (
+            *(len(tile), tile.stored.entries_before(len(tile)), len(groups or tile), seen.value_sum),
+            *(seen.negative or np.any(domain.lower < 0), excludes_zero),
+            *(
+                not domain.is_bounded and domain.is_open.any(),
+                np.max(domain.upper - domain.lower) > ANSWER.far_bound,
+            ),
+            *(tile.runs_away(tile.values), seen.earnings, seen.earnings_size, groups is not None),
+        )
+        usable = by_row[lane, 0].max(initial=0.0) <= ANSWER.largest_number >= seen.value_sum
+        return tile, np.array(facts, dtype=np.float64), bool(usable)
+
+    for tile, facts, usable in block.map(work):
+        if not usable:
+            raise problem.error(_describe_bad_number(problem, tile))
+        numbers += facts
+        tile_sizes.append(len(tile))
+        census.add(tile)
+        for visit in visitors:
+            visit(tile)
+        del tile
+    totals = ranks.sum(np.append(by_row.sum(axis=0), numbers))
+    columns, entries, units, value_sum, signed, excludes_zero = totals[-12:-6].tolist()
+    is_open, far, runs_away, bound, size, grouped = totals[-6:].tolist()
+    zero_fits = not excludes_zero and bool((problem.b >= 0).all() and (problem.b_lower <= 0).all())
+    return Survey(
+        columns=int(columns),
+        entries=int(entries),
+        units=int(units),
+        first_unit=ranks.count_before(int(numbers[2])),
+        tile_sizes=tile_sizes,
+        row_sums=totals[:rows],
+        row_counts=totals[rows : 2 * rows],
+        row_ratios=ranks.max(ratios.max(axis=0)),
+        value_sum=value_sum,
+        signed=bool(signed),
+        zero_fits=zero_fits,
+        packing=zero_fits and not signed,
+        bounded=not is_open,
+        far_bounds=bool(far),
+        free_bound=Bound(np.zeros(rows), np.inf if runs_away else bound, size),
+        impossible_group=census.conclude(ranks) if grouped else None,
+    )
+
+
+def _describe_bad_number(problem: Problem, tile: Columns) -> str:
+    matrix = tile.matrix.to_sparse()
+    sizes = np.nan_to_num(np.abs(matrix.data), nan=np.inf, posinf=np.inf)
+    advice = f"; numbers must be finite, and add up to less than {ANSWER.largest_number:g}"
+    if sizes.max(initial=0.0) < np.abs(tile.values).max():
+        column = int(np.abs(tile.values).argmax())
+        value = problem.sign * tile.values[column]
+        return f"at {problem.name_column(tile.numbers[column])}, c is {value:g}{advice}"
+    entry = int(sizes.argmax())
+    row = problem.name_row(int(matrix.indices[entry]))
+    column = tile.numbers[matrix.entry_columns()[entry]]
+    return f"at {row}, {problem.name_column(column)}, A is {matrix.data[entry]:g}{advice}"

@@ -1,0 +1,1 @@
+"""Stage 2: from rough prices to the certified optimum."""

@@ -1,1 +1,0 @@
-"""Before the first price: shares, checks and sizes."""

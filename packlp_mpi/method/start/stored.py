@@ -1,0 +1,19 @@
+"""Beginning from an earlier run's prices."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model.arrays import Floats
+from ..newton.proximal import Estimate
+from ..settings import WORKING
+from ..state.run import Run
+
+
+def stored_estimate(run: Run, prices: Floats) -> Estimate:
+    """A new row, whose price is NaN, begins by charging for its average entry what a typical row does."""
+    entries, new = run.survey.mean_entries, np.isnan(prices)
+    typical = np.median((prices * entries)[~new]) if run.survey.packing and not new.all() else 0.0
+    prices = run.limits.admissible(np.where(new, typical / np.where(entries > 0, entries, np.inf), prices))
+    shares = np.where(new, WORKING.new_radius, WORKING.start_radius)
+    return Estimate(prices, shares * (np.abs(prices) + run.price_scale / 10), WORKING.start_step)

@@ -1,0 +1,1 @@
+"""What a run knows so far, and what it tells."""

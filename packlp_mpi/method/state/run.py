@@ -1,0 +1,136 @@
+"""What every step of a run shares."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from ...kernels.protocol import Kernels
+from ...model.arrays import Floats
+from ...model.block import Block
+from ...model.limits import Limits
+from ...model.matrix import stored_bytes_per_entry
+from ...model.options import Options
+from ...model.problem import Problem
+from ...parallel.background import Job, StopCheck
+from ...parallel.ranks import Ranks, Stopped
+from ..passes.pricing import Subproblem
+from ..passes.survey import Survey
+from ..settings import BACKGROUND, WORKING
+from ..termination import target_gap
+from .answer import Totals
+from .incumbent import Incumbent
+from .journal import Journal
+from .watch import Watch
+
+T = TypeVar("T")
+
+
+def working_capacity(workspace: int, problem: Problem, density: float) -> int:
+    """How many columns of that many entries one rank can take steps on."""
+    entry = stored_bytes_per_entry(problem.matrix.read(0, 0))
+    return int(
+        WORKING.memory_share * workspace / (WORKING.copies * entry * density + WORKING.bytes_per_column)
+    )
+
+
+@dataclass(frozen=True)
+class Run:
+    """The same on every rank, but for the block. Everything is maximised here.
+
+    Only the `incumbent` and the `journal` change, each by its own methods.
+    """
+
+    problem: Problem
+    block: Block
+    ranks: Ranks
+    options: Options
+    watch: Watch
+    survey: Survey
+    workspace: int  # bytes that the poorest rank can spare
+    began: float
+    kernels: Kernels
+
+    @cached_property
+    def incumbent(self) -> Incumbent:
+        shrinkable = self.survey.packing and self.options.refine and not self.options.integer
+        return Incumbent(
+            self.survey.free_bound,
+            self.limits,
+            integer=self.options.integer,
+            target=target_gap(self.options),
+            shrinkable=shrinkable,
+        )
+
+    @cached_property
+    def journal(self) -> Journal:
+        return Journal(self.problem, self.everything, self.incumbent, self.watch.watcher, self.began)
+
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits(self.problem.b_lower, self.problem.b)
+
+    @cached_property
+    def everything(self) -> Subproblem:
+        nothing = Totals.zero(self.problem.rows)
+        return Subproblem(
+            self.block, self.limits, nothing, self.survey.columns, self.survey.signed, 1.0, self.kernels
+        )
+
+    @cached_property
+    def unit_prices(self) -> Floats:
+        """They charge 1 for each row's average entry, and nothing for a row without limits."""
+        return ~self.limits.is_open / np.where(self.survey.row_sums > 0, self.survey.mean_entries, 1.0)
+
+    @cached_property
+    def price_scale(self) -> Floats:
+        return (self.survey.value_sum / self.survey.columns or 1.0) * self.unit_prices
+
+    def far_box(self, prices: Floats) -> Limits:
+        """Prices that leave it suggest that there is no answer."""
+        room = WORKING.far_price * (np.abs(prices) + self.price_scale)
+        return Limits(prices - room, prices + room)
+
+    def box_around(self, prices: Floats, radius: Floats) -> Limits:
+        """Prices that leave it call for other columns than that radius picked.
+
+        The more rows overlap, the further their prices can go against each other with no effect on a column.
+        """
+        room = WORKING.box_looseness * radius * self.survey.density ** (2 if self.survey.is_dense else 1)
+        far = self.far_box(prices)
+        return Limits(np.maximum(prices - room, far.lower), np.minimum(prices + room, far.upper))
+
+    @cached_property
+    def working_capacity(self) -> int:
+        return working_capacity(self.workspace, self.problem, self.survey.entries / self.survey.columns)
+
+    def columns_for_solver(self, share: float = 1.0) -> int:
+        """How many average columns HiGHS or a black box can take in that share of one rank's workspace."""
+        entries = self.survey.entries / max(self.survey.columns, 1)
+        return int(
+            share * self.workspace / (BACKGROUND.bytes_per_entry * entries + BACKGROUND.bytes_per_column)
+        )
+
+    def on_root(
+        self, work: Callable[[StopCheck], T], doing: str = "solving a linear program with HiGHS"
+    ) -> T | None:
+        """Let the root do long work while every rank stays ready to stop. Others get None. Collective."""
+        job = Job(np.errstate(all="ignore")(work)) if self.ranks.is_root else None
+        try:
+            while True:
+                busy = job is not None and not job.wait(BACKGROUND.poll_seconds)
+                self.watch.tick(doing)
+                reason = self.watch.reason_to_stop()
+                anyone_busy, stopping = self.ranks.max([busy, reason is not None])
+                if not anyone_busy or stopping:
+                    break
+        finally:
+            if job is not None:
+                job.cancel()
+        if job is not None and not job.wait(BACKGROUND.grace_seconds):
+            raise Stopped(self.watch.reason_to_stop() or "signal")
+        return None if job is None else job.result()

@@ -1,0 +1,229 @@
+"""Each numerical part of stage 2 alone, against HiGHS, with the steps that it may take."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.optimize import linprog
+
+import packlp_mpi
+from packlp_mpi.method.finish.crossover import optimal_face, push_to_vertex
+from packlp_mpi.method.finish.sifting import Sifting
+from packlp_mpi.method.newton.dual import SmoothedDual
+from packlp_mpi.method.newton.proximal import Estimate, ProximalPoint
+from packlp_mpi.method.newton.record import cut_to_fit, finite_bound
+from packlp_mpi.method.passes.working_set import Ration, offer_screening, screen, unpacked
+from packlp_mpi.method.start.pilot import Pilot, estimate_prices
+from packlp_mpi.method.start.stored import stored_estimate
+from packlp_mpi.model.limits import Limits
+from tests.method.engine import freedom, run_of
+from tests.oracle import assert_feasible, bound_of, parts, whole_solve
+from tests.problems import general, packing
+from tools import workloads
+
+
+@pytest.fixture(autouse=True)
+def _quiet_overflow():
+    with np.errstate(all="ignore"):
+        yield
+
+
+def method_of(problem):
+    run = run_of(problem)
+    return ProximalPoint(
+        run, run.everything, Estimate(np.zeros(run.problem.rows)), Limits.none(run.problem.rows)
+    )
+
+
+def after(method, steps):
+    point = method.begin()
+    for _ in range(steps):
+        point = method.advance(point)
+    return point
+
+
+def true_prices(problem):
+    return -linprog(-problem["c"], problem["A"], problem["b"], bounds=(0, 1)).ineqlin.marginals
+
+
+@pytest.mark.parametrize("features", [[], ["groups", "equalities"], ["signs", "bounds", "lower limits"]])
+def test_newton_solves_one_proximal_step_exactly_in_a_few_steps(features):
+    problem = general(features, 8, 4000, seed=3)
+    method = method_of(problem)
+    metric, whole = method.metric, method.problem
+    dual = SmoothedDual(method.run.ranks, whole, metric.middle(whole), metric.weights, 3.0)
+    found = method.newton.minimise(dual, np.zeros(8), Limits.none(8), tolerance=np.full(8, 1e-8), first=False)
+    assert (found.converged, 2 <= found.steps <= 10) == (True, True)
+    assert_feasible(parts(problem), found.point.x)
+    assert np.allclose(
+        found.point.prices * (whole.limits.priced(found.point.prices) - found.point.load), 0, atol=1e-6
+    )
+
+
+def test_a_price_stays_in_its_box_and_is_reported():
+    method = method_of(packing("plain", 3, 2000))
+    dual = SmoothedDual(method.run.ranks, method.problem, np.zeros(2000), method.metric.weights, 3.0)
+    box = Limits(np.zeros(3), np.array([np.inf, 1e-3, np.inf]))
+    found = method.newton.minimise(dual, np.zeros(3), box, tolerance=np.full(3, 1e-8), first=False)
+    assert (found.point.prices[1], found.pinned.tolist()) == (1e-3, [False, True, False])
+
+
+@pytest.mark.parametrize("make", [workloads.ads, workloads.charging, workloads.ratings, workloads.transport])
+def test_proximal_steps_alone_reach_the_optimum_through_ties(make):
+    problem = make(0.004)
+    method = method_of(problem)
+    point = method.restored(after(method, 9), 0.0)
+    optimum = abs(whole_solve(problem)[1])
+    assert point.feasible
+    assert [abs(point.totals.value), abs(point.bound.value)] == pytest.approx([optimum] * 2, rel=1e-6)
+
+
+def test_the_active_set_shrinks_to_a_few_columns_a_row():
+    assert after(method_of(packing("plain", 10, 40_000)), 5).active.problem.columns < 400
+
+
+def test_one_core_makes_rough_prices_exact():
+    problem = packing("plain", 10, 8000)
+    method = method_of(problem)
+    rough = after(method, 3)
+    point = Sifting(method, rough, 1e-7, any_vertex=False).advance(rough, 10_000)
+    assert (point.feasible, point.is_vertex, np.count_nonzero(point.x % 1) <= 10) == (True, True, True)
+    assert point.prices == pytest.approx(true_prices(problem), rel=1e-8, abs=1e-9)
+
+
+@pytest.mark.parametrize("make", [workloads.ads, workloads.charging, workloads.transport, workloads.traffic])
+def test_pushes_reach_a_vertex_of_the_same_value(make):
+    """Traffic is no network, so its pushes are HiGHS's."""
+    problem = make(0.004)
+    method = method_of(problem)
+    middle = method.restored(after(method, 7), 0.0)
+    vertex = push_to_vertex(method, middle, 1e-7)
+    assert vertex.is_vertex
+    assert freedom(problem, vertex.x) <= len(problem["b"])
+    assert_feasible(parts(problem), vertex.x)
+    assert vertex.totals.value == pytest.approx(middle.totals.value, rel=1e-6)
+
+
+def test_a_core_keeps_the_last_ones_columns_so_that_sifting_ends():
+    problem = workloads.cutting(0.02)
+    method = method_of(problem)
+    point = after(method, 2)
+    sifting, values = Sifting(method, point, 1e-7, any_vertex=False), []
+    for _ in range(8):
+        point = sifting.advance(point, 600)
+        values += [point.totals.value] * point.feasible
+    assert (np.diff(values) >= -1e-9).all()
+    assert -values[-1] == pytest.approx(whole_solve(problem)[1])
+
+
+def test_rows_that_nearly_repeat_do_not_slow_newton():
+    problem = workloads.quantile(0.05)
+    problem["A"][-1] = problem["A"][-2] + 1e-3 * problem["A"][-1]
+    problem["b"] = problem["b_lower"] = 0.1 * problem["A"].sum(axis=1)
+    method = method_of(problem)
+    dual = SmoothedDual(method.run.ranks, method.problem, np.full(25_000, 0.1), method.metric.weights, 1.0)
+    found = method.newton.minimise(dual, np.zeros(30), Limits.none(30), tolerance=np.full(30, 1e-6))
+    assert (found.converged, found.steps <= 15) == (True, True)
+
+
+def first_working_set(problem):
+    """As a pilot picks it, with its columns' numbers."""
+    run = run_of(problem)
+    pilot = Pilot(run.block, run.kernels, 0.05)
+    list(map(pilot, run.block.sweep()))
+    estimate, _ = estimate_prices(run, pilot, np.zeros(len(problem["b"])))
+    working = screen(run, run.everything, estimate.prices, estimate.radius, rise=estimate.rise).narrowed
+    return working, np.concatenate([tile.ids for tile in working.problem.block.tiles])
+
+
+def test_a_scarce_row_leaves_few_columns_in_doubt_and_fixes_none_as_taken():
+    random, rows = np.random.default_rng(0), np.arange(200_000) % 4
+    matrix = sp.csc_array((np.ones(200_000), rows, np.arange(200_001)))
+    problem = {"c": random.lognormal(size=200_000), "A": matrix, "b": np.array([3.0, 2e4, 2e4, 2e4])}
+    working, picked = first_working_set(problem)
+    assert working.problem.fixed.load[0] == 0
+    assert set(4 * np.argsort(problem["c"][::4])[-4:]) <= set(picked)
+    assert np.count_nonzero(picked % 4 == 0) < 10_000
+
+
+def test_columns_in_several_scarce_rows_reach_the_working_set():
+    random = np.random.default_rng(0)
+    values, matrix = random.uniform(1, 100, 200_000), random.random((6, 200_000))
+    problem = {"c": values, "A": matrix, "b": np.full(6, 10.0)}
+    _, picked = first_working_set(problem)
+    assert len(picked) < 20_000
+    prices = -linprog(-values[picked], matrix[:, picked], problem["b"], bounds=(0, 1)).ineqlin.marginals
+    assert np.delete(values - prices @ matrix, picked).max() < 0
+
+
+def test_a_pass_that_overfills_one_row_still_gives_a_good_answer():
+    problem = workloads.ads(0.02)
+    problem["b"] = np.append(1e-3, np.full(len(problem["b"]) - 1, 1e9))
+    run, rows = run_of(problem), len(problem["b"])
+    offer_screening(run, run.everything, screen(run, run.everything, *np.zeros((2, rows))), "newton")
+    x = unpacked(run.incumbent.answer.x)
+    assert_feasible(parts(problem), x)
+    assert problem["c"] @ x == pytest.approx(run.incumbent.answer.value)
+    assert problem["c"] @ x > 0.8 * whole_solve(problem)[1]
+
+
+def test_stored_prices_are_screened_before_any_step():
+    problem = workloads.airline(0.05)
+    run = run_of(problem)
+    start = stored_estimate(run, packlp_mpi.solve(**problem).prices)
+    point = ProximalPoint(run, run.everything, start, run.far_box(start.prices)).begin()
+    assert run.block.passes <= 3
+    assert point.active.problem.columns < len(problem["c"]) / 5
+
+
+def test_a_faces_values_round_x_without_bias():
+    method = method_of(workloads.ads(0.2, campaigns=20))
+    point = after(method, 4)
+    face = optimal_face(method, point).problem
+    choice = np.concatenate([tile.domain.best(tile.values) for tile in face.block.tiles])
+    assert face.tally(method.run.ranks, choice).load == pytest.approx(point.totals.load, rel=0.1)
+
+
+def test_cutting_to_fit_loses_little_and_holds():
+    problem = workloads.ads(0.02)
+    method = method_of(problem)
+    point = after(method, 1)
+    cut = cut_to_fit(method.run, point)
+    x, totals = cut.x, cut.totals
+    assert not point.feasible
+    assert_feasible(parts(problem), x)
+    assert totals.value == pytest.approx(problem["c"] @ x) == pytest.approx(point.bound.value, rel=0.03)
+
+
+def test_scaled_prices_bound_columns_that_have_no_upper_bound():
+    problem = workloads.cutting(0.01)
+    method = method_of(problem)
+    point = after(method, 2)
+    bound = finite_bound(method.run, method.problem, point)
+    assert point.bound.value == np.inf
+    assert bound.value == pytest.approx(bound_of(parts(problem), bound.prices, -problem["c"]))
+    assert 0.8 < -bound.value / whole_solve(problem)[1] <= 1
+
+
+def test_the_pilots_radius_covers_the_true_prices_and_few_columns():
+    problem = packing("plain", 4, 50_000)
+    run = run_of(problem)
+    pilot = Pilot(run.block, run.kernels, 0.1)
+    list(map(pilot, run.block.sweep()))
+    estimate, _ = estimate_prices(run, pilot, np.zeros(4))
+    assert (abs(estimate.prices - true_prices(problem)) < estimate.radius).all()
+    assert (
+        500 < screen(run, run.everything, estimate.prices, estimate.radius).narrowed.problem.columns < 15_000
+    )
+
+
+def test_a_screening_keeps_the_nearest_columns_that_memory_allows():
+    problem = packing("plain", 3, 30_000)
+    run, prices = run_of(problem), np.full(3, 50.0)
+    free, tight = (
+        screen(run, run.everything, prices, prices / 5, ration=Ration(most)).narrowed
+        for most in (np.inf, 500)
+    )
+    assert tight.problem.columns == 500 < free.problem.columns / 5
+    assert tight.scores.max() < np.sort(free.scores)[500] + 2e-3
+    load = problem["A"] @ (problem["c"] > prices @ problem["A"])
+    assert tight.problem.tally(run.ranks, tight.start).load == pytest.approx(load)
