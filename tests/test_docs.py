@@ -31,7 +31,9 @@ from tests.cli.command import as_json
 from tests.problems import packing, save
 from tests.support import ROOT, finish, start_command
 
-PAGES = {str(path.relative_to(ROOT)): path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {
+    str(path.relative_to(ROOT)): path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+}
 FENCE = re.compile(r"^```(\w*) *(\w*)=?(\S*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]?\d+)?")
 
@@ -79,8 +81,13 @@ def test_links_lead_somewhere(page):
             assert anchor in {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
 
 
+def test_the_index_lists_every_page():
+    listed = set(re.findall(r"\]\(([^)#]*)", PAGES["docs/README.md"].read_text()))
+    assert {str(path.relative_to(ROOT / "docs")) for path in ROOT.glob("docs/*/*.md")} <= listed
+
+
 def missing(names, *pages):
-    text = "".join(PAGES[f"docs/{page}.md"].read_text() for page in pages)
+    text = "".join(PAGES[f"docs/reference/{page}.md"].read_text() for page in pages)
     return [name for name in names if not re.search(rf"[`\[ .]{re.escape(str(name))}[`\]=( ]", text)]
 
 

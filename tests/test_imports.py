@@ -1,4 +1,4 @@
-"""Imports point one way, as docs/architecture.md says. Those inside functions count too."""
+"""Imports point one way, as docs/how-it-works/architecture.md says. Those inside functions count too."""
 
 import ast
 from graphlib import TopologicalSorter

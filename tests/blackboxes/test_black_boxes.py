@@ -166,7 +166,7 @@ def test_all_ranks_refuse_an_unknown_solver_alike(plain, tmp_path):
 
 @pytest.fixture(scope="module")
 def example():
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/solvers.md").read_text(), re.DOTALL)
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/reference/solvers.md").read_text(), re.DOTALL)
     return code
 
 

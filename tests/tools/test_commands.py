@@ -18,7 +18,7 @@ PAGES = {"benchmark": "performance.md", "reproduce": "paper.md"}
 
 def run_tool(tool, folder, *arguments):
     """Returns the page that it updated, and what it said while measuring."""
-    shutil.copy(ROOT / "docs" / PAGES[tool], folder)
+    shutil.copy(ROOT / "docs/how-it-works" / PAGES[tool], folder)
     options = "--scale", 1e-5, "--seeds", 1, "--work", folder, "--update", "--docs", folder
     run = packlp(*arguments, *options, program=[ROOT / "tools" / tool])
     assert run.returncode == 0, run.stdout + run.stderr
@@ -60,7 +60,7 @@ def test_every_section_reports_runs_that_went_wrong(tmp_path, tool, state):
     store = Store(tmp_path)
     store.get = lambda key, measure: Outcome(state, "why")
     lab = Lab(store, Shelf(tmp_path), Catalogue(1, None), scale=1, seeds=3)
-    page = (ROOT / "docs" / PAGES[tool]).read_text()
+    page = (ROOT / "docs/how-it-works" / PAGES[tool]).read_text()
     for name, section in runpy.run_path(str(ROOT / "tools" / tool))["SECTIONS"].items():
         findings = section(lab)
         assert "met" not in [target.verdict for target in findings.targets]

@@ -56,7 +56,7 @@ def common_parser(description: str, sections: Sections, scale: float) -> argpars
     add("--redo", choices=REDO, help="first forget these measurements of the chosen sections")
     add("--report", action="store_true", help="measure nothing: use what is kept")
     add("--update", action="store_true", help="put the results into the documentation")
-    add("--docs", type=Path, default=root / "docs", help="the folder that --update changes (default: docs)")
+    add("--docs", type=Path, default=root / "docs/how-it-works", help="the folder that --update changes")
     return parser
 
 
