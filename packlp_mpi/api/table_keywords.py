@@ -12,8 +12,8 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from ..formats.tables.dependency import require
-from ..formats.tables.schema.layout import (
+from ..formats.io.dependency import require
+from ..formats.tables.layout import (
     Files,
     Frame,
     Limit,

@@ -12,8 +12,8 @@ from ..blackboxes.protocol import Solver
 from ..formats.export import row_table
 from ..formats.inputs import Input, Request, open_input
 from ..formats.models.group_rows import in_user_order
+from ..formats.tables.layout import Frame
 from ..formats.tables.reader import Circumstances
-from ..formats.tables.schema.layout import Frame
 from ..method.state.outcome import empty_report
 from ..model.arrays import Array, Floats
 from ..model.errors import InputError
@@ -137,7 +137,7 @@ def _by_name(start: Solution | ArrayLike | None, problem: Problem) -> Solution |
     """Yesterday's table may have had other resources, or in another order."""
     if not isinstance(start, TableSolution) or start.prices is None:
         return start
-    from ..formats.tables.sources.frames import column_of
+    from ..formats.tables.answers.frames import column_of
 
     prices = dict(zip(column_of(start.rows, "resource"), start.prices.tolist(), strict=True))
     return [prices.get(name, 0.0) for name in problem.row_names or ()]
@@ -149,13 +149,13 @@ def _whole(part: Floats | None, order: Array | None, ranks: Ranks) -> Floats | N
 
 
 def _concatenated(batches: list[Any]) -> Any:
-    from ..formats.tables.sources.frames import concatenated
+    from ..formats.tables.answers.frames import concatenated
 
     return concatenated(batches)
 
 
 def _with_tables(solution: Solution, lines: Any, problem: Problem) -> TableSolution:
-    from ..formats.tables.sources.frames import table_like, with_x
+    from ..formats.tables.answers.frames import table_like, with_x
 
     unknown = np.full(problem.rows, np.nan)
     load, prices = (unknown if part is None else part for part in (solution.load, solution.prices))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
-from ..formats.tables.schema.layout import Files
+from ..formats.tables.layout import Files
 from ..model.errors import InputError
 from ..parallel.signals import Signals
 from .table_options import add_table_options, table_layout

@@ -6,7 +6,7 @@ import argparse
 import math
 from pathlib import Path
 
-from ..formats.tables.schema.layout import TableLayout, parse_delimiter, parse_limit
+from ..formats.tables.layout import TableLayout, parse_delimiter, parse_limit
 
 
 def add_table_options(parser: argparse.ArgumentParser) -> None:

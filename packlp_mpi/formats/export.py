@@ -14,8 +14,8 @@ import numpy as np
 from ..model.arrays import Array, Floats, Vector
 from ..model.errors import InputError
 from .io.atomic import replacing
-from .tables.dependency import require
-from .tables.schema.layout import TABLE_SUFFIXES
+from .io.dependency import require
+from .kinds import TABLE_SUFFIXES
 
 EXPORT_SUFFIXES = (*TABLE_SUFFIXES, ".sol")
 SLICE_LINES = 1 << 17

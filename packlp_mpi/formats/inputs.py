@@ -15,8 +15,8 @@ from ..parallel.resources import thread_count
 from .hdf5.problem_file import files_behind, open_problem_file
 from .io.atomic import temporary_folder, write_error
 from .kinds import kind_of_file
+from .tables.layout import Files, Source, TableLayout
 from .tables.reader import Circumstances, convert_table
-from .tables.schema.layout import Files, Source, TableLayout
 from .tables.sources.files import find_parts, is_one_file
 
 

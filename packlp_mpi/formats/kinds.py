@@ -11,8 +11,9 @@ from pathlib import Path
 from ..model.errors import InputError
 from .hdf5.opening import has_hdf5_signature
 from .io.text import model_suffix, plain_suffix, text_head
-from .tables.schema.layout import TABLE_SUFFIXES, WORKBOOK_SUFFIXES
 
+TABLE_SUFFIXES = (".csv", ".tsv", ".parquet")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".ods")
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5", ".jld", ".jld2")
 _ZIP_MARK = b"PK\x03\x04"
 _KINDS = {".mps": "model", ".lp": "model", ".npz": "npz", ".mat": "mat"}

@@ -19,10 +19,9 @@ from .hdf5.solution_file import Context, open_solution_file, write_solution_file
 from .inputs import Input, cores_of_node, scratch_folder
 from .io.atomic import check_output
 from .io.text import COMPRESSION_SUFFIXES, plain_suffix
-from .kinds import HDF5_SUFFIXES
+from .kinds import HDF5_SUFFIXES, TABLE_SUFFIXES, WORKBOOK_SUFFIXES
 from .models.group_rows import in_user_order, with_group_rows
 from .tables.answers.order import in_table_order, keeps_lines, slices_of
-from .tables.schema.layout import TABLE_SUFFIXES, WORKBOOK_SUFFIXES
 
 _NOT_FOR_SOLUTIONS = (
     *COMPRESSION_SUFFIXES,

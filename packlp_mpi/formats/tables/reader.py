@@ -14,10 +14,10 @@ from ...model.problem import Rearrangement
 from ...parallel.resources import memory_share
 from ..hdf5.datasets import PROBLEM, create_file
 from ..io.atomic import write_error
+from ..io.dependency import keep_pyarrow_from_pandas, require
 from .answers.order import ORDER
-from .dependency import keep_pyarrow_from_pandas, require
+from .layout import Source, TableLayout
 from .reading import Notify, reading_with
-from .schema.layout import Source, TableLayout
 from .sources.files import is_one_file
 
 if TYPE_CHECKING:

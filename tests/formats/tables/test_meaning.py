@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from packlp_mpi.formats.tables.build import conversion, ids, sorting
 from packlp_mpi.formats.tables.cells.arrays import lengths
-from packlp_mpi.formats.tables.schema.layout import TableLayout, parse_limit
+from packlp_mpi.formats.tables.layout import TableLayout, parse_limit
 from packlp_mpi.formats.tables.sources import delimited
 from packlp_mpi.model.errors import InputError
 from tests.formats.table_support import converted, layout_of, refusal, saved

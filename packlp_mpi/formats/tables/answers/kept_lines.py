@@ -7,20 +7,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
 from ....model.errors import InputError
-from ..cells.arrays import Lines
+from ..cells.arrays import Cells, Lines
 from .order import LINES, SCHEMA
 
 if TYPE_CHECKING:
-    from ..build.items import Items
+    from ..cells.table import Batch, Table
     from ..schema.roles import Roles
-    from ..sources.table import Table
 
 # The types that come back from their text as they were.
 _KEPT_TYPES = (
@@ -61,14 +60,13 @@ class LineKeeper:
         self._types: dict[str, set[Any]] = {name: set() for name in self._shown}
         self._count = 0
 
-    def add(self, items: Items) -> None:
+    def add(self, batch: Batch, text: Mapping[int, Cells]) -> None:
+        """`text` has the batch's columns of labels."""
         columns = {name: column for name, column in self._shown.items() if column is not None}
         for name, column in columns.items():
-            self._types[name].add(items.batch.columns[column].type)
+            self._types[name].add(batch.columns[column].type)
         # A column of nulls takes no room, and keeps the count of lines where no other does.
-        cells = {name: items.text[column] for name, column in columns.items()} | {
-            "x": pa.nulls(len(items.records))
-        }
+        cells = {name: text[column] for name, column in columns.items()} | {"x": pa.nulls(len(batch.lines))}
         lines, stream = pa.record_batch(cells), pa.BufferOutputStream()
         with pa.ipc.new_stream(stream, lines.schema) as writer:
             writer.write_batch(lines)

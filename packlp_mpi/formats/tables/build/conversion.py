@@ -17,13 +17,13 @@ from ...hdf5.problem_writer import ProblemWriter
 from ..answers.kept_lines import LineKeeper
 from ..answers.order import ORDER
 from ..cells.arrays import Lines, lengths, matching
+from ..cells.table import MAX_ITEMS, Batch
+from ..layout import Source, TableLayout, name_key
 from ..reading import Reading
-from ..schema.layout import Source, TableLayout, name_key
 from ..schema.limits import gather_limits
 from ..schema.roles import Roles, SpareColumns, assign_roles, expected_names, find_resource_columns
 from ..sources.header import Expected
 from ..sources.opening import open_table
-from ..sources.table import MAX_ITEMS, Batch
 from .columns import ColumnMaker, write_columns, write_groups
 from .groups import Grouping, GroupLimits, gather_groups
 from .ids import refuse_repeated_ids
@@ -174,7 +174,7 @@ class Conversion:
             if ids:
                 ids.add(pa.table({"id": items.labels["id"], "line": batch.lines}))
             if keeper:
-                keeper.add(items)
+                keeper.add(batch, items.text)
             see(items)
             into.add(pa.table({"record": self._records.as_cells(records), **items.labels}))
         if totals:

@@ -13,13 +13,13 @@ from ....model.errors import InputError
 from ..cells.arrays import Cells, Lines, empty_cells, whole
 from ..cells.labels import DIFFER_LITTLE, MISSING_LABELS, equal_runs, first_alike, label_keys, label_text
 from ..cells.numbers import NumberReader
+from ..cells.table import list_names, quoted
+from ..layout import Source, TableLayout, name_key
 from ..reading import Reading
-from ..schema.layout import Source, TableLayout, name_key
 from ..schema.limit_columns import SIDES, find_limit_columns
 from ..schema.limits import GROUP_SHEETS, sheet_named
 from ..sources.header import Expected
 from ..sources.opening import open_side_table
-from ..sources.table import list_names, quoted
 from .records import Records
 from .sorting import Sorter, in_parts
 

@@ -7,7 +7,7 @@ import numpy as np
 from ....model.errors import InputError
 from ..cells.arrays import Lines, whole
 from ..cells.labels import hashes, label_keys
-from ..sources.table import Table, quoted
+from ..cells.table import Table, quoted
 from .sorting import Sorter, in_parts
 
 

@@ -13,10 +13,10 @@ from ....model.errors import InputError
 from ..cells.arrays import Cells, empty_cells
 from ..cells.labels import MissingLabels, label_keys, label_text
 from ..cells.numbers import NumberReader
+from ..cells.table import Batch, Table
+from ..layout import TableLayout
 from ..reading import Reading
-from ..schema.layout import TableLayout
 from ..schema.roles import Roles
-from ..sources.table import Batch, Table
 from .records import Records
 from .rows import Encoded, RowPlan, encode_labels
 

@@ -14,9 +14,9 @@ from ....model.arrays import Floats, Integers, Mask
 from ....model.errors import InputError
 from ..cells.arrays import Cells
 from ..cells.labels import DIFFER_LITTLE, MissingLabels, first_alike, label_keys, loose_keys
+from ..cells.table import Batch, Table, list_names, quoted
+from ..layout import Limit, name_key
 from ..reading import Reading
-from ..schema.layout import Limit, name_key
-from ..sources.table import Batch, Table, list_names, quoted
 
 
 @dataclass(frozen=True)

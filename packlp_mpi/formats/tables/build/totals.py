@@ -9,8 +9,8 @@ import numpy as np
 from ....model.arrays import Floats, Mask
 from ....model.errors import InputError
 from ..cells.arrays import empty_cells, is_text, matching, raw
+from ..cells.table import Batch, Table
 from ..schema.roles import Roles
-from ..sources.table import Batch, Table
 
 # Totals are saved as they are shown, which is rounded.
 SUM_TOLERANCE = 1e-3

@@ -14,12 +14,12 @@ from ..cells.arrays import Cells, Lines, is_text, whole
 from ..cells.labels import label_keys, label_text
 from ..cells.notation import is_mostly_numbers, look_like_numbers
 from ..cells.numbers import NumberReader
+from ..cells.table import Batch, list_names, quoted
+from ..layout import Source, TableLayout, name_key
 from ..reading import Reading
-from ..schema.layout import Source, TableLayout, name_key
 from ..schema.limits import USES_SHEETS, sheet_named
 from ..sources.header import Expected
 from ..sources.opening import open_side_table
-from ..sources.table import Batch, list_names, quoted
 from .items import missing_resources, read_amounts
 from .rows import Encoded, RowPlan, encode_labels
 from .sorting import Sorter, in_parts, stable_order

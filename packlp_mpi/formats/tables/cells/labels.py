@@ -12,9 +12,8 @@ import pyarrow.compute as pc
 
 from ....model.arrays import Array, Integers, Mask
 from ....model.errors import InputError
+from ..layout import INVISIBLE, TableLayout
 from ..reading import Reading
-from ..schema.layout import INVISIBLE, TableLayout
-from ..sources.table import Batch, Table, quoted
 from .arrays import (
     MERGED,
     NO_THOUSANDS,
@@ -30,6 +29,7 @@ from .arrays import (
     raw,
     trimmed,
 )
+from .table import Batch, Table, quoted
 
 
 def _in_any_case(*words: str) -> list[str]:

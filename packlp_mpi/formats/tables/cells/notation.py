@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ....model.arrays import Integers, Mask
-from ..sources.table import Batch
 from .arrays import NO_THOUSANDS, Cells, as_mask, empty_cells, holds, is_text, matching
 from .labels import MISSING_LABELS, in_plain_shapes
+from .table import Batch
 
 OTHER_MARK = {".": ",", ",": "."}
 # Separators of thousands that are never a decimal mark: spaces of four widths, and Swiss apostrophes.

@@ -14,7 +14,6 @@ import pyarrow.compute as pc
 from ....model.arrays import Floats, Mask
 from ....model.errors import InputError
 from ..reading import Reading
-from ..sources.table import Batch, Table, quoted
 from .arrays import MERGED, Cells, as_mask, empty_cells, holds, is_text, matching
 from .labels import MISSING_VALUES
 from .notation import (
@@ -28,6 +27,7 @@ from .notation import (
     is_numeric,
     shown_decimal_mark,
 )
+from .table import Batch, Table, quoted
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 

@@ -14,10 +14,10 @@ from ..cells.arrays import empty_cells, is_text, matching
 from ..cells.labels import label_text
 from ..cells.notation import is_mostly_numbers
 from ..cells.numbers import NumberReader
+from ..cells.table import Batch, Table, list_names, unnamed
+from ..layout import TableLayout, name_key
 from ..reading import Reading
 from ..sources.header import is_numeral
-from ..sources.table import Batch, Table, list_names, unnamed
-from .layout import TableLayout, name_key
 
 SIDE_HEADINGS = {
     "upper": ("limit", "upper", "upper limit", "upper_limit", "capacity", "max", "maximum", "group_upper"),

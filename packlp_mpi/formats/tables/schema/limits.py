@@ -12,12 +12,12 @@ from ..cells.arrays import empty_cells
 from ..cells.labels import label_text
 from ..cells.notation import look_like_numbers, shown_decimal_mark
 from ..cells.numbers import NumberReader
+from ..cells.table import Table, list_names
+from ..layout import Limit, Source, TableLayout, name_key
 from ..reading import Reading
 from ..sources.files import is_one_file
 from ..sources.header import Expected
 from ..sources.opening import SideTable, open_side_table
-from ..sources.table import Table, list_names
-from .layout import Limit, Source, TableLayout, name_key
 from .limit_columns import REMARKS, SIDES, columns_in_use, find_limit_columns
 
 RESOURCE_HEADINGS = ("resource", "name", "constraint", "row")

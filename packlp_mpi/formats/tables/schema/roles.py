@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from ....model.errors import InputError
 from ..cells.arrays import empty_cells
 from ..cells.notation import look_like_numbers, telling_rows
+from ..cells.table import Batch, Table, list_names, quoted
+from ..layout import TableLayout, name_key
 from ..reading import Notify
-from ..sources.table import Batch, Table, list_names, quoted
-from .layout import TableLayout, name_key
 
 # Cells of a column with no role that are looked at to tell numbers from text.
 SAMPLE_CELLS = 1000

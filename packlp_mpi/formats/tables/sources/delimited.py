@@ -23,10 +23,10 @@ import pyarrow.csv
 from ....model.errors import InputError
 from ...io.text import open_bytes, open_text
 from ..cells.arrays import Cells, Lines, plain_cells, trimmed
+from ..cells.table import Batch, Table, without_blank_lines
 from ..reading import Reading, Spread
 from .dialect import MAX_LINE_CHARACTERS, check_no_nul, find_encoding, find_header
 from .header import Expected
-from .table import Batch, Table, without_blank_lines
 
 PIECE_BYTES = 1 << 22
 # A wide table gets longer pieces, or the fixed cost of each column of a batch would take over.

@@ -13,10 +13,10 @@ from typing import IO
 
 from ....model.errors import InputError
 from ...io.text import marked_encoding, open_bytes, open_text, plain_suffix
+from ..cells.table import quoted
+from ..layout import name_key
 from ..reading import Reading
-from ..schema.layout import name_key
 from .header import MAX_HEADER_LINE, Expected, Header, best_header
-from .table import quoted
 
 MAX_LINE_CHARACTERS = 1 << 20
 WINDOWS_CODE_PAGE = "cp1252"

@@ -12,8 +12,8 @@ from urllib.parse import unquote
 from ....model.errors import InputError
 from ...io.text import plain_suffix
 from ...kinds import first_bytes, is_parquet
+from ..layout import Files, Frame, Source
 from ..reading import Notify
-from ..schema.layout import Files, Frame, Source
 
 _NO_VALUE = ("__HIVE_DEFAULT_PARTITION__", "NULL")
 # These keep files that are no longer part of the table, and only their logs say which.

@@ -1,25 +1,23 @@
-"""pandas, Polars and Arrow tables, in and out. Neither pandas nor Polars is imported unless it was passed."""
+"""pandas, Polars and Arrow tables as input. Neither pandas nor Polars is imported unless it was passed."""
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ....model.arrays import Array, Floats
 from ....model.errors import InputError
-from ..answers.kept_lines import free_of_x
 from ..cells.arrays import Cells, Lines, cell_text, plain_cells, whole
+from ..cells.table import INDEX_NAME, Batch, Table
+from ..layout import Frame
 from ..reading import Reading, Spread
-from ..schema.layout import Frame
 from .parquet import batch_rows
-from .table import INDEX_NAME, Batch, Table
 
 
-def _is_of(data: Any, library: str, *kinds: str) -> bool:
+def is_of(data: Any, library: str, *kinds: str) -> bool:
     module = sys.modules.get(library)
     return module is not None and isinstance(data, tuple(getattr(module, kind) for kind in kinds))
 
@@ -31,7 +29,7 @@ class FrameTable(Table):
         """An index without a name becomes a column only `with_index`, and if there is no column `id`."""
         self.source, self._reading = frame.name, reading
         data, levels = frame.data, 0
-        if _is_of(data, "pandas", "DataFrame", "Series"):
+        if is_of(data, "pandas", "DataFrame", "Series"):
             self._lines, levels = _from_pandas(data, with_index)
         else:
             self._lines = _from_arrow(frame)
@@ -55,7 +53,7 @@ class FrameTable(Table):
 
 def _from_arrow(frame: Frame) -> Lines:
     data = frame.data
-    if _is_of(data, "polars", "DataFrame", "LazyFrame"):
+    if is_of(data, "polars", "DataFrame", "LazyFrame"):
         data, text = data.lazy().collect(), sys.modules["polars"].String
         wide = {name: text for name, kind in data.schema.items() if str(kind).endswith("Int128")}
         return data.cast(wide).to_arrow()  # which has no such integers
@@ -95,50 +93,9 @@ def _from_series(values: Any) -> Cells:
 
 def check_alignment(data: Any, name: str, values: Any) -> None:
     """pandas would match a Series by its index, where the solver goes by position."""
-    is_indexed = _is_of(data, "pandas", "DataFrame") and _is_of(values, "pandas", "Series")
+    is_indexed = is_of(data, "pandas", "DataFrame") and is_of(values, "pandas", "Series")
     if is_indexed and not values.index.equals(data.index) and set(data.index) <= set(values.index):
         raise InputError(
             f"{name} has its index in another order than the items; pass {name}.loc[items.index] to match "
             f"them by index, or {name}.to_numpy() to match them by position"
         )
-
-
-def with_x(data: Any, x: Floats | None) -> Any:
-    """A copy of the table with the column x, which is missing values if there is no answer."""
-    is_polars = _is_of(data, "polars", "DataFrame", "LazyFrame")
-    data = data.lazy().collect() if is_polars else data
-    is_pandas = _is_of(data, "pandas", "DataFrame")
-    names = list(data.columns if is_pandas or is_polars else data.schema.names)
-    renamed = dict(zip(names, free_of_x(names), strict=True))
-    if is_pandas:
-        return data.rename(columns=renamed).assign(x=np.nan if x is None else x)
-    cells = pa.nulls(len(data), pa.float64()) if x is None else pa.array(x)
-    if is_polars:
-        return data.rename(renamed).with_columns(x=sys.modules["polars"].from_arrow(cells))
-    return data.rename_columns(list(renamed.values())).append_column("x", cells)
-
-
-def table_like(data: Any, columns: Mapping[str, Array]) -> Any:
-    """A table of the same library as `data`."""
-    if _is_of(data, "pandas", "DataFrame"):
-        return sys.modules["pandas"].DataFrame(columns)
-    lines = pa.table({name: pa.array(values, from_pandas=True) for name, values in columns.items()})
-    return (
-        sys.modules["polars"].from_arrow(lines) if _is_of(data, "polars", "DataFrame", "LazyFrame") else lines
-    )
-
-
-def column_of(data: Any, name: str) -> list[Any]:
-    column = data[name]
-    return list(column.to_pylist() if isinstance(data, pa.Table) else column.to_list())
-
-
-def concatenated(batches: list[Lines]) -> Lines:
-    """A column whose type differs between the files of a table becomes text."""
-    fields = [
-        field
-        if all(batch.schema.field(place).type == field.type for batch in batches)
-        else field.with_type(pa.string())
-        for place, field in enumerate(batches[0].schema)
-    ]
-    return pa.concat_tables([batch.cast(pa.schema(fields)) for batch in batches])

@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
-from ..schema.layout import name_key
+from ..layout import name_key
 
 # The header is looked for among this many lines.
 MAX_HEADER_LINE = 100

@@ -9,13 +9,13 @@ from pathlib import Path
 
 from ....model.errors import InputError
 from ...kinds import is_parquet, is_workbook, refuse_other_kinds
+from ..cells.table import Batch, Table, list_names
+from ..layout import Frame, Source, TableLayout
 from ..reading import Reading
-from ..schema.layout import Frame, Source, TableLayout
 from .delimited import DelimitedTable
 from .files import find_parts, is_one_file
 from .header import Expected
 from .parts import PartedTable
-from .table import Batch, Table, list_names
 
 
 def open_table(

@@ -14,8 +14,8 @@ import pyarrow.parquet
 
 from ....model.errors import InputError
 from ..cells.arrays import plain_cells
+from ..cells.table import INDEX_NAME, MAX_ITEMS, Batch, Table
 from ..reading import Reading, Spread
-from .table import INDEX_NAME, MAX_ITEMS, Batch, Table
 
 BATCH_CELLS = 1 << 20
 MIN_BATCH_ROWS = 512

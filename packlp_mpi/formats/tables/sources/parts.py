@@ -8,10 +8,10 @@ from pathlib import Path
 import pyarrow as pa
 
 from ....model.errors import InputError
+from ..cells.table import Batch, Table, list_names
+from ..layout import name_key
 from ..reading import Spread
-from ..schema.layout import name_key
 from .files import Part
-from .table import Batch, Table, list_names
 
 # A line is known by its part's number, above these bits of its number within the part.
 LINE_BITS = 40

@@ -14,13 +14,13 @@ import numpy as np
 import pyarrow as pa
 
 from ....model.errors import InputError
+from ...io.dependency import require
 from ..cells.arrays import MERGED, NO_THOUSANDS, Cells, cell_text, trimmed
-from ..dependency import require
+from ..cells.table import Batch, Table, list_names
+from ..layout import name_key
 from ..reading import Reading, Spread
-from ..schema.layout import name_key
 from .header import MAX_HEADER_LINE, Expected, Header, best_header
 from .sheet_xml import hidden_facts
-from .table import Batch, Table, list_names
 
 # A sheet is read whole, and each cell is a Python object for a moment.
 CELL_BYTES = 80

@@ -10,9 +10,9 @@ import numpy as np
 
 from ....model.arrays import Integers, Mask
 from ....model.errors import InputError
-from ..cells.arrays import Cells, empty_cells
+from ..layout import name_key
 from ..reading import Spread
-from ..schema.layout import name_key
+from .arrays import Cells, empty_cells
 
 # Lines are numbered in 32 bits while they are sorted.
 MAX_ITEMS = 1_000_000_000

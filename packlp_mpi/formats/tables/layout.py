@@ -9,13 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from ....model.errors import InputError
+from ...model.errors import InputError
 
 if TYPE_CHECKING:
-    from ....model.problem import Sense
-
-TABLE_SUFFIXES = (".csv", ".tsv", ".parquet")
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".ods")
+    from ...model.problem import Sense
 
 # Soft hyphens, spaces of no width, marks of direction, and the byte-order marks of joined files.
 INVISIBLE = "[\u00ad\u061c\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufe0e\ufe0f\ufeff]"
