@@ -39,6 +39,12 @@ def solve(
     row_names: Sequence[str] | None = None,
     column_names: Sequence[str] | None = None,
     integer: ArrayLike = False,
+    ridge: ArrayLike = 0.0,
+    target: ArrayLike = 0.0,
+    entropy: ArrayLike = 0.0,
+    prior: ArrayLike = 1.0,
+    utility: ArrayLike = 0.0,
+    utility_power: float = 0.0,
     gap: float | None = None,
     refine: bool = True,
     crossover: bool = True,
@@ -60,6 +66,7 @@ def solve(
     file format, and the others as the options of `packlp solve`; `memory` is bytes, or a size such as "2G".
     `group` holds numbers or text, in any order; with text, the groups' limits may be dictionaries.
     `integer` is True for whole numbers throughout, or one flag for each column.
+    `ridge`, `entropy` and `utility` weigh concave terms of the objective: one number, or one for each column.
 
     With an mpi4py communicator `comm` the call is collective. Each rank passes its own columns, and the same
     rows and options; it gets its own part of `x`, and the same of everything else. An error on one rank is
@@ -77,6 +84,8 @@ def solve(
         problem = problem_from_arrays(
             c, A, b, sense=sense, b_lower=b_lower, lower=lower, upper=upper, offset=offset,
             row_names=row_names, column_names=column_names, integer=integer, **groups,
+            ridge=ridge, target=target, entropy=entropy, prior=prior, utility=utility,
+            utility_power=utility_power,
         )  # fmt: skip
         problem = with_groups_adjacent(replace(problem, group_names=group_names), ranks)
         # One rank's flags may all be 0 while another's are not.

@@ -50,7 +50,7 @@ def read_problem(
         warn_of(notices)
         problem = source.problem
         matrix = problem.matrix.read(0, problem.columns)
-        parts = {name: getattr(problem, name) for name in _OPTIONAL}
+        parts = {name: getattr(problem, name) for name in _OPTIONAL} | problem.extensions
         return {
             "c": problem.c[:],
             "A": matrix.array if isinstance(matrix, DenseMatrix) else matrix.scipy,
@@ -84,12 +84,20 @@ def write_problem(
     row_names: Sequence[str] | None = None,
     column_names: Sequence[str] | None = None,
     integer: ArrayLike = False,
+    ridge: ArrayLike = 0.0,
+    target: ArrayLike = 0.0,
+    entropy: ArrayLike = 0.0,
+    prior: ArrayLike = 1.0,
+    utility: ArrayLike = 0.0,
+    utility_power: float = 0.0,
 ) -> None:
     """Write the problem that `solve` would take, as HDF5 or MPS: the name ends in `.h5` or `.mps`."""
     problem = problem_from_arrays(
         c, A, b, sense=sense, b_lower=b_lower, lower=lower, upper=upper, offset=offset, integer=integer,
         group=group, group_lower=group_lower, group_upper=group_upper,
         row_names=row_names, column_names=column_names,
+        ridge=ridge, target=target, entropy=entropy, prior=prior, utility=utility,
+        utility_power=utility_power,
     )  # fmt: skip
     write = writer_of_problem(Path(path))
     check_output(Path(path))

@@ -112,7 +112,7 @@ def with_groups_adjacent(problem: Problem, ranks: Ranks) -> Problem:
         return problem
     assert isinstance(problem.matrix, DenseMatrix | SparseMatrix)
     parts = {part.name: getattr(problem, part.name) for part in fields(problem)}
-    for name in ("c", "lower", "upper", "group", "integer", "column_names"):
+    for name in ("c", "lower", "upper", "group", "integer", "column_names", *problem.vectors_per("column")):
         parts[name] = parts[name][order] if np.ndim(parts[name]) else parts[name]
     parts["matrix"] = problem.matrix.take(order)
     return Gathered(**parts, order=order, first=first)

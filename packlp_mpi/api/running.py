@@ -18,12 +18,15 @@ from ..method.passes.working_set import unpacked
 from ..method.state.watch import Watch
 from ..model.arrays import Floats
 from ..model.errors import InputError
+from ..model.extensions import EXTENSIONS
 from ..model.options import Options
 from ..model.problem import Problem, real_vector
 from ..model.solution import Solution
 from ..parallel.ranks import Ranks
 from ..parallel.resources import thread_count
 from ..report.progress import Printer
+
+_SAME_ON_ALL_RANKS = [name for name, part in EXTENSIONS.items() if part.per in ("row", "problem")]
 
 
 def start_watch(ranks: Ranks, options: Options, verbose: bool) -> Watch:
@@ -90,6 +93,7 @@ def check_agreement(ranks: Ranks, problem: Problem, options: Options, prices: Fl
         "start": None if prices is None else _digest(prices),
         "sense": problem.sense,
         "offset": problem.offset,
+        **{name: _digest(np.asarray(getattr(problem, name))) for name in _SAME_ON_ALL_RANKS},
         **vars(replace(options, solver=solver, time_limit=None)),
     }
     for name, value in ranks.decide(lambda: shared).items():

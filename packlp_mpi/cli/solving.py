@@ -180,7 +180,8 @@ def _provenance(invocation: Invocation, share: Share, options: Options) -> dict[
 def _header(invocation: Invocation, share: Share, options: Options) -> str:
     problem, size = share.problem, invocation.ranks.size
     goal = f"{problem.sense}imise{', partly' * problem.is_mixed}{' in whole numbers' * options.integer}"
-    goal += ", with groups" * (problem.group is not None)
+    if parts := ["groups"] * (problem.group is not None) + problem.terms:
+        goal += f", with {', '.join(parts)}"
     mpi = f"MPI library {invocation.library}" if size > 1 else "MPI not started"
     place = "streamed from the file" if share.streamed else "in memory"
     return (

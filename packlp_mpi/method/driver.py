@@ -69,6 +69,8 @@ def solve_block(
 ) -> Report:
     """Solve the problem of which `block` is this rank's share. `start` holds prices, or NaN. Collective."""
     problem, began = share.problem, time.perf_counter()
+    if problem.has_column_terms:
+        raise problem.error(f"{' and '.join(problem.terms)} cannot be solved yet")
     keep_freed_memory(share.plan)
     stored = keeper.stored if keeper else None
     fingerprint = Fingerprint(problem) if keeper else None

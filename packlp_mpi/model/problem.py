@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array, Floats, Integers, Mask, Vector
 from .errors import InputError
+from .extensions import COLUMN_TERMS, EXTENSIONS
 from .matrix import DenseMatrix, Matrix, SparseMatrix
 
 Sense = Literal["max", "min"]
@@ -30,7 +31,10 @@ class MatrixSource(Protocol):
 
 @dataclass(frozen=True)
 class Problem:
-    """Optimise c'x + offset with b_lower <= A x <= b, lower <= x <= upper, and limits on groups."""
+    """Optimise c'x + offset with b_lower <= A x <= b, lower <= x <= upper, and limits on groups.
+
+    The last fields are the `EXTENSIONS`. Those with an entry for each row are in memory.
+    """
 
     c: Vector
     matrix: MatrixSource
@@ -49,6 +53,12 @@ class Problem:
     group_names: Vector | None = None
     source: str = ""  # the file that messages name
     row_numbers: Integers | None = None  # in that file, if some of its rows became groups
+    ridge: Vector | float = 0.0
+    target: Vector | float = 0.0
+    entropy: Vector | float = 0.0
+    prior: Vector | float = 1.0
+    utility: Vector | float = 0.0
+    utility_power: float = 0.0
 
     def __post_init__(self) -> None:
         self._check_lengths()
@@ -57,6 +67,8 @@ class Problem:
             raise self.error(f"sense is {self.sense!r}; it must be 'max' or 'min'")
         if not np.isfinite(self.offset):
             raise self.error(f"offset is {self.offset}; it must be a finite number")
+        if not self.utility_power < 1:
+            raise self.error(f"utility_power is {self.utility_power:g}; it must be below 1")
 
     @property
     def rows(self) -> int:
@@ -70,6 +82,33 @@ class Problem:
     def sign(self) -> float:
         """The factor that turns the objective into one to maximise."""
         return 1.0 if self.sense == "max" else -1.0
+
+    @property
+    def extensions(self) -> dict[str, Vector | float]:
+        """Those that are stated, by name."""
+        parts = {name: getattr(self, name) for name in EXTENSIONS}
+        return {
+            name: part
+            for name, part in parts.items()
+            if not (isinstance(part, float | int) and part == EXTENSIONS[name].default)
+        }
+
+    @property
+    def terms(self) -> list[str]:
+        """The names of the extensions that have an effect by themselves."""
+        return [name for name in self.extensions if not EXTENSIONS[name].qualifies]
+
+    @property
+    def has_column_terms(self) -> bool:
+        return any(name in COLUMN_TERMS for name in self.extensions)
+
+    def vectors_per(self, thing: str) -> dict[str, Vector]:
+        """The extensions that are vectors with an entry for each "column", or for each "row"."""
+        return {
+            name: part
+            for name, part in self.extensions.items()
+            if EXTENSIONS[name].per == thing and not isinstance(part, float | int)
+        }
 
     @property
     def has_integers(self) -> bool:
@@ -113,13 +152,14 @@ class Problem:
             raise self.error(
                 f"A has shape {self.matrix.shape}, but b has {self.rows} entries and c has {self.columns}"
             )
-        by_row = {"b_lower": self.b_lower, "row_names": self.row_names}
+        by_row = {"b_lower": self.b_lower, "row_names": self.row_names, **self.vectors_per("row")}
         by_column = {
             "lower": self.lower,
             "upper": self.upper,
             "group": self.group,
             "integer": self.integer,
             "column_names": self.column_names,
+            **self.vectors_per("column"),
         }
         for parts, model, length in ((by_row, "b", self.rows), (by_column, "c", self.columns)):
             for name, part in parts.items():
@@ -169,6 +209,7 @@ def problem_from_arrays(
     row_names: Sequence[str] | None = None,
     column_names: Sequence[str] | Array | None = None,
     source: str = "",
+    **extensions: ArrayLike | None,
 ) -> Problem:
     """Wrap NumPy or SciPy data, copying only what is not in a usable layout."""
     prefix = f"{source}: " if source else ""
@@ -180,6 +221,11 @@ def problem_from_arrays(
         array = vector(name, values)
         return float(array[0]) if np.ndim(values) == 0 else array
 
+    stated: dict[str, Any] = {
+        name: extension_from(name, vector(name, part), prefix, is_number=np.ndim(part) == 0)
+        for name, part in extensions.items()
+        if part is not None
+    }
     limits = vector("b", b).astype(np.float64)
     floors = vector_or_number("b_lower", -np.inf if b_lower is None else b_lower)
     flags = vector_or_number("integer", integer)
@@ -201,11 +247,22 @@ def problem_from_arrays(
         row_names=None if row_names is None else [str(name) for name in row_names],
         column_names=None if column_names is None else np.asarray(column_names, dtype=object),
         source=source,
+        **stated,
     )
     if not problem.is_mixed:
         return problem
     whole = problem.integer_in(range(problem.columns))
     return replace(problem, integer=whole if whole.any() and not whole.all() else bool(whole.any()))
+
+
+def extension_from(name: str, values: Vector, prefix: str, *, is_number: bool) -> Vector | float:
+    """An extension in the form that `Problem` holds it. `prefix` begins a message."""
+    per = EXTENSIONS[name].per
+    if per == "problem" and len(values) != 1:
+        raise InputError(f"{prefix}{name} has {len(values)} entries; it must be one number")
+    if is_number or per == "problem":
+        return float(values[:][0])
+    return values[:].astype(np.float64) if per == "row" else values
 
 
 def real_vector(name: str, values: ArrayLike) -> Array:

@@ -266,7 +266,7 @@ BAD = {
     "/sense would be ignored": {"parts": {"sense": "min"}},
     "the attribute integer is 'no'": {"attributes": {"integer": "no"}},
     "sense is 'maximum'": {"attributes": {"sense": "maximum"}},
-    "version 2 is newer": {"attributes": {"format": "packlp-problem", "version": 2}},
+    "version 3 is newer": {"attributes": {"format": "packlp-problem", "version": 3}},
     "this is a packlp-solution file": {"attributes": {"format": "packlp-solution"}},
 }
 # Those that the last rank alone can see, and one that all see.

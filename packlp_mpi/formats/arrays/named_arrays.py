@@ -11,12 +11,13 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.errors import InputError
+from ...model.extensions import EXTENSIONS
 from ...model.problem import Problem, check_sparse_layout, problem_from_arrays
 from ..io.size_limits import check_counts, check_memory
 
-_BOUNDS = ("b_lower", "lower", "upper", "group_lower", "group_upper")
+_NUMBER_OR_VECTOR = ("b_lower", "lower", "upper", "group_lower", "group_upper", *EXTENSIONS)
 _NAME_LISTS = ("row_names", "column_names", "group_names")
-PARTS = ("c", "A", "b", *_BOUNDS, "group", *_NAME_LISTS, "sense", "offset", "integer", "axes")
+PARTS = ("c", "A", "b", *_NUMBER_OR_VECTOR, "group", *_NAME_LISTS, "sense", "offset", "integer", "axes")
 # What linprog's users call parts of a problem. To pass over one would be to solve another problem.
 _OTHER_NAMES = {
     "lb": "name it lower",
@@ -95,7 +96,7 @@ def problem_from_parts(path: Path, parts: Mapping[str, Array | Compressed]) -> P
     check_counts(path, rows=arrays["b"].size, columns=arrays["c"].size)
     options: dict[str, Any] = {
         name: arrays[name].reshape(()) if arrays[name].size == 1 else arrays[name]
-        for name in _BOUNDS
+        for name in _NUMBER_OR_VECTOR
         if name in arrays
     }
     names = {name: _texts(f"{path}: {name}", arrays[name]) for name in _NAME_LISTS if name in arrays}

@@ -24,8 +24,11 @@ from .opening import follow, is_written_here, open_hdf5
 from .ranges import RangeReader, Stretch, whole_chunk
 from .storage import Shards, files_of, storage_checks
 
-FORMAT_VERSION = 1
 PROBLEM = "packlp-problem"
+# A file gets the first version unless it needs more, so that older releases read what they can.
+FIRST_VERSION = 1
+# A problem with extensions, which the first version's readers would pass over.
+EXTENDED_VERSION = 2
 # Data sets from this size up are aligned, by default to a cache line, so that they can be mapped.
 ALIGNED_FROM, CACHE_LINE = 1 << 16, 64
 
@@ -81,10 +84,11 @@ def _check_format(path: Path, file: Any, kinds: Sequence[str]) -> None:
     if str(kind).startswith("packlp-") and kind not in kinds:
         raise InputError(f"{path}: this is a {kind} file, where a {kinds[0]} file is needed")
     version = attribute(file, "version", 1)
-    if not str(version).replace(".", "", 1).isdigit() or float(version) > FORMAT_VERSION:
+    newest = EXTENDED_VERSION if (kind if kind in kinds else kinds[0]) == PROBLEM else FIRST_VERSION
+    if not str(version).replace(".", "", 1).isdigit() or float(version) > newest:
         raise InputError(
             f"{path}: {kind} version {version} is newer than this packlp reads "
-            f"(version {FORMAT_VERSION}); upgrade packlp"
+            f"(version {newest}); upgrade packlp"
         )
 
 
@@ -95,7 +99,7 @@ def create_file(path: Path, kind: str, alignment: int = CACHE_LINE) -> Iterator[
     access.set_alignment(ALIGNED_FROM, alignment)
     with _closing(h5py.h5f.create(os.fsencode(path), h5py.h5f.ACC_TRUNC, fapl=access)) as file:
         file.attrs["format"] = kind
-        file.attrs["version"] = FORMAT_VERSION
+        file.attrs["version"] = FIRST_VERSION
         yield file
 
 

@@ -12,8 +12,9 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.errors import InputError
+from ...model.extensions import EXTENSIONS
 from ...model.matrix import DenseMatrix, SparseMatrix
-from ...model.problem import MatrixSource, Problem, check_sparse_layout
+from ...model.problem import MatrixSource, Problem, check_sparse_layout, extension_from
 from ...parallel.ranks import Ranks
 from ..arrays.named_arrays import check_no_stray_parts
 from .access import Access
@@ -24,6 +25,7 @@ from .storage import files_of
 _PARTS = (
     *("c", "b", "A", "A/data", "A/indices", "A/indptr", "A/ir", "A/jc", "b_lower", "lower", "upper"),
     *("group", "group_lower", "group_upper", "integer", "row_names", "column_names", "group_names"),
+    *EXTENSIONS,
 )
 
 
@@ -178,6 +180,13 @@ def _describe(file: Any, source: str, access: Access) -> Problem:
             raise InputError(f"{source}: the attribute {name} is {value!r}; it must be a number")
     # Releases that know no mix of whole and continuous variables refuse a file with /integer.
     flags = vector_or_number("integer", float(bool(integer)))
+    extensions: dict[str, Any] = {}
+    for name in EXTENSIONS:
+        part = optional(name)
+        if part is not None:
+            extensions[name] = extension_from(name, part, f"{source}: /", is_number=len(part) == 1)
+        elif name in file.attrs:
+            raise InputError(f"{source}: the attribute {name} would be ignored; make it the data set /{name}")
     return Problem(
         c=c,
         matrix=matrix,
@@ -195,4 +204,5 @@ def _describe(file: Any, source: str, access: Access) -> Problem:
         column_names=optional("column_names", text=True),
         group_names=optional("group_names", text=True),
         source=source,
+        **extensions,
     )

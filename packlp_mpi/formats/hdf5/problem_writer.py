@@ -11,10 +11,11 @@ import h5py
 import numpy as np
 
 from ...model.arrays import Array, Floats, Vector
+from ...model.extensions import EXTENSIONS
 from ...model.matrix import DenseMatrix, Matrix
 from ...model.problem import Problem, Sense
 from ..io.atomic import replacing
-from .datasets import PROBLEM, create_file
+from .datasets import EXTENDED_VERSION, PROBLEM, create_file
 
 # Entries in a chunk of a data set whose length is not known ahead, and in one copied piece.
 CHUNK_ENTRIES = 1 << 17
@@ -32,7 +33,7 @@ class ProblemWriter:
         self._entries = 0
 
     def add_columns(self, c: Array, matrix: Matrix, **per_column: Array) -> None:
-        """Append columns. `per_column` may hold `lower`, `upper`, `group` and `column_names`."""
+        """Append columns. `per_column` may hold `lower`, `upper`, `group`, `column_names` and extensions."""
         for name, values in {"c": c, **per_column}.items():
             self._put(name, values, self._written, self._columns)
         if isinstance(matrix, DenseMatrix):
@@ -67,7 +68,7 @@ class ProblemWriter:
         integer: Vector | bool = False,
         **parts: Vector | float | None,
     ) -> None:
-        """`parts` may hold `group_lower`, `group_upper`, `group_names`, and a scalar `lower` or `upper`."""
+        """`parts` may hold `group_lower`, `group_upper`, `group_names`, scalar bounds and extensions."""
         if self._written != self._columns:
             raise AssertionError(f"{self._written} of {self._columns} columns were written")
         if self._entries and self._expected_entries not in (None, self._entries):
@@ -86,6 +87,8 @@ class ProblemWriter:
                 for start in range(0, max(len(part), 1), PIECE_ENTRIES):
                     self._put(name, part[start : start + PIECE_ENTRIES], start, len(part))
         self._file.attrs.update(sense=sense, offset=offset, integer=int(integer is True))
+        if any(name in self._file for name in EXTENSIONS):
+            self._file.attrs["version"] = EXTENDED_VERSION
 
     def _put(self, name: str, values: Array, start: int, length: int | None) -> None:
         if values.dtype == bool and name == "integer":  # HDF5 has no such type of its own
@@ -120,8 +123,10 @@ def writing_problem(path: Path, columns: int, entries: int | None = None) -> Ite
 def write_problem(path: Path, problem: Problem) -> None:
     """Copy a whole problem, without holding more than a piece of it."""
     parts = {name: getattr(problem, name) for name in ("lower", "upper", "group", "column_names")}
-    numbers = {name: part for name, part in parts.items() if isinstance(part, float | int)}
+    numbers: dict[str, Any] = {name: part for name, part in parts.items() if isinstance(part, float | int)}
     vectors = {name: part for name, part in parts.items() if part is not None and name not in numbers}
+    vectors |= problem.vectors_per("column")
+    numbers |= {name: part for name, part in problem.extensions.items() if name not in vectors}
     if problem.group is not None:
         numbers |= {name: getattr(problem, name) for name in ("group_lower", "group_upper", "group_names")}
     entries = problem.matrix.entries_before(problem.columns)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -62,6 +63,7 @@ def find_groups(problem: Problem) -> tuple[Problem, Rearrangement]:
     order, group, group_rows = _adjacent_order(entries.in_rows(chosen), problem.rows, problem.columns)
     kept_rows = np.flatnonzero(~chosen)
     names = None if problem.row_names is None else np.array(problem.row_names, dtype=object)
+    moved: dict[str, Any] = {name: part[:][order] for name, part in problem.vectors_per("column").items()}
     grouped = replace(
         problem,
         c=problem.c[:][order],
@@ -77,6 +79,7 @@ def find_groups(problem: Problem) -> tuple[Problem, Rearrangement]:
         row_names=None if names is None else names[kept_rows].tolist(),
         column_names=None if problem.column_names is None else problem.column_names[:][order],
         group_names=None if names is None else names[group_rows],
+        **moved,
     )
     return grouped, Rearrangement(order, kept_rows, group_rows, coefficient[group_rows])
 

@@ -18,6 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from ...model.arrays import Array, Floats, Integers, Mask, Vector, spread_out
+from ...model.errors import InputError
 from ...model.matrix import in_float64
 from ...model.problem import Problem
 from ..io.atomic import replacing
@@ -46,6 +47,8 @@ class _Rows:
 
 def write_mps(path: Path, problem: Problem) -> None:
     """Write a problem, compressed if the name ends in .gz, .xz or .bz2. Groups become rows."""
+    if terms := problem.terms:
+        raise InputError(f"{path}: MPS cannot hold the problem's {' and '.join(terms)}; write it as .h5")
     check_counts(path, columns=problem.columns)
     check_memory(path, (problem.columns + problem.rows) * MEMORY_PER_NAME, "the problem is too large for MPS")
     with replacing(path) as temporary, temporary.open("wb") as file, _packing(path, file) as packed:

@@ -91,6 +91,8 @@ def _cone_of(domain: Domain) -> Domain:
 def verify(problem: Problem, block: Block, ranks: Ranks, stored: Stored) -> Verdict:
     """One pass. Collective."""
     claim, vectors, zero = stored.summary, stored.vectors, np.zeros(problem.rows)
+    if problem.has_column_terms:
+        raise problem.error(f"{' and '.join(problem.terms)} cannot be solved yet")
     _check_shapes(problem, stored)
     limits = Limits(problem.b_lower, problem.b)
     prices = zero if claim.prices is None else problem.sign * claim.prices + 0.0

@@ -1,0 +1,31 @@
+"""The parts of a problem that go beyond a linear program with groups. They make its file version 2.
+
+Each is a field of `Problem`, a keyword of `solve` and a data set of the same name. Whatever copies, reorders,
+reads or writes a problem goes by this table, so none of them can lose a part.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Extension:
+    """One number, or a vector with an entry for each thing that `per` names."""
+
+    per: Literal["column", "row", "subgroup", "problem"]
+    default: float  # what stands for its absence
+    qualifies: tuple[str, ...] = ()  # the parts without which it has no effect
+
+
+EXTENSIONS = {
+    "ridge": Extension("column", 0.0),
+    "target": Extension("column", 0.0, qualifies=("ridge",)),
+    "entropy": Extension("column", 0.0),
+    "prior": Extension("column", 1.0, qualifies=("entropy",)),
+    "utility": Extension("column", 0.0),
+    "utility_power": Extension("problem", 0.0, qualifies=("utility", "row_utility")),
+}
+# The weights of the concave terms of single columns.
+COLUMN_TERMS = ("ridge", "entropy", "utility")
