@@ -10,7 +10,10 @@ import pytest
 import packlp_mpi
 
 ROOT = Path(packlp_mpi.__file__).parent
-LAYERS = "cli api method instances report formats blackboxes highs linalg kernels model parallel".split()  # noqa: SIM905
+LAYERS = [
+    *("cli", "api", "planning", "method", "instances", "report", "formats"),
+    *("blackboxes", "highs", "linalg", "kernels", "model", "parallel"),
+]
 
 
 def imports_of(path):

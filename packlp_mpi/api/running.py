@@ -11,8 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..blackboxes.registry import find_solver
-from ..method.driver import solve_block
 from ..method.passes.share import plan_share
 from ..method.passes.working_set import unpacked
 from ..method.state.watch import Watch
@@ -24,6 +22,8 @@ from ..model.problem import Problem, real_vector
 from ..model.solution import Solution
 from ..parallel.ranks import Ranks
 from ..parallel.resources import thread_count
+from ..planning.runner import Runner, Task
+from ..planning.solving import solve_stated
 from ..report.progress import Printer
 
 _SAME_ON_ALL_RANKS = [name for name, part in EXTENSIONS.items() if part.per in ("row", "problem")]
@@ -38,9 +38,9 @@ def solve_share(
 ) -> Solution:
     """With `own_columns`, `problem` holds this rank's columns alone. x is this rank's part. Collective."""
     share = plan_share(problem, ranks, options.memory, own_columns=own_columns)
-    block = share.load(Watch())
-    block.pulse = watch.pulse
-    report = solve_block(share, block, ranks, options, find_solver(options.solver), watch, start)
+    say = watch.watcher.note if isinstance(watch.watcher, Printer) else lambda text: None
+    runner = Runner(share, ranks, watch, own_columns=own_columns, say=say)
+    report = solve_stated(runner, Task(problem, options, start))
     vectors = {name: unpacked(packs) for name, packs in report.vectors.items()}
     return replace(report.summary, x=vectors.get("x"), primal_ray=vectors.get("primal_ray"))
 

@@ -17,7 +17,6 @@ from ..formats.inputs import Input, Request, open_input
 from ..formats.io.atomic import check_output
 from ..formats.outputs import Outputs, is_export, write_outputs
 from ..formats.start import start_prices
-from ..method.driver import solve_block
 from ..method.passes.share import Share, plan_share
 from ..method.state.outcome import empty_report
 from ..method.state.watch import Watch
@@ -25,6 +24,8 @@ from ..model.errors import InputError
 from ..model.options import Options, format_size, parse_size
 from ..model.solution import Report, Solution
 from ..parallel.ranks import Stopped
+from ..planning.runner import Runner, Task
+from ..planning.solving import solve_stated
 from ..report.summary import Seconds, as_json, as_text
 from ..version import VERSION
 from .invocation import Invocation
@@ -37,7 +38,7 @@ def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
     ranks, printer = invocation.ranks, invocation.printer
     options, request = _options(arguments), invocation.request(arguments)
     clones, first = options.race(ranks.size)
-    solver = find_solver(options.solver)
+    find_solver(options.solver)  # a wrong name is refused before anything is read
     outputs = Outputs.named(arguments.output, arguments.rows_output)
     resuming = ranks.decide(lambda: _check_paths(request, outputs, arguments.checkpoint))
     watch = Watch(printer, options.time_limit, invocation.signals.received, invocation.began)
@@ -75,14 +76,9 @@ def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
             if resuming:
                 files.enter_context(keeper.resuming())
         printer.say(_header(invocation, share, options))
-        try:
-            with ranks.together():
-                block = share.load(watch)
-        except Stopped as stop:
-            solving, report = time.perf_counter(), empty_report(str(stop), problem.sense)
-        else:
-            solving = time.perf_counter()
-            report = solve_block(share, block, ranks, options, solver, watch, start, keeper)
+        runner, opened = Runner(share, ranks, watch, keeper, say=printer.note), time.perf_counter()
+        report = solve_stated(runner, Task(problem, options, start))
+        solving = opened + runner.seconds_reading
         share.check_unchanged(ranks)
         writing = time.perf_counter()
         written = _write(invocation, outputs, source, share, report, context)
