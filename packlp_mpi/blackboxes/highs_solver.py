@@ -8,9 +8,8 @@ import numpy as np
 
 from ..highs.binding import Highs, Program
 from ..model.arrays import Floats
+from ..model.ends import INFINITE
 from .protocol import Sample
-
-_NO_LIMIT = 1e20  # what HiGHS takes as infinite
 
 
 class HighsSolver:
@@ -25,7 +24,7 @@ class HighsSolver:
             self._options["kkt_tolerance"] = 1e-4
 
     def solve(self, sample: Sample) -> Floats:
-        if (sample.b >= _NO_LIMIT).all() and (sample.b_lower <= -_NO_LIMIT).all():
+        if (sample.b >= INFINITE).all() and (sample.b_lower <= -INFINITE).all():
             return np.zeros(len(sample.b))  # the interior point method fails on a program without limits
         if sample.warm_start is None:
             program = Program(sample.c, sample._matrix, sample.b_lower, sample.b, sample.lower, sample.upper)

@@ -16,7 +16,8 @@ FEASIBILITY_TOLERANCE = 1e-9
 GAP_ALLOWANCE = 1e-12
 # On a column with no upper bound, a reduced value below this share of its terms' sizes counts as 0.
 REDUCED_VALUE_ALLOWANCE = 1e-9
-# A bound this large stands for none. Towards it, a reduced value that is mere rounding counts as 0.
+# A bound this large still holds, but says nothing of the size of x. Towards it, a reduced value that is mere
+# rounding counts as 0. For bounds that stand for none, see `ends.py`.
 HUGE_BOUND, ROUNDING_ALLOWANCE = 1e9, 1e-13
 # `optimal` is said only at or below this gap.
 OPTIMAL_GAP = 1e-7
@@ -33,6 +34,33 @@ def relative_gap(objective: float, bound: float, size: float) -> float:
     if not math.isfinite(difference):
         return math.inf
     return 0.0 if difference <= GAP_ALLOWANCE * size else difference / max(abs(bound), abs(objective))
+
+
+@dataclass(frozen=True)
+class ObjectiveScale:
+    """What a gap is measured against, besides the two values themselves."""
+
+    offset: float = 0.0  # the objective's constant, as for maximising
+    unit: float = math.inf  # the size of an average c_j
+
+    def constant_at(self, value: float) -> float:
+        """The offset, if it brings that value nearer to 0: it may widen a gap, but never hide one."""
+        return self.offset if abs(value + self.offset) < abs(value) else 0.0
+
+    def size_of(self, value: float) -> float:
+        """What a gap at that value is a share of."""
+        return abs(value + self.constant_at(value))
+
+    def gap(self, objective: float, bound: float, objective_terms: float, bound_terms: float) -> float:
+        """The last two are the summed sizes of each number's terms.
+
+        Huge terms that cancel in the bound cannot excuse a difference that shows in the objective.
+        """
+        visible = OPTIMAL_GAP * max(objective_terms, self.unit or math.inf)
+        terms = min(objective_terms + bound_terms, visible / GAP_ALLOWANCE)
+        if not 0 < (gap := relative_gap(objective, bound, terms)) < math.inf:
+            return gap
+        return max(gap, relative_gap(objective + self.offset, bound + self.offset, terms))
 
 
 @dataclass(frozen=True)
@@ -61,7 +89,7 @@ class Limits:
 
     @cached_property
     def sizes(self) -> Floats:
-        """The larger finite limit of each row, in size; but not one so huge that it stands for none."""
+        """The larger finite limit of each row, in size; but not one that is huge beside the other."""
         both = np.abs([self.lower, self.upper])
         finite = np.where(np.isfinite(both), both, 0.0)
         smaller, larger = finite.min(axis=0), finite.max(axis=0)

@@ -9,6 +9,7 @@ import numpy as np
 from .arrays import Array, Floats, Integers, Vector, spread_out
 from .columns import Columns
 from .domain import Domain
+from .ends import read_bounds
 from .groups import Groups
 from .matrix import DenseMatrix, in_float64
 from .partition import COLUMN_OVERHEAD
@@ -21,8 +22,6 @@ TILE_COLUMNS = 40_000
 CUT_CHOICES = 200
 # Group limits are looked up in reads of at most this many.
 LOOKUP_WINDOW = 1 << 20
-# People write the largest float for no bound. Nothing could be computed with one so large.
-NO_BOUND = 1e300
 
 
 def read_columns(problem: Problem, span: range, *, first: int = 0, widen: bool = False) -> Columns:
@@ -34,18 +33,14 @@ def read_columns(problem: Problem, span: range, *, first: int = 0, widen: bool =
             column = problem.name_column(first + span.start + int(place))
             raise problem.error(f"at {column}, {message.format(*values)}")
 
-    def bounds(part: Vector | float) -> Floats | float:
-        given = [part] if isinstance(part, float | int) else part[span.start : span.stop]
-        values = np.asarray(given, dtype=np.float64)
-        if max(values.max(initial=0), -values.min(initial=0)) >= NO_BOUND:
-            values = np.where(np.abs(values) >= NO_BOUND, np.copysign(np.inf, values), values)
-        return float(values[0]) if len(values) and (values == values[0]).all() else values
-
     values = np.ascontiguousarray(problem.c[span.start : span.stop], dtype=np.float64)
-    lower, upper = bounds(problem.lower), bounds(problem.upper)
+    stated = _within(problem.lower, span), _within(problem.upper, span)
+    lower, upper = map(_number_if_all_equal, read_bounds(*stated))
     refuse(~np.isfinite(values), "c is {}", values)
-    refuse(np.isnan(lower) | np.isposinf(lower), "lower is {}", lower)
-    refuse(np.isnan(upper) | np.isneginf(upper), "upper is {}", upper)
+    refuse(np.isnan(lower), "lower is nan")
+    refuse(np.isnan(upper), "upper is nan")
+    refuse(np.isposinf(lower), "lower is {}, which no x can reach", stated[0])
+    refuse(np.isneginf(upper), "upper is {}, which no x can reach", stated[1])
     refuse(np.greater(lower, upper), "lower ({}) is above upper ({})", lower, upper)
     groups = None
     if problem.group is not None and len(span):
@@ -66,6 +61,14 @@ def read_columns(problem: Problem, span: range, *, first: int = 0, widen: bool =
     )
 
 
+def _within(part: Vector | float, span: range) -> Floats:
+    return np.asarray(part if isinstance(part, float | int) else part[span.start : span.stop], np.float64)
+
+
+def _number_if_all_equal(values: Floats) -> Floats | float:
+    return float(values.flat[0]) if values.size and (values == values.flat[0]).all() else values
+
+
 def _read_groups(problem: Problem, labels: Integers) -> Groups | None:
     if labels.max() < 0:
         return None
@@ -73,8 +76,9 @@ def _read_groups(problem: Problem, labels: Integers) -> Groups | None:
     begins[0], begins[1:] = True, begins[1:] | (labels[1:] != labels[:-1])
     starts = np.flatnonzero(begins)
     numbers = labels[starts].astype(np.int64)
-    lower = _look_up(problem, "group_lower", numbers, -np.inf)
-    upper = _look_up(problem, "group_upper", numbers, np.inf)
+    lower, upper = read_bounds(
+        _look_up(problem, "group_lower", numbers, -np.inf), _look_up(problem, "group_upper", numbers, np.inf)
+    )
     for run in np.flatnonzero(~(lower <= upper) | np.isposinf(lower) | np.isneginf(upper))[:1]:
         raise problem.error(
             f"at {problem.name_group(int(numbers[run]))}, group_lower ({lower[run]:g}) and "

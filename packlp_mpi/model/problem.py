@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array, Floats, Integers, Mask, Vector
+from .ends import uncrossed_limits
 from .errors import InputError
 from .extensions import COLUMN_TERMS, EXTENSIONS
 from .matrix import DenseMatrix, Matrix, SparseMatrix
@@ -62,6 +63,8 @@ class Problem:
 
     def __post_init__(self) -> None:
         self._check_lengths()
+        for name, limits in zip(("b_lower", "b"), uncrossed_limits(self.b_lower, self.b), strict=True):
+            object.__setattr__(self, name, limits)
         self._check_limits()
         if self.sense not in ("max", "min"):
             raise self.error(f"sense is {self.sense!r}; it must be 'max' or 'min'")

@@ -94,7 +94,6 @@ def verify(problem: Problem, block: Block, ranks: Ranks, stored: Stored) -> Verd
     if problem.has_column_terms:
         raise problem.error(f"{' and '.join(problem.terms)} cannot be solved yet")
     _check_shapes(problem, stored)
-    limits = Limits(problem.b_lower, problem.b)
     prices = zero if claim.prices is None else problem.sign * claim.prices + 0.0
     check = WholeCheck(Integrality(problem, block, ranks), problem.rows) if stored.integer else None
     main = _Audit(problem, prices, vectors.get("x"), whole=check)
@@ -105,6 +104,7 @@ def verify(problem: Problem, block: Block, ranks: Ranks, stored: Stored) -> Verd
         proof = _Audit(problem, zero, vectors["primal_ray"], ray=True)
     with np.errstate(all="ignore"):
         survey = take_survey(problem, block, ranks, [audit for audit in (main, proof) if audit])
+        limits = survey.limits
         whole = Subproblem(block, limits, Totals.zero(problem.rows), survey.columns, signed=True)
         trial, faults = main.conclude(whole, ranks)
         evidence, flaws = proof.conclude(whole, ranks) if proof else (None, [])
@@ -131,7 +131,7 @@ def verify(problem: Problem, block: Block, ranks: Ranks, stored: Stored) -> Verd
             faults += flaws or ["the status is unbounded, but primal_ray does not prove it"]
         return Verdict(faults, overfill=overfill)
     objective, bound = (problem.sign * value + problem.offset for value in (totals.value, trial.bound.value))
-    gap = trial.bound.gap(replace(trial.answer, feasible=True))
+    gap = replace(trial.bound, scale=survey.free_bound.scale).gap(replace(trial.answer, feasible=True))
     faults += _disagreements(problem, claim, trial, objective, bound, gap)
     known_bound, known_gap = (value if math.isfinite(value) else None for value in (bound, gap))
     return Verdict(faults, objective, known_bound, known_gap, overfill)
@@ -156,11 +156,16 @@ def _disagreements(
 ) -> Iterator[str]:
     totals, offset = trial.answer.totals, 1e-6 * abs(problem.offset)
     sizes = totals.size + trial.bound.size
+    # Release 0.1 left the offset out of the gap that it stored.
+    gaps = gap, trial.bound.gap(replace(trial.answer, feasible=True))
+    nearest_gap = min(gaps, key=lambda each: abs(each - (claim.gap or 0.0)))
+    worth = max(abs(totals.value), abs(trial.bound.value))
+    worth = min(worth, max(abs(objective), abs(bound)))
     for name, stated, found, size in (
         ("objective", claim.objective, objective, totals.size + offset),
         ("bound", claim.bound, bound, trial.bound.size + offset),
         # The gap is a difference of large sums, and jumps to 0 within the allowance for rounding.
-        ("gap", claim.gap, gap, 1 + 2e-3 * sizes / max(abs(totals.value), abs(trial.bound.value), 1e-300)),
+        ("gap", claim.gap, nearest_gap, 1 + 2e-3 * sizes / max(worth, 1e-300)),
     ):
         if stated is not None and not abs(stated - found) <= ANSWER.agreement * size < math.inf:
             yield f"the stored {name} is {stated:.15g}, but the files give {found:.15g}"

@@ -62,9 +62,12 @@ class Candidates:
         self.core = Core(columns, whole, run.limits, outside.load(ranks))
         self.best = self.core.rounded(self.relaxed)
         self.accepted = True  # whether the last x that was offered held in full
-        enough = bound.value - 0.999 * run.options.target_gap * abs(bound.value)
-        self.held = worth * self._narrowed.problem.fixed.value  # the value of the other columns
-        self.enough = enough - self.held if worth else 0.0
+        enough = bound.value - 0.999 * run.options.target_gap * bound.scale.size_of(bound.value)
+        others = self._narrowed.problem.fixed.value
+        self.held = worth * (
+            others + bound.scale.constant_at(bound.value)
+        )  # what a gap counts besides the core
+        self.enough = enough - others if worth else 0.0
 
     def least_loss_beyond(self, freed: int) -> float:
         """Collective."""

@@ -13,7 +13,8 @@ from ...kernels.protocol import Kernels
 from ...model.arrays import Floats
 from ...model.block import Block
 from ...model.columns import Columns
-from ...model.limits import Limits
+from ...model.ends import read_limits
+from ...model.limits import Limits, ObjectiveScale
 from ...model.problem import Problem
 from ...parallel.ranks import Ranks
 from ..settings import ANSWER, PILOT
@@ -28,6 +29,7 @@ class Survey:
     units: int  # groups and ungrouped columns: what a sample draws
     first_unit: int  # this rank's
     tile_sizes: list[int]  # this rank's
+    limits: Limits  # of the rows, with inf for those that stand for none
     row_sums: Floats  # of |a_ij|
     row_counts: Floats
     row_ratios: Floats  # the largest c_j / a_ij, where some row has little room
@@ -111,12 +113,14 @@ def take_survey(
     columns, entries, units, value_sum, signed, excludes_zero = totals[-12:-6].tolist()
     is_open, far, runs_away, bound, size, grouped = totals[-6:].tolist()
     zero_fits = not excludes_zero and bool((problem.b >= 0).all() and (problem.b_lower <= 0).all())
+    scale = ObjectiveScale(problem.sign * problem.offset, value_sum / max(columns, 1))
     return Survey(
         columns=int(columns),
         entries=int(entries),
         units=int(units),
         first_unit=ranks.count_before(int(numbers[2])),
         tile_sizes=tile_sizes,
+        limits=_limits_of(problem, totals[:rows]),
         row_sums=totals[:rows],
         row_counts=totals[rows : 2 * rows],
         row_ratios=ranks.max(ratios.max(axis=0)),
@@ -126,9 +130,22 @@ def take_survey(
         packing=zero_fits and not signed,
         bounded=not is_open,
         far_bounds=bool(far),
-        free_bound=Bound(np.zeros(rows), np.inf if runs_away else bound, size),
+        free_bound=Bound(np.zeros(rows), np.inf if runs_away else bound, size, scale),
         impossible_group=census.conclude(ranks) if grouped else None,
     )
+
+
+def _limits_of(problem: Problem, row_sums: Floats) -> Limits:
+    limits = read_limits(problem.b_lower, problem.b, row_sums)
+    for name, stated, wrong in (
+        ("b", problem.b, np.isneginf(limits.upper)),
+        ("b_lower", problem.b_lower, np.isposinf(limits.lower)),
+    ):
+        for row in np.flatnonzero(wrong)[:1]:
+            raise problem.error(
+                f"{name} is {stated[row]:g} at {problem.name_row(row)}, which counts as infinite"
+            )
+    return limits
 
 
 def _describe_bad_number(problem: Problem, tile: Columns) -> str:

@@ -17,6 +17,7 @@ import numpy as np
 
 from ...highs.binding import Program
 from ...model.arrays import Floats, Integers
+from ...model.ends import INFINITE
 from ...model.matrix import DenseMatrix, Matrix, SparseMatrix
 from ...model.noise import Purpose, chance
 from ...model.problem import Problem
@@ -96,7 +97,7 @@ class Dual:
 def dual_of(program: Program) -> Dual | None:
     """None unless the dual is wide."""
     ends = program.b_lower, program.b, program.lower, program.upper
-    b_lower, b, lower, upper = (np.where(np.abs(end) < TALL.no_bound, end, end * np.inf) for end in ends)
+    b_lower, b, lower, upper = (np.where(np.abs(end) < INFINITE, end, end * np.inf) for end in ends)
     program = replace(program, b_lower=b_lower, b=b, lower=lower, upper=upper)
     slacks = Slacks.of(program)
     structural = np.flatnonzero(np.bincount(slacks.column, minlength=len(program.c)) == 0)

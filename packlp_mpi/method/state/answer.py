@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...model.arrays import Floats
-from ...model.limits import FEASIBILITY_TOLERANCE, Limits, relative_gap
+from ...model.limits import FEASIBILITY_TOLERANCE, Limits, ObjectiveScale
 from ...model.packed import Packed
 from ..settings import ANSWER
 
@@ -74,11 +74,12 @@ class Bound:
     prices: Floats
     value: float
     size: float  # the summed sizes of its terms
+    scale: ObjectiveScale = field(default_factory=ObjectiveScale)
 
     def gap(self, answer: Answer | None) -> float:
         if answer is None or not answer.feasible:
             return math.inf
-        return relative_gap(answer.value, self.value, self.size + answer.totals.size)
+        return self.scale.gap(answer.value, self.value, answer.totals.size, self.size)
 
     @property
     def is_below_zero(self) -> bool:

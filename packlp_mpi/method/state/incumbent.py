@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -50,14 +51,18 @@ class Incumbent:
     def offer(self, trial: Trial, *, exact: bool = False) -> None:
         """Keep whatever a trial on the whole problem did better. An `exact` one has a cleaned basis."""
         answer, limits = trial.answer, self._shrink_to
-        if exact and trial.bound.gap(answer) <= OPTIMAL_GAP:
-            self.bound = trial.bound  # a lower one has passed the optimum, by the allowance on reduced values
+        if exact and (bound := self._on_scale(trial.bound)).gap(answer) <= OPTIMAL_GAP:
+            self.bound = bound  # a lower one has passed the optimum, by the allowance on reduced values
         self.offer_bound(trial.bound)
         self.offer_answer(answer if answer.feasible or limits is None else answer.shrunk(limits))
 
     def offer_bound(self, bound: Bound) -> None:
         if bound.value < self.bound.value:
-            self.bound = bound
+            self.bound = self._on_scale(bound)
+
+    def _on_scale(self, bound: Bound) -> Bound:
+        """Every bound measures its gap as the first did."""
+        return replace(bound, scale=self.bound.scale)
 
     def offer_answer(self, answer: Answer, bound: Bound | None = None) -> bool:
         """True if it is the best now. A vertex beats what is none, if it closes the gap to the bound."""

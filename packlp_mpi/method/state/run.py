@@ -72,7 +72,7 @@ class Run:
 
     @cached_property
     def limits(self) -> Limits:
-        return Limits(self.problem.b_lower, self.problem.b)
+        return self.survey.limits
 
     @cached_property
     def everything(self) -> Subproblem:
