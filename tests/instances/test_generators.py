@@ -14,7 +14,7 @@ from packlp_mpi.instances.uniform import random_file_bytes, write_random
 from packlp_mpi.model.errors import InputError
 from packlp_mpi.model.matrix import DenseMatrix, SparseMatrix
 from tests.support import public_data
-from tools.families import write_chu_beasley, write_sparse, write_ties
+from tools.problems.families import write_chu_beasley, write_sparse, write_ties
 
 WRITERS = {
     "dense": lambda path, n, **how: write_random(path, 10, n, **how),

@@ -12,9 +12,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-import families
-import tall_families
-import workloads
+from problems import families, tall, workloads
 
 import packlp_mpi
 from packlp_mpi.instances.offers import write_offers
@@ -30,9 +28,9 @@ FEWEST_COLUMNS = 500
 PACKLP = (sys.executable, "-m", "packlp_mpi")
 RANKS = 2
 TALL = {
-    "quantile regression": tall_families.quantile,
-    "least CVaR": tall_families.portfolio,
-    "L1 support vector machine": tall_families.classifier,
+    "quantile regression": tall.quantile,
+    "least CVaR": tall.portfolio,
+    "L1 support vector machine": tall.classifier,
 }
 SIMPLEX_WORKLOADS = ("airline", "pursuit")
 MAKING_CAP = 600

@@ -7,7 +7,7 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from workloads import WORKLOADS
+from problems.workloads import WORKLOADS
 
 from .instances import TALL, Instance
 from .lab import HIGHS_CAP, Lab

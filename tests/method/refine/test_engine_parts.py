@@ -18,7 +18,7 @@ from packlp_mpi.model.limits import Limits
 from tests.method.engine import freedom, run_of
 from tests.oracle import assert_feasible, bound_of, parts, whole_solve
 from tests.problems import general, packing
-from tools import workloads
+from tools.problems import workloads
 
 
 @pytest.fixture(autouse=True)

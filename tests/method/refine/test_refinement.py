@@ -11,7 +11,7 @@ from packlp_mpi.method.refine import rounds as refine
 from tests.method.engine import stages
 from tests.oracle import assert_certified, assert_solved, whole_solve
 from tests.problems import FEATURES, SHAPES, general, packing
-from tools import workloads
+from tools.problems import workloads
 
 pytestmark = pytest.mark.usefixtures("counts")
 seeds = st.integers(0, 10_000)

@@ -12,8 +12,8 @@ from tests.method.engine import freedom, stages
 from tests.oracle import assert_certified, assert_feasible, assert_solved, parts
 from tests.problems import packing, save
 from tests.support import packlp, solve_json
-from tools import workloads
-from tools.workloads import WORKLOADS
+from tools.problems import workloads
+from tools.problems.workloads import WORKLOADS
 
 
 @pytest.mark.parametrize("name", WORKLOADS)

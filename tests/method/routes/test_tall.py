@@ -15,7 +15,7 @@ from packlp_mpi.method.state.watch import Watch
 from tests.cli.command import as_json, succeed
 from tests.oracle import assert_certified, parts
 from tests.problems import save
-from tools import tall_families as kinds
+from tools.problems import tall as kinds
 
 KINDS = {
     "split quantile": kinds.quantile,

@@ -7,29 +7,13 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-
-def _count(usual: float, size: float, least: int = 2) -> int:
-    return max(round(usual * size), least)
-
-
-def _uneven_rows(random: np.random.Generator, rows: int, count: int, skew: float = 1.0) -> np.ndarray:
-    """Some rows are drawn far more often than others."""
-    edges = np.cumsum(np.exp(skew * random.standard_normal(rows)))
-    return np.searchsorted(edges, random.random(count) * edges[-1])
-
-
-def _entries(amounts, rows, columns, shape) -> sp.csc_array:
-    return sp.coo_array((np.broadcast_to(amounts, len(rows)) * 1.0, (rows, columns)), shape).tocsc()
-
-
-def _one_each(amounts, rows, height: int) -> sp.csc_array:
-    return _entries(amounts, rows, np.arange(len(rows)), (height, len(rows)))
+from .parts import entries, one_each, scaled, uneven_rows
 
 
 def _pairs(random, options, rows, level, spreads, cap, cost_spread):
     """Users' options, each on one row. A row charges in proportion to value, which makes columns tie."""
     user = np.repeat(np.arange(len(options)), options)
-    row = _uneven_rows(random, rows, len(user))
+    row = uneven_rows(random, rows, len(user))
     by_row, by_user, by_pair = spreads
     exponent = random.normal(level, by_row, rows)[row] + random.normal(0, by_user, len(options))[user]
     value = np.exp(exponent + random.normal(0, by_pair, len(user))).clip(max=cap)
@@ -38,38 +22,38 @@ def _pairs(random, options, rows, level, spreads, cap, cost_spread):
 
 def ads(size: float = 1, seed: int = 0, campaigns: int = 1000) -> dict:
     """At most one of about ten campaigns for each user, under budgets that cannot pay for all."""
-    random, rows = np.random.default_rng(seed), _count(campaigns, min(size, 1))
-    options = 1 + random.poisson(9, _count(200_000, size))
+    random, rows = np.random.default_rng(seed), scaled(campaigns, min(size, 1))
+    options = 1 + random.poisson(9, scaled(200_000, size))
     user, row, value, cost = _pairs(random, options, rows, -2, (0.6, 0.5, 0.3), 1.0, 0.5)
     fair_share = np.bincount(row, cost / options[user], rows)
     budgets = 1e-3 + fair_share * random.uniform(0.3, 1, rows)
-    return {"c": value, "A": _one_each(cost, row, rows), "b": budgets, "group": user}
+    return {"c": value, "A": one_each(cost, row, rows), "b": budgets, "group": user}
 
 
 def matching(size: float = 1, seed: int = 0, destinations: int = 10_000) -> dict:
     """DuaLip's shape. A capacity is part of what the sources' costliest options would load, often nothing."""
-    random, rows = np.random.default_rng(seed), _count(destinations, min(size, 1))
-    options = random.poisson(10, _count(200_000, size)).clip(min=1)
+    random, rows = np.random.default_rng(seed), scaled(destinations, min(size, 1))
+    options = random.poisson(10, scaled(200_000, size)).clip(min=1)
     source, row, value, cost = _pairs(random, options, rows, -4, (0.75, 0.5, 0.5), 0.5, 1.0)
     costliest = np.lexsort((cost, source))[np.cumsum(options) - 1]
     capacities = (1e-8 + np.bincount(row[costliest], cost[costliest], rows)) * random.uniform(0.5, 1, rows)
-    return {"c": value, "A": _one_each(cost, row, rows), "b": capacities, "group": source}
+    return {"c": value, "A": one_each(cost, row, rows), "b": capacities, "group": source}
 
 
 def ratings(size: float = 1, seed: int = 0) -> dict:
     """One item for each user, by ratings in half stars, with the same stock of every item."""
-    random, users, items = np.random.default_rng(seed), _count(60_000, size), _count(4000, min(size, 1))
+    random, users, items = np.random.default_rng(seed), scaled(60_000, size), scaled(4000, min(size, 1))
     user = np.repeat(np.arange(users), (3 + np.exp(random.normal(3, 0.8, users))).clip(max=500).astype(int))
-    item = _uneven_rows(random, items, len(user), skew=1.8)
+    item = uneven_rows(random, items, len(user), skew=1.8)
     liking = random.normal(3.3, 0.5, items)[item] + random.normal(0, 0.4, users)[user]
     stars = np.rint(2 * random.normal(liking, 0.8)).clip(1, 10) / 2
     stock = np.full(items, 1.0 + math.floor(1.2 * users / items))
-    return {"c": stars, "A": _one_each(1, item, items), "b": stock, "group": user}
+    return {"c": stars, "A": one_each(1, item, items), "b": stock, "group": user}
 
 
 def charging(size: float = 1, seed: int = 0) -> dict:
     """Cars get their energy within their stays, at least cost, under a grid limit for each quarter hour."""
-    random, cars, slots = np.random.default_rng(seed), _count(40_000, size, 200), 96
+    random, cars, slots = np.random.default_rng(seed), scaled(40_000, size, 200), 96
     stay, arrival = random.integers(12, 48, cars), random.normal(70, 14, cars).astype(int)
     car, waited = np.nonzero(np.arange(48) < stay[:, None])
     slot, power = (arrival[car] + waited) % slots, random.choice([0.925, 1.85, 2.75], cars)
@@ -79,12 +63,12 @@ def charging(size: float = 1, seed: int = 0) -> dict:
     )
     grid = np.full(slots, 0.95 * np.bincount(slot, (energy / stay)[car]).max())
     limits = {"b": grid, "upper": power[car], "group": car, "group_lower": energy, "group_upper": energy}
-    return {"c": tariff[slot], "A": _one_each(1, slot, slots), "sense": "min", **limits}
+    return {"c": tariff[slot], "A": one_each(1, slot, slots), "sense": "min", **limits}
 
 
 def traffic(size: float = 1, seed: int = 0) -> dict:
     """The most flow between all pairs of a grid's nodes, each pair on four random shortest paths."""
-    random, side, paths = np.random.default_rng(seed), _count(20, size**0.25, 3), 4
+    random, side, paths = np.random.default_rng(seed), scaled(20, size**0.25, 3), 4
     start, end = np.nonzero(1 - np.eye(side * side))
     weight = np.exp(random.standard_normal(side * side))
     demand, pair = weight[start] * weight[end], np.repeat(np.arange(len(start)), paths)
@@ -100,7 +84,7 @@ def traffic(size: float = 1, seed: int = 0) -> dict:
         down[moving] -= sign * vertical
         right[moving] -= sign * ~vertical
     names, link = np.unique(np.concatenate(links), return_inverse=True)
-    A = _entries(1, link, np.concatenate(users), (len(names), len(pair)))
+    A = entries(1, link, np.concatenate(users), (len(names), len(pair)))
     capacity = random.choice([0.2, 0.5, 0.8], len(names)) * (A @ demand[pair]).mean() / paths
     return {
         "c": np.ones(len(pair)),
@@ -114,14 +98,14 @@ def traffic(size: float = 1, seed: int = 0) -> dict:
 
 def cutting(size: float = 1, seed: int = 0) -> dict:
     """The fewest rolls that meet the orders, from a pool of patterns that were filled at random."""
-    random, patterns, orders = np.random.default_rng(seed), _count(500_000, size, 1000), 150
+    random, patterns, orders = np.random.default_rng(seed), scaled(500_000, size, 1000), 150
     widths, spare = np.sort(random.integers(400, 3500, orders)), np.full(patterns, 10_000)
     cuts, owners = [], []
     while (fitting := np.searchsorted(widths, spare, "right")).any():
         owners.append(np.flatnonzero(fitting))
         cuts.append(random.integers(fitting[owners[-1]]))
         spare[owners[-1]] -= widths[cuts[-1]]
-    A = _entries(1, np.concatenate(cuts), np.concatenate(owners), (orders, patterns))
+    A = entries(1, np.concatenate(cuts), np.concatenate(owners), (orders, patterns))
     limits = {
         "b": np.full(orders, np.inf),
         "b_lower": 1.0 * random.integers(10, 500, orders),
@@ -132,9 +116,9 @@ def cutting(size: float = 1, seed: int = 0) -> dict:
 
 def fair(size: float = 1, seed: int = 0) -> dict:
     """One of five services for each person, so that the worst-served district does best."""
-    random, people, districts, services = np.random.default_rng(seed), _count(200_000, size, 2000), 40, 5
+    random, people, districts, services = np.random.default_rng(seed), scaled(200_000, size, 2000), 40, 5
     person, service = np.divmod(np.arange(people * services), services)
-    home = _uneven_rows(random, districts, people, skew=0.7)
+    home = uneven_rows(random, districts, people, skew=0.7)
     need = random.uniform(0.5, 1.5, districts) / np.bincount(home, minlength=districts).clip(min=1)
     good, cost = (
         random.beta(2, 5, len(person)) * need[home[person]],
@@ -146,7 +130,7 @@ def fair(size: float = 1, seed: int = 0) -> dict:
     columns = np.concatenate([each, each, np.full(districts, len(person))])
     return {
         "c": np.append(0.0 * each, 1),
-        "A": _entries(amounts, rows, columns, (districts + services, len(person) + 1)),
+        "A": entries(amounts, rows, columns, (districts + services, len(person) + 1)),
         "b": np.repeat([0, 0.06 * people], [districts, services]),
         "upper": np.append(np.ones(len(person)), np.inf),
         "group": np.append(person, -1),
@@ -155,9 +139,9 @@ def fair(size: float = 1, seed: int = 0) -> dict:
 
 def airline(size: float = 1, seed: int = 0) -> dict:
     """Itineraries of one to three legs in eight fare classes, up to their demand and the legs' seats."""
-    random, trips, legs = np.random.default_rng(seed), _count(50_000, size), _count(2000, min(size, 1))
+    random, trips, legs = np.random.default_rng(seed), scaled(50_000, size), scaled(2000, min(size, 1))
     trip = np.repeat(np.arange(trips), random.choice([1, 2, 3], trips, p=[0.1, 0.7, 0.2]))
-    route = _entries(1, _uneven_rows(random, legs, len(trip), skew=0.5), trip, (legs, trips))
+    route = entries(1, uneven_rows(random, legs, len(trip), skew=0.5), trip, (legs, trips))
     base = (random.uniform(60, 400, legs) @ route) ** 0.9 * np.exp(random.normal(0, 0.2, trips))
     demand = (random.gamma(0.5, size=(trips, 8)) * np.geomspace(2, 0.2, 8)).ravel()
     A = sp.kron(route, np.ones((1, 8)), format="csc")
@@ -167,18 +151,18 @@ def airline(size: float = 1, seed: int = 0) -> dict:
 
 def transport(size: float = 1, seed: int = 0) -> dict:
     """Each of some clustered points goes to one centre, and all centres get equally many."""
-    random, points, centres = np.random.default_rng(seed), _count(20_000, size), 100
+    random, points, centres = np.random.default_rng(seed), scaled(20_000, size), 100
     places = random.normal(random.choice([-2, 0, 3], (points, 2)), random.choice([0.3, 1], (points, 1)))
     point, centre = np.divmod(np.arange(points * centres), centres)
     distances = np.square(places[point] - random.uniform(-3, 4, (centres, 2))[centre]).sum(axis=1)
     share = np.full(centres, points / centres)
     limits = {"b": share, "b_lower": share, "group": point, "group_lower": 1.0}
-    return {"c": distances, "A": _one_each(1, centre, centres), "sense": "min", **limits}
+    return {"c": distances, "A": one_each(1, centre, centres), "sense": "min", **limits}
 
 
 def quantile(size: float = 1, seed: int = 0) -> dict:
     """The dual of a 90% quantile regression with skewed features, rare dummies and correlated others."""
-    random, count = np.random.default_rng(seed), _count(500_000, size, 1000)
+    random, count = np.random.default_rng(seed), scaled(500_000, size, 1000)
     skewed = np.exp(random.standard_normal((10, count)))
     dummies = random.random((10, count)) < random.uniform(0.002, 0.3, (10, 1))
     mixed = random.standard_normal((9, 9)) @ random.standard_normal((9, count))
@@ -194,8 +178,8 @@ def quantile(size: float = 1, seed: int = 0) -> dict:
 
 def pursuit(size: float = 1, seed: int = 0) -> dict:
     """Basis pursuit: the least 1-norm that explains 200 noisy measurements of 15 atoms."""
-    random, rows = np.random.default_rng(seed), _count(200, min(size, 1) ** 0.5, 20)
-    atoms = random.standard_normal((rows, _count(20_000, size, 100)))
+    random, rows = np.random.default_rng(seed), scaled(200, min(size, 1) ** 0.5, 20)
+    atoms = random.standard_normal((rows, scaled(20_000, size, 100)))
     seen = random.normal(atoms[:, :15] @ random.standard_normal(15), 0.01)
     A = np.hstack([atoms, -atoms])
     return {"c": np.ones(A.shape[1]), "A": A, "b": seen, "b_lower": seen, "upper": np.inf, "sense": "min"}

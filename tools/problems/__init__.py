@@ -1,0 +1,1 @@
+"""The problems of the benchmark, which the tests also solve at small sizes."""
