@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import math
 import os
 import warnings
@@ -14,6 +16,7 @@ import numpy as np
 
 from ..formats.io.dependency import require
 from ..formats.tables.layout import (
+    JOINER,
     Files,
     Frame,
     Limit,
@@ -31,7 +34,7 @@ from ..model.problem import Sense
 class TableKeywords(TypedDict, total=False):
     """Where one takes a table, that is a pandas, Polars or Arrow table, or a path."""
 
-    resource_column: str | Sequence[str] | Mapping[str, str | None]  # NAME or NAME=AMOUNT
+    resource_column: str | Sequence[str] | Mapping[Any, Any]  # NAME, A+B or NAME=AMOUNT
     limit: str | Sequence[str] | Mapping[Any, Any]
     limits: Any  # a table, a dictionary, or a list of them
     uses: Any
@@ -46,6 +49,8 @@ class TableKeywords(TypedDict, total=False):
     group_upper: float
     sheet: str
     limits_sheet: str
+    uses_sheet: str
+    group_limits_sheet: str
     blank_is_zero: bool
     na_is_label: bool
     no_totals: bool
@@ -54,7 +59,8 @@ class TableKeywords(TypedDict, total=False):
     delimiter: str
 
 
-_NAMES = ("value_column", "id_column", "group_column", "upper_column", "sheet", "limits_sheet", "encoding")
+_NAMES = ("value_column", "id_column", "group_column", "upper_column", "encoding")
+_SHEETS = ("sheet", "limits_sheet", "uses_sheet", "group_limits_sheet")
 _SWITCHES = ("blank_is_zero", "na_is_label", "no_totals")
 _CHOICES = {"sense": ("max", "min"), "decimal": (".", ",")}
 
@@ -90,9 +96,13 @@ def layout_from(keywords: TableKeywords) -> TableLayout:
         given["group_limits"] = _table_of_groups(given["group_limits"])
     columns = given.get("resource_column", [])
     if isinstance(columns, Mapping):
-        columns = [name if amount is None else f"{name}={amount}" for name, amount in columns.items()]
+        columns = [
+            JOINER.join(map(str, _listed(name))) + ("" if amount is None else f"={amount}")
+            for name, amounts in columns.items()
+            for amount in _listed(amounts)
+        ]
     parts: dict[str, Any] = {
-        **{name: str(given[name]) for name in _NAMES if name in given},
+        **{name: str(given[name]) for name in (*_NAMES, *_SHEETS) if name in given},
         **{name: given[name] for name in (*_SWITCHES, *_CHOICES) if name in given},
         **{name: float(given[name]) for name in ("group_lower", "group_upper") if name in given},
         **{name: as_source(given[name], name) for name in ("uses", "group_limits") if name in given},
@@ -144,7 +154,7 @@ def _limits_in(amounts: Mapping[Any, Any], keyword: str, under: str | None = Non
     """Each is an upper limit, a pair (lower, upper), or a dictionary of one resource column's limits."""
     for name, amount in amounts.items():
         if isinstance(amount, Mapping) and under is None:
-            yield from _limits_in(amount, keyword, name_key(str(name)))
+            yield from _limits_in(amount, keyword, name_key(JOINER.join(map(str, _listed(name)))))
             continue
         try:
             sides = amount if isinstance(amount, list | tuple) else (None, float(amount))
@@ -155,6 +165,14 @@ def _limits_in(amounts: Mapping[Any, Any], keyword: str, under: str | None = Non
             raise InputError(
                 f"{keyword}: {name!r} has {amount!r}; it must have a number, or a pair (lower, upper)"
             )
-        # Arrow spells truth values in lower case.
-        label = str(name).lower() if isinstance(name, bool | np.bool_) else str(name).strip()
-        yield Limit(label, lower, upper, keyword, under, may_be_idle=keyword == "limits")
+        yield Limit(_label(name), lower, upper, keyword, under, may_be_idle=keyword == "limits")
+
+
+def _label(key: Any) -> str:
+    """A tuple has the labels of several columns."""
+    if isinstance(key, tuple):
+        text = io.StringIO()
+        csv.writer(text, delimiter=JOINER, lineterminator="").writerow(map(_label, key))
+        return text.getvalue()
+    # Arrow spells truth values in lower case.
+    return str(key).lower() if isinstance(key, bool | np.bool_) else str(key).strip()

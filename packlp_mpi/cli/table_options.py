@@ -19,7 +19,7 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAME[=AMOUNT]",
         help="column NAME says which resource a line uses, and column AMOUNT how much (default: 1); "
-        "repeatable",
+        "NAME may be two columns, A+B; repeatable, also for another amount",
     )
     add(
         "--limit",
@@ -57,6 +57,8 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
     add("--group-limits", type=Path, metavar="FILE", help="a table of group, and lower, upper or both")
     add("--sheet", metavar="NAME", help="the workbook's sheet with the items (default: the first)")
     add("--limits-sheet", metavar="NAME", help="the workbook's sheet with the limits")
+    add("--uses-sheet", metavar="NAME", help="the workbook's sheet with the uses")
+    add("--group-limits-sheet", metavar="NAME", help="the workbook's sheet with the groups' limits")
     add("--blank-is-zero", action="store_true", help="an empty cell in a resource's column is 0")
     add("--na-is-label", action="store_true", help="NA, NULL and their like are labels, not missing values")
     add("--no-totals", action="store_true", help="every line is an item, even if it looks like a total")
@@ -83,6 +85,8 @@ def table_layout(arguments: argparse.Namespace) -> TableLayout:
         group_upper=arguments.group_upper,
         sheet=arguments.sheet,
         limits_sheet=arguments.limits_sheet,
+        uses_sheet=arguments.uses_sheet,
+        group_limits_sheet=arguments.group_limits_sheet,
         blank_is_zero=arguments.blank_is_zero,
         na_is_label=arguments.na_is_label,
         no_totals=arguments.no_totals,

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 # Soft hyphens, spaces of no width, marks of direction, and the byte-order marks of joined files.
 INVISIBLE = "[\u00ad\u061c\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufe0e\ufe0f\ufeff]"
 
+# Between the columns that name a resource together, and between their labels.
+JOINER = "+"
+
 _LIMIT = re.compile(r"(?P<resource>.*?)(?P<relation><=|>=|==|=)(?P<amount>[^=]*)", re.DOTALL)
 
 
@@ -54,6 +57,7 @@ class Limit:
     origin: str = "--limit"  # where it was stated, for messages
     under: str | None = None  # the resource column whose label it is, if that was said
     may_be_idle: bool = False  # a list of limits may well hold more than today's lines use
+    like_totals: bool = False  # then it is refused if no line uses it
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,7 @@ class TableLayout:
 
     limits: tuple[Limit, ...] = ()
     limit_tables: tuple[Source, ...] = ()
-    resource_columns: tuple[str, ...] = ()  # each NAME or NAME=AMOUNT
+    resource_columns: tuple[str, ...] = ()  # each NAME or NAME=AMOUNT, where NAME may be A+B
     uses: Source | None = None
     group_limits: Source | None = None
     value_column: str | None = None
@@ -75,6 +79,8 @@ class TableLayout:
     group_upper: float | None = None
     sheet: str | None = None
     limits_sheet: str | None = None
+    uses_sheet: str | None = None
+    group_limits_sheet: str | None = None
     blank_is_zero: bool = False
     na_is_label: bool = False
     no_totals: bool = False
@@ -94,7 +100,7 @@ class TableLayout:
     @property
     def is_long(self) -> bool:
         """Whether labels name resources, and not only headers."""
-        return bool(self.resource_columns) or self.uses is not None
+        return bool(self.resource_columns) or self.uses is not None or self.uses_sheet is not None
 
     @property
     def side_tables(self) -> list[Source]:

@@ -41,9 +41,9 @@ class ColumnMaker:
     def make(self, lines: Lines) -> Piece:
         records = Records(self.roles).of(lines)
         numbers, places = records["numbers"], np.ascontiguousarray(records["item"])
-        by_column, opens_group = {}, None
-        if self.roles.upper is not None:
-            by_column["upper"] = numbers[:, -1].copy()
+        first = len(self.roles.numeric) - len(self.roles.by_line)
+        by_column = {role: numbers[:, at].copy() for at, role in enumerate(self.roles.by_line, first)}
+        opens_group = None
         if self.roles.id is not None:
             ids, longest = whole(lines["id"]), self.longest_id
             by_column["column_names"] = (

@@ -18,10 +18,14 @@ from ..answers.kept_lines import LineKeeper
 from ..answers.order import ORDER
 from ..cells.arrays import Lines, lengths, matching
 from ..cells.table import MAX_ITEMS, Batch
-from ..layout import Source, TableLayout, name_key
+from ..layout import Source, TableLayout
 from ..reading import Reading
+from ..schema.grid import hinting_at_grid
 from ..schema.limits import gather_limits
-from ..schema.roles import Roles, SpareColumns, assign_roles, expected_names, find_resource_columns
+from ..schema.resources import find_resource_columns
+from ..schema.roles import Roles, SpareColumns, assign_roles, expected_names
+from ..schema.sheets import with_sheets
+from ..schema.totals import TotalsWatch
 from ..sources.header import Expected
 from ..sources.opening import open_table
 from .columns import ColumnMaker, write_columns, write_groups
@@ -29,9 +33,8 @@ from .groups import Grouping, GroupLimits, gather_groups
 from .ids import refuse_repeated_ids
 from .items import ItemReader, Items
 from .records import Records, anchors, label_key
-from .rows import RowPlan
+from .rows import RowPlan, Rows
 from .sorting import Sorter
-from .totals import TotalsWatch
 from .uses import Uses
 
 # Below this share of nonzeros, sparse storage is both smaller and faster to multiply.
@@ -54,25 +57,26 @@ class _Census:
 class Conversion:
     """Opening reads the headers, the limits and a first batch, and so refuses most faults at once."""
 
+    rows: Rows  # once the problem is written
+
     def __init__(self, source: Source, layout: TableLayout, folder: Path, reading: Reading) -> None:
         """Scratch files go to the `folder`."""
-        self._layout, self._folder, self._reading = layout, folder, reading
+        self._folder, self._reading = folder, reading
         expected = Expected(expected_names(layout))
         needs_ids = layout.uses is not None and layout.id_column is None
         self.table = table = open_table(source, expected, layout, reading, with_index=needs_ids)
-        long = find_resource_columns(table, layout)
-        headings = [table.names[column.label] for column in long]
-        index = [] if table.index is None or table.is_nameless(table.index) else [table.names[table.index]]
-        ids = [layout.id_column] if layout.id_column else index
-        self._uses = None if layout.uses is None else Uses(layout.uses, ids, headings, layout, reading)
-        headings = [*headings, self._uses.heading] if self._uses else headings
-        limits = gather_limits(source, table, [name_key(heading) for heading in headings], layout, reading)
-        self._rows = RowPlan(limits, table, headings)
+        self._layout = layout = with_sheets(source, table, layout)
         batches = table.batches(reading.spread)
         if (first := next(batches, None)) is None:
             raise InputError(f"{table.source}: there are no items below the header")
         self._first, self._later = first, batches
-        self.roles: Roles = assign_roles(table, first, layout, self._rows.wide_columns, long)
+        with hinting_at_grid(table, first, layout):
+            long = find_resource_columns(table, layout)
+            headings = [column.heading for column in long]
+            self._uses = self._open_uses([each.name for each in headings])
+            headings += [self._uses.heading] if self._uses else []
+            self._rows = RowPlan(gather_limits(source, table, headings, layout, reading), table, headings)
+            self.roles: Roles = assign_roles(table, first, layout, self._rows.wide_columns, long)
         self._records = Records(self.roles)
         self._spare = SpareColumns(table, self.roles.spare, reading.notify)
         self._spare.check(first)
@@ -80,6 +84,14 @@ class Conversion:
             raise InputError(
                 f"{table.source}: no column has a limit; give --limit NAME=VALUE or --limits FILE"
             )
+
+    def _open_uses(self, resource_names: list[str]) -> Uses | None:
+        table, layout = self.table, self._layout
+        if layout.uses is None:
+            return None
+        index = [] if table.index is None or table.is_nameless(table.index) else [table.names[table.index]]
+        ids = [layout.id_column] if layout.id_column else index
+        return Uses(layout.uses, ids, resource_names, layout, self._reading)
 
     def write(self, file: Any, keeper: LineKeeper | None, see: Callable[[Items], None]) -> bool:
         """Write the problem into an open HDF5 file. True if its columns are not in the table's order."""
@@ -94,7 +106,7 @@ class Conversion:
         if self._uses:
             items = self._joined(items, self._uses, next_key)
         # The rows are work for Python, and the groups for Arrow, so neither waits for the other.
-        shared = name_key(self._uses.heading) if self._uses else None
+        shared = self._uses.heading.key if self._uses else None
         finished_rows = self._reading.pool.submit(self._rows.finish, shared, self._reading)
         grouping = Grouping()
         if roles.group is not None:
@@ -107,12 +119,12 @@ class Conversion:
                 write_groups(file, pieces, grouping.count, census.longest["group"])
             elif layout.group_column is not None:
                 self._reading.notify(f"{self.table.source}: no line names a group in {layout.group_column!r}")
-        rows = finished_rows.result()
+        self.rows = rows = finished_rows.result()
         maker = ColumnMaker(
             roles,
             len(rows.names),
-            [rows.of_labels[name_key(self.table.names[column.label])] for column in roles.long],
-            rows.of_labels[name_key(self._uses.heading)] if self._uses else None,
+            [rows.of_labels[column.heading.key] for column in roles.long],
+            rows.of_labels[self._uses.heading.key] if self._uses else None,
             layout.is_long or census.entries < SPARSE_DENSITY * census.items * len(roles.wide),
             grouping.count > 0,
             None if census.ids_are_numbers else census.longest["id"],
@@ -160,8 +172,8 @@ class Conversion:
                 raise InputError(f"{table.source}: a table may have {MAX_ITEMS:,} items; write HDF5 directly")
             records["item"] = np.arange(census.items, census.items + len(records), dtype=np.int32)
             for place, (column, encoded) in enumerate(zip(roles.long, items.resources, strict=True)):
-                labels = self._rows.labels[name_key(table.names[column.label])]
-                records["labels"][:, place] = labels.number(encoded, table, column.label, batch.lines)
+                labels = self._rows.labels[column.heading.key]
+                records["labels"][:, place] = labels.number(encoded, table, column.labels[0], batch.lines)
             census.items += len(records)
             census.entries += items.entries
             census.ids_are_numbers = census.ids_are_numbers and bool(

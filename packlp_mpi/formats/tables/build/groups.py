@@ -11,13 +11,13 @@ import pyarrow.compute as pc
 from ....model.arrays import Floats, Integers
 from ....model.errors import InputError
 from ..cells.arrays import Cells, Lines, empty_cells, whole
-from ..cells.labels import DIFFER_LITTLE, MISSING_LABELS, equal_runs, first_alike, label_keys, label_text
+from ..cells.labels import DIFFER_LITTLE, MISSING_LABELS, equal_runs, first_alike, label_keys
 from ..cells.numbers import NumberReader
 from ..cells.table import list_names, quoted
 from ..layout import Source, TableLayout, name_key
 from ..reading import Reading
-from ..schema.limit_columns import SIDES, find_limit_columns
-from ..schema.limits import GROUP_SHEETS, sheet_named
+from ..schema.limit_columns import find_limit_columns
+from ..schema.sides import SIDES
 from ..sources.header import Expected
 from ..sources.opening import open_side_table
 from .records import Records
@@ -39,22 +39,23 @@ class GroupLimits:
     def __init__(
         self, source: Source, heading: str, sorter: Sorter, layout: TableLayout, reading: Reading
     ) -> None:
-        sheet = sheet_named(source, *GROUP_SHEETS)
         expected = Expected(["group", heading, *SIDES], ())
-        side = open_side_table(source, sheet, expected, "limits", layout, reading)
+        side = open_side_table(source, layout.group_limits_sheet, expected, "limits", layout, reading)
         self.table, self.sorter, self._usual = side.table, sorter, layout.usual_group_limits
         self.like_missing: set[str] = set()  # the labels among them such as NA
         columns = find_limit_columns(side.table, side.first, [name_key(heading)], ["group"], layout, reading)
         reader = NumberReader(side.table, side.first, list(columns.sides.values()), layout.decimal, reading)
         for batch in side.batches:
             reading.pulse("reading the groups' limits", min(batch.done, 0.99))
-            labels = label_text(side.table, batch, columns.label)
+            labels = columns.names(batch)
             for line in batch.lines[empty_cells(labels)][:1]:
                 raise InputError(
                     f"{side.table.place(line)}: the limit has no group; name it, or delete the line"
                 )
             self.like_missing.update(labels.filter(pc.is_in(labels, pa.array(MISSING_LABELS))).to_pylist())
-            sorter.add(pa.table({"group": labels, "line": batch.lines, **columns.read(batch, reader)}))
+            sorter.add(
+                pa.table({"group": labels, "line": batch.lines, **columns.read(batch, reader, reading)})
+            )
 
     def of(self, keys: Cells, stated: Lines) -> tuple[list[Floats], list[tuple[int, str]]]:
         """The lower and upper limits of these groups; and the line and label of limits that are for none."""

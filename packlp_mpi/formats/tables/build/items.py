@@ -16,9 +16,11 @@ from ..cells.numbers import NumberReader
 from ..cells.table import Batch, Table
 from ..layout import TableLayout
 from ..reading import Reading
+from ..schema.line_numbers import LINE_NUMBERS
+from ..schema.resources import ResourceColumn
 from ..schema.roles import Roles
 from .records import Records
-from .rows import Encoded, RowPlan, encode_labels
+from .rows import Encoded, RowPlan, encode_compound, encode_labels
 
 _NO_ITEM = "or delete the line if it holds totals or a note"
 
@@ -79,10 +81,14 @@ class ItemReader:
         self._table, self._roles, self._layout, self._reading = table, roles, layout, reading
         self._dtype = Records(roles).dtype
         self._numbers = NumberReader(table, first, roles.numeric, layout.decimal, reading)
-        self._no_resource = [
-            missing_resources(table, each.label, rows.named_under(table.names[each.label]), layout, reading)
-            for each in roles.long
-        ]
+        known: dict[int, set[str]] = {column: set() for column in roles.labels}
+        for each in roles.long:
+            for column in each.labels:
+                known[column] |= rows.named_under(each.heading)
+        self._no_resource = {
+            column: missing_resources(table, column, labels, layout, reading)
+            for column, labels in known.items()
+        }
         self._no_group = MissingLabels(table, roles.group or 0, "no group", limited_groups, layout, reading)
 
     def read_first(self, batch: Batch) -> Items:
@@ -94,12 +100,13 @@ class ItemReader:
 
     def read(self, batch: Batch) -> Items:
         roles = self._roles
-        columns = dict.fromkeys([roles.id, roles.group, *(each.label for each in roles.long)])
+        columns = dict.fromkeys([roles.id, roles.group, *roles.labels])
         text = {column: label_text(self._table, batch, column) for column in columns if column is not None}
-        resources = [
-            encode_labels(text[each.label], batch, missing)
-            for each, missing in zip(roles.long, self._no_resource, strict=True)
-        ]
+        encoded_columns = {
+            column: encode_labels(text[column], batch, missing)
+            for column, missing in self._no_resource.items()
+        }
+        resources = [self._resources(batch, each, encoded_columns) for each in roles.long]
         records = np.zeros(len(batch.lines), self._dtype)
         numbers = self._read_numbers(batch, resources)
         # A wide table is turned round in one piece, which is kinder to the cache than a column at a time.
@@ -118,6 +125,18 @@ class ItemReader:
             entries += int(np.count_nonzero(~encoded.unused & (each.amount is None or next(amounts) != 0)))
         return Items(batch, records, text, labels, resources, entries)
 
+    def _resources(self, batch: Batch, resource: ResourceColumn, columns: dict[int, Encoded]) -> Encoded:
+        if len(resource.labels) == 1:
+            return columns[resource.labels[0]]
+        parts = [columns[column] for column in resource.labels]
+        unused = np.array([part.unused for part in parts])
+        for row in np.flatnonzero(unused.any(axis=0) & ~unused.all(axis=0))[:1]:
+            where = self._table.place(batch.lines[row], resource.labels[unused[:, row].argmax()])
+            name = resource.heading.label_name
+            notice = f"{where}: a part of {name!r} is missing, so the line counts against none of its limits"
+            self._reading.notify_once(("part missing", name), notice)
+        return encode_compound(parts)
+
     def _read_numbers(self, batch: Batch, resources: list[Encoded]) -> list[Floats]:
         """In the order of `Roles.numeric`."""
         roles, reader, layout = self._roles, self._numbers, self._layout
@@ -130,21 +149,24 @@ class ItemReader:
                         self._table,
                         reader,
                         batch,
-                        each.label,
+                        each.labels[0],
                         each.amount,
                         encoded.unused,
                         layout,
                         self._reading,
                     )
                 )
-        if roles.upper is not None:
-            upper = reader.read(
-                batch, roles.upper, infinite=True, if_empty=f"write 1, inf for no bound, {_NO_ITEM}"
+        return numbers + [self._read_by_line(batch, role, column) for role, column in roles.by_line.items()]
+
+    def _read_by_line(self, batch: Batch, role: str, column: int) -> Floats:
+        rule = LINE_NUMBERS[role]
+        cure = f"write {rule.if_empty}, {_NO_ITEM}"
+        numbers = self._numbers.read(batch, column, infinite=rule.infinite, if_empty=cure)
+        for row in np.flatnonzero(numbers < rule.least)[:1]:
+            where = self._table.place(batch.lines[row], column)
+            raise InputError(
+                f"{where}: the {rule.noun} is {numbers[row]:g}; it must be {rule.least:g} or more"
             )
-            for row in np.flatnonzero(upper < 0)[:1]:
-                where = self._table.place(batch.lines[row], roles.upper)
-                raise InputError(f"{where}: the upper bound is {upper[row]:g}; it must be 0 or more")
-            numbers.append(upper)
         return numbers
 
     def _checked_ids(self, batch: Batch, ids: Cells) -> Cells:

@@ -13,10 +13,12 @@ import pyarrow.compute as pc
 from ....model.arrays import Floats, Integers, Mask
 from ....model.errors import InputError
 from ..cells.arrays import Cells
+from ..cells.compounds import compound, parts_of, stated_keys
 from ..cells.labels import DIFFER_LITTLE, MissingLabels, first_alike, label_keys, loose_keys
 from ..cells.table import Batch, Table, list_names, quoted
 from ..layout import Limit, name_key
 from ..reading import Reading
+from ..schema.resources import Heading, HeadingNames, several_amounts
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,27 @@ def encode_labels(text: Cells, batch: Batch, missing: MissingLabels) -> Encoded:
     return Encoded(encoded.dictionary, keys, missing.among(keys, batch, codes), codes)
 
 
+def encode_compound(parts: Sequence[Encoded]) -> Encoded:
+    """The labels that several columns make together. One is missing if any of its parts is."""
+    whole, *later = parts
+    codes, picks = whole.codes, [np.arange(len(whole.labels))]
+    for part in later:
+        pairs = pa.array(codes.astype(np.int64) * len(part.labels) + part.codes).dictionary_encode()
+        earlier, own = np.divmod(pairs.dictionary.to_numpy(), len(part.labels))
+        codes, picks = pairs.indices.to_numpy(), [*(pick[earlier] for pick in picks), own]
+    picked = list(zip(parts, picks, strict=True))
+    return Encoded(
+        compound([part.labels.take(pick) for part, pick in picked]),
+        compound([part.keys.take(pick) for part, pick in picked]),
+        np.any([part.missing[pick] for part, pick in picked], axis=0),
+        codes,
+    )
+
+
 class ResourceLabels:
     """The labels under one heading, numbered as they first appear."""
 
-    def __init__(self, heading: str) -> None:
+    def __init__(self, heading: Heading) -> None:
         self.heading = heading
         self.labels: list[str] = []
         self.keys = pa.array([], pa.string())
@@ -97,27 +116,30 @@ class Rows:
     lower: Floats
     upper: Floats
     of_labels: Mapping[str, Integers]  # under each heading's key, the row of each label's number
+    headings: list[Heading | None]  # of each row; None for a column's, or a stray label's
 
 
 class RowPlan:
     """Sorts the limits by what they are about, before the labels are known."""
 
-    def __init__(self, limits: Sequence[Limit], items: Table, headings: Sequence[str]) -> None:
+    def __init__(self, limits: Sequence[Limit], items: Table, headings: Sequence[Heading]) -> None:
         """`headings` are those under which labels of resources stand."""
         self._source = items.source
-        self.labels = {name_key(heading): ResourceLabels(heading) for heading in headings}
-        self._usual = {key: _Row(labels.heading) for key, labels in self.labels.items()}
+        self.labels = {heading.key: ResourceLabels(heading) for heading in headings}
+        self._usual = {key: _Row(labels.heading.name) for key, labels in self.labels.items()}
         self._of_labels: list[Limit] = []
-        columns = {name_key(key): column for column, key in enumerate(_keys_of(items.names))}
+        columns = {name_key(key): column for column, key in enumerate(stated_keys(items.names))}
         wide: dict[int, _Row] = {}
-        for limit, spelling in zip(limits, _keys_of([limit.resource for limit in limits]), strict=True):
+        names = HeadingNames(headings)
+        for limit, spelling in zip(limits, stated_keys([limit.resource for limit in limits]), strict=True):
             key = None if limit.under else name_key(spelling)
-            if key in self._usual:
-                self._usual[key].take(limit)
+            if key and (called := names.called(spelling)):
+                for heading in called:
+                    self._usual[heading.key].take(limit)
             elif key in columns:
                 wide.setdefault(columns[key], _Row(items.names[columns[key]])).take(limit)
             elif self.labels:
-                self._of_labels.append(limit)
+                self._of_labels.append(names.placed(limit))
             else:
                 raise InputError(
                     f"{limit.origin}: {items.source} has no column {limit.resource!r}; its columns are "
@@ -126,9 +148,10 @@ class RowPlan:
         self.wide_columns = sorted(wide)
         self._wide = [wide[column] for column in self.wide_columns]
 
-    def named_under(self, heading: str) -> set[str]:
-        """The labels that have a limit of their own there."""
-        return {limit.resource for limit in self._of_labels if limit.under in (None, name_key(heading))}
+    def named_under(self, heading: Heading) -> set[str]:
+        """The labels that have a limit of their own there, or their parts."""
+        limits = (limit for limit in self._of_labels if limit.under in (None, heading.key))
+        return {part for limit in limits for part in parts_of(limit.resource, len(heading.columns))}
 
     def finish(self, shared: str | None, reading: Reading) -> Rows:
         """Under the heading `shared`, a label that is a limited column's name means that column's row."""
@@ -145,7 +168,7 @@ class RowPlan:
                 if key not in block and name_key(key) in wide:
                     reading.notify(
                         f"{self._source}: the limit on {key!r} is taken as that of the column; "
-                        f"for the label, name it {f'{labels.heading}={key}'!r}"
+                        f"for the label, name it {f'{labels.heading.name}={key}'!r}"
                     )
             self._fill(
                 block, labels, [key not in block and key not in borrowed for key in keys], strays, reading
@@ -156,7 +179,9 @@ class RowPlan:
         numbers = {id(row): number for number, row in enumerate(rows)}
         lower, upper = np.array([row.range for row in rows]).reshape(-1, 2).T.copy()
         of_labels = {key: np.array([numbers[id(row)] for row in own], np.int32) for key, own in used.items()}
-        return Rows([row.name for row in rows], lower, upper, of_labels)
+        headings = [self.labels[key].heading for key, block in blocks.items() for _ in block]
+        of_rows = [*[None] * len(self._wide), *headings, *[None] * len(strays)]
+        return Rows([row.name for row in rows], lower, upper, of_labels, of_rows)
 
     def _match_limits(self, reading: Reading) -> tuple[dict[str, dict[str, _Row]], dict[str, _Row]]:
         """Under each heading its stated rows by key; and the rows of labels that stand under none."""
@@ -164,17 +189,21 @@ class RowPlan:
         stated: dict[str, dict[str, _Row]] = {heading: {} for heading in present}
         strays: dict[str, _Row] = {}
         idle: dict[str, Limit] = {}
-        places = [self._place_of(limit) for limit in self._of_labels]
-        keys = _keys_of([label for _, label in places])
-        for limit, (under, label), key in zip(self._of_labels, places, keys, strict=True):
-            homes = [heading for heading in ([under] if under else present) if key in present[heading]]
+        labels = [limit.resource for limit in self._of_labels]
+        widths = {key: len(each.heading.columns) for key, each in self.labels.items()}
+        keys = {width: stated_keys(labels, width) for width in {1, *widths.values()}}
+        for number, (limit, label) in enumerate(zip(self._of_labels, labels, strict=True)):
+            candidates = [limit.under] if limit.under else list(present)
+            homes = [home for home in candidates if keys[widths[home]][number] in present[home]]
+            headings = [self.labels[home].heading for home in homes]
+            if len({each.columns for each in headings}) < len(headings):
+                raise several_amounts(limit, label, headings)
             if not homes:
-                if not limit.may_be_idle:
-                    raise InputError(f"{limit.origin}: {self._source} has no column or label {label!r}")
+                self._check_idle(limit)
                 idle.setdefault(label, limit)
-                homes = [under] if under else list(present) if len(present) == 1 else []
-            for block in [stated[heading] for heading in homes] or [strays]:
-                block.setdefault(key, _Row(label)).take(limit)
+                homes = candidates if len(candidates) == 1 else []
+            for block, width in [(stated[home], widths[home]) for home in homes] or [(strays, 1)]:
+                block.setdefault(keys[width][number], _Row(label)).take(limit)
         if idle:
             reading.notify(
                 f"{next(iter(idle.values())).origin}: no line uses {list_names(list(idle))}, "
@@ -182,12 +211,14 @@ class RowPlan:
             )
         return stated, strays
 
-    def _place_of(self, limit: Limit) -> tuple[str | None, str]:
-        """The heading, if it is known, and the label. HEADING=LABEL names both, as in the table of rows."""
-        heading, equals, label = limit.resource.partition("=")
-        if equals and not limit.under and name_key(heading) in self.labels:
-            return name_key(heading), label.strip()
-        return limit.under, limit.resource
+    def _check_idle(self, limit: Limit) -> None:
+        if not limit.may_be_idle:
+            raise InputError(f"{limit.origin}: {self._source} has no column or label {limit.resource!r}")
+        if limit.like_totals:
+            raise InputError(
+                f"{limit.origin}: {limit.resource!r} looks like a line of totals, and no line uses it; "
+                "delete it (--limit COLUMN=VALUE limits a total), or if it is a resource, give --no-totals"
+            )
 
     def _fill(
         self,
@@ -198,12 +229,12 @@ class RowPlan:
         reading: Reading,
     ) -> None:
         """The heading's own limit goes to labels that are `bare`, and to sides that others leave open."""
-        usual, numbers = self._usual[name_key(labels.heading)], np.flatnonzero(bare).tolist()
+        usual, numbers = self._usual[labels.heading.key], np.flatnonzero(bare).tolist()
         if numbers and (usual.lower, usual.upper) == (None, None):
             raise InputError(_describe_bare(labels, numbers, block | strays))
         if numbers and block and usual.upper != np.inf:
             reading.notify(
-                f"{self._source}: only the limit on all of {labels.heading!r} holds for "
+                f"{self._source}: only the limit on all of {usual.name!r} holds for "
                 f"{list_names([labels.labels[number] for number in numbers])}, with none of their own"
             )
         keys = labels.keys.to_pylist()
@@ -213,13 +244,13 @@ class RowPlan:
                 own = [row.name for row in block.values() if getattr(row, side) not in (None, amount)]
                 if own and np.isfinite(amount):
                     reading.notify(
-                        f"{list_names(own, 3)} under {labels.heading!r}: a label's own {side} limit "
+                        f"{list_names(own, 3)} under {usual.name!r}: a label's own {side} limit "
                         f"takes the place of the column's, {amount:g}"
                     )
                 for row in block.values():
                     if getattr(row, side) is None:
                         setattr(row, side, amount)
-                        row.check(f"the limit of {labels.heading!r}")
+                        row.check(f"the limit of {usual.name!r}")
         if alike := first_alike(labels.keys):
             pair = " and ".join(quoted(labels.labels[number]) for number in alike)
             reading.notify(f"{self._source}: the labels {pair} {DIFFER_LITTLE}")
@@ -231,12 +262,7 @@ class RowPlan:
         for heading, block in blocks.items():
             if any(counts[row.name] > 1 for row in block.values()):
                 for row in block.values():
-                    row.name = f"{self.labels[heading].heading}={row.name}"
-
-
-def _keys_of(labels: Sequence[str]) -> list[str]:
-    sound = [label.encode(errors="replace") for label in labels]  # an option may hold any bytes
-    return list(label_keys(pa.array(sound, pa.string())).to_pylist())
+                    row.name = f"{self.labels[heading].heading.name}={row.name}"
 
 
 def _describe_bare(labels: ResourceLabels, numbers: list[int], stated: dict[str, _Row]) -> str:
@@ -250,7 +276,8 @@ def _describe_bare(labels: ResourceLabels, numbers: list[int], stated: dict[str,
     ]
     return (
         f"{table.place(line, column)}: {list_names(names)} {'has' if len(names) == 1 else 'have'} no limit"
+        + (f" on {labels.heading.amount!r}" if labels.heading.amount else "")
         + (f" ({quoted(like[0])} has one, but is spelt otherwise)" if like else "")
         + f"; give {'it' if len(names) == 1 else 'each'} one with --limits, or all others one with "
-        f"--limit {quoted(labels.heading + '=VALUE', 200)}, where inf is none"
+        f"--limit {quoted(labels.heading.name + '=VALUE', 200)}, where inf is none"
     )

@@ -15,9 +15,9 @@ from ..cells.labels import label_keys, label_text
 from ..cells.notation import is_mostly_numbers, look_like_numbers
 from ..cells.numbers import NumberReader
 from ..cells.table import Batch, list_names, quoted
-from ..layout import Source, TableLayout, name_key
+from ..layout import Source, TableLayout
 from ..reading import Reading
-from ..schema.limits import USES_SHEETS, sheet_named
+from ..schema.resources import Heading
 from ..sources.header import Expected
 from ..sources.opening import open_side_table
 from .items import missing_resources, read_amounts
@@ -46,9 +46,7 @@ class Uses:
         self._layout, self._reading = layout, reading
         id_names = [*id_names, "id"]
         expected = Expected([*id_names, "resource", "amount", *resource_names])
-        self._side = open_side_table(
-            source, sheet_named(source, *USES_SHEETS), expected, "uses", layout, reading
-        )
+        self._side = open_side_table(source, layout.uses_sheet, expected, "uses", layout, reading)
         table, cells = self._side.table, self._side.first.columns
         ignored = {table.find(name) for name in layout.ignored_columns}
         rest = [column for column in range(len(table.names)) if column not in {*ignored, *table.incidental}]
@@ -81,7 +79,7 @@ class Uses:
             )
         self._id, self._resource = found[0], found[1]
         self._amount = next(iter(numeric), found[2])
-        self.heading = table.names[self._resource]
+        self.heading = Heading((table.names[self._resource],))
         for column in numeric:
             reading.notify(f"{table.source}: {table.names[column]!r} is taken as the amount, holding numbers")
         spare = sorted({*range(len(table.names))} - {*ignored, self._id, self._resource, self._amount})
@@ -108,7 +106,7 @@ class Uses:
 
         for batch, ids, encoded, amounts in reading.spread(read, self._side.batches):
             reading.pulse("reading the uses", min(batch.done, 0.99))
-            labels = rows.labels[name_key(self.heading)].number(encoded, table, self._resource, batch.lines)
+            labels = rows.labels[self.heading.key].number(encoded, table, self._resource, batch.lines)
             into.add(pa.table({"id": ids, "label": labels, "amount": amounts, "line": batch.lines}))
 
     def join(self, items: Sorter, uses: Sorter, into: Sorter) -> None:

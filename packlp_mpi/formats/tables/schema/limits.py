@@ -4,100 +4,50 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from itertools import chain
+
+import numpy as np
 
 from ....model.errors import InputError
-from ...kinds import is_workbook
 from ..cells.arrays import empty_cells
-from ..cells.labels import label_text
-from ..cells.notation import look_like_numbers, shown_decimal_mark
+from ..cells.notation import is_mostly_numbers, look_like_numbers, shown_decimal_mark
 from ..cells.numbers import NumberReader
-from ..cells.table import Table, list_names
+from ..cells.table import Batch, Table, list_names
 from ..layout import Limit, Source, TableLayout, name_key
 from ..reading import Reading
-from ..sources.files import is_one_file
 from ..sources.header import Expected
 from ..sources.opening import SideTable, open_side_table
-from .limit_columns import REMARKS, SIDES, columns_in_use, find_limit_columns
+from .limit_columns import REMARKS, LimitColumns, columns_in_use, find_limit_columns
+from .resources import COUNT, Heading, heading_of_limits
+from .sheets import tables_of_limits
+from .sides import SIDES
+from .totals import lines_like_totals
 
 RESOURCE_HEADINGS = ("resource", "name", "constraint", "row")
-_SHEETS = ("limits", "budgets")
-USES_SHEETS, GROUP_SHEETS = ("uses",), ("group limits", "group_limits", "groups")
 
 
 def gather_limits(
-    source: Source, items: Table, label_headings: Sequence[str], layout: TableLayout, reading: Reading
+    source: Source, items: Table, headings: Sequence[Heading], layout: TableLayout, reading: Reading
 ) -> list[Limit]:
-    """`label_headings` are the keys of the names under which resources' labels stand."""
+    """`headings` are those under which resources' labels stand."""
     limits = list(layout.limits)
-    headings = [*RESOURCE_HEADINGS, *SIDES, *REMARKS, *label_headings]
-    for table_source, sheet in _tables_of_limits(source, items, layout, reading):
-        side = open_side_table(
-            table_source, sheet, Expected(headings, items.names), "limits", layout, reading
-        )
+    label_names = _label_names(headings)
+    expected = Expected([*RESOURCE_HEADINGS, *SIDES, *REMARKS, *label_names], items.names)
+    for table_source, sheet in tables_of_limits(source, items, layout, reading):
+        side = open_side_table(table_source, sheet, expected, "limits", layout, reading)
         keys = columns_in_use(side.table, side.first, layout, ())
-        if _is_one_line_of_limits(side, keys, items, label_headings):
-            limits += _wide_form(
-                side,
-                [column for column in keys if column not in side.table.incidental],
-                items,
-                layout,
-                reading,
-            )
+        if _is_one_line_of_limits(side, keys, items, label_names):
+            columns = [column for column in keys if column not in side.table.incidental]
+            limits += _wide_form(side, columns, items, layout, reading)
         else:
-            limits += _long_form(side, items, label_headings, layout, reading)
+            batches = list(side.batches)
+            for under, found in _limit_columns(side, items, headings, layout, reading):
+                limits += _long_form(side, batches, found, under, items, layout, reading)
     return limits
 
 
-def is_sheeted(source: Source) -> bool:
-    return isinstance(source, Path) and is_one_file(source) and is_workbook(source)
-
-
-def sheet_named(source: Source, *names: str) -> str | None:
-    """If the source is a workbook with a sheet of one of these names."""
-    if not isinstance(source, Path) or not is_sheeted(source):
-        return None
-    from ..sources.workbook import visible_sheets
-
-    return next((sheet for sheet in visible_sheets(source) if name_key(sheet) in names), None)
-
-
-def _tables_of_limits(
-    source: Source, items: Table, layout: TableLayout, reading: Reading
-) -> Iterator[tuple[Source, str | None]]:
-    tables = list(layout.limit_tables)
-    is_wanted = layout.limits_sheet is not None or not (tables or layout.limits)
-    if is_wanted and not any(map(is_sheeted, tables)):
-        if is_sheeted(source):
-            tables.append(source)
-        elif layout.limits_sheet is not None:
-            raise InputError(f"{source}: --limits-sheet was given, but no table here is a workbook")
-    for names, is_given, option in (
-        (_SHEETS, bool(tables), "--limits"),
-        (USES_SHEETS, layout.uses is not None, "--uses"),
-        (GROUP_SHEETS, layout.group_limits is not None, "--group-limits"),
-    ):
-        unread = None if is_given else sheet_named(source, *names)
-        if unread and name_key(unread) not in map(name_key, (items.sheet or "", layout.limits_sheet or "")):
-            reading.notify(f"{source}: the sheet {unread!r} is not read; to use it, give {option} {source}")
-    for table in tables:
-        if not isinstance(table, Path) or not is_sheeted(table):
-            yield table, None
-        elif layout.limits_sheet is not None or not (isinstance(source, Path) and table.samefile(source)):
-            yield table, layout.limits_sheet or sheet_named(table, *_SHEETS)
-        elif sheet := sheet_named(table, *_SHEETS) or _only_other_sheet(table, items):
-            reading.notify(f"{table}: the limits are taken from the sheet {sheet!r}")
-            yield table, sheet
-
-
-def _only_other_sheet(path: Path, items: Table) -> str | None:
-    from ..sources.workbook import visible_sheets
-
-    taken = (name_key(items.sheet or ""), *USES_SHEETS, *GROUP_SHEETS)
-    others = [sheet for sheet in visible_sheets(path) if name_key(sheet) not in taken]
-    if len(others) > 1:
-        raise InputError(f"{path}: say with --limits-sheet which of {list_names(others)} holds the limits")
-    return next(iter(others), None)
+def _label_names(headings: Sequence[Heading]) -> list[str]:
+    return [name_key(name) for each in headings for name in (each.label_name, *each.columns)]
 
 
 def _is_one_line_of_limits(
@@ -120,41 +70,103 @@ def _is_one_line_of_limits(
     return len(side.first.lines) == 1
 
 
+def _limit_columns(
+    side: SideTable, items: Table, headings: Sequence[Heading], layout: TableLayout, reading: Reading
+) -> Iterator[tuple[str | None, LimitColumns]]:
+    """For each amount that the table limits: its heading's key, if the table tells, and its columns."""
+    table = side.table
+    labels, owners = _owners(table, headings)
+    own_names = [name_key(table.names[column]) for column in labels]
+    shares = (
+        _shares(side, labels, owners, layout) if len(owners) > 1 else {next(iter(owners), None): set[int]()}
+    )
+    for owner, own in shares.items():
+        found = find_limit_columns(
+            table, side.first, own_names, RESOURCE_HEADINGS, layout, reading, items.names,
+            labels=labels, without=set().union(*shares.values()) - own,
+        )  # fmt: skip
+        name = name_key(table.names[found.labels[0]])
+        if owner is None and name == name_key(layout.group_column or "group") and layout.is_long:
+            raise InputError(f"{table.source}: these are limits of groups; give them with --group-limits")
+        yield None if owner is None or owner.key == "resource" else owner.key, found
+
+
+def _owners(table: Table, headings: Sequence[Heading]) -> tuple[tuple[int, ...], list[Heading]]:
+    """The columns of labels, if they are named as among the items, and the headings with these labels."""
+    places: dict[Heading, tuple[int, ...]] = {}
+    for heading in headings:
+        for names in ([heading.label_name], heading.columns):
+            columns = tuple(column for column in map(table.find, names) if column is not None)
+            if len(columns) == len(names):
+                places.setdefault(heading, columns)
+    labels = max(places.values(), key=len, default=())
+    if not {*chain(*places.values())} <= {*labels}:
+        listed = list_names([table.names[column] for column in sorted({*chain(*places.values())})])
+        raise InputError(
+            f"{table.source}: {listed} all hold labels, so it is not clear whose the limits are; make one "
+            "table for each, or if they name a resource together, give --resource-column A+B"
+        )
+    for heading in () if labels else headings:
+        lacking = [name for name in heading.columns if table.find(name) is None]
+        if len(lacking) < len(heading.columns):
+            raise InputError(
+                f"{table.source}: the limits of {heading.label_name!r} need a column {lacking[0]!r} too"
+            )
+    return labels, [heading for heading, columns in places.items() if columns == labels]
+
+
+def _shares(
+    side: SideTable, labels: tuple[int, ...], owners: list[Heading], layout: TableLayout
+) -> dict[Heading | None, set[int]]:
+    """Which columns limit which of the labels' several amounts. Those that name none limit their count."""
+    table, shares = side.table, dict[Heading | None, set[int]]()
+    count = next((each for each in owners if each.amount is None), None)
+    for column in columns_in_use(table, side.first, layout, ()).keys() - {*labels, *table.incidental}:
+        owner = heading_of_limits(table.names[column], owners)
+        if owner is None and not is_mostly_numbers(side.first.columns[column]):
+            continue
+        if (owner := owner or count) is None:
+            amounts = list_names([each.amount or COUNT for each in owners])
+            raise InputError(
+                f"{table.source}: it is not clear which of {amounts} the column {table.names[column]!r} "
+                f"limits; name it after one, as max_{owners[0].amount}"
+            )
+        shares.setdefault(owner, set()).add(column)
+    return shares or {owners[0]: set()}
+
+
 def _long_form(
-    side: SideTable, items: Table, label_headings: Sequence[str], layout: TableLayout, reading: Reading
+    side: SideTable,
+    batches: list[Batch],
+    columns: LimitColumns,
+    under: str | None,
+    items: Table,
+    layout: TableLayout,
+    reading: Reading,
 ) -> Iterator[Limit]:
     table = side.table
-    columns = find_limit_columns(
-        table, side.first, label_headings, RESOURCE_HEADINGS, layout, reading, items.names
-    )
-    heading = name_key(table.names[columns.label])
-    if (
-        heading == name_key(layout.group_column or "group")
-        and heading not in label_headings
-        and layout.is_long
-    ):
-        raise InputError(f"{table.source}: these are limits of groups; give them with --group-limits")
-    under = heading if heading in label_headings and heading != "resource" else None
-    first_names = label_text(table, side.first, columns.label).to_pylist()
-    reader = _number_reader(side, list(columns.sides.values()), items, first_names, layout, reading)
+    names = [name for batch in batches for name in columns.names(batch).to_pylist()]
+    reader = _number_reader(side, list(columns.sides.values()), items, names, layout, reading)
+    read = [columns.read(batch, reader, reading) for batch in batches]
+    lower, upper = (np.concatenate([each[name] for each in read]) for name in ("lower", "upper"))
+    lines = np.concatenate([batch.lines for batch in batches])
+    if table.has_nulls and "upper" in columns.sides:
+        for line in lines[np.isnan(upper) & ~np.isnan(lower)][:1]:
+            where = table.place(line, columns.sides["upper"])
+            reading.notify(f"{where}: the value is missing, so it states no upper limit; write inf to say so")
+    like_totals = lines_like_totals(names, np.column_stack([lower, upper])) & (not layout.no_totals)
     seen: set[tuple[str, float | None, float | None]] = set()
-    for batch in side.batches:
-        names, sides = label_text(table, batch, columns.label).to_pylist(), columns.read(batch, reader)
-        for name, line, lower, upper in zip(
-            names, batch.lines.tolist(), sides["lower"].tolist(), sides["upper"].tolist(), strict=True
-        ):
-            where = table.locate(line)
-            if not name:
-                raise InputError(f"{where}: the limit has no label; name its resource, or delete the line")
-            if math.isnan(lower) and math.isnan(upper):
-                raise InputError(f"{where}: {name!r} has no limit; write one, or inf for none")
-            if (stated := (name, _stated(lower), _stated(upper))) in seen:
-                notice = (
-                    f"{where}: {name!r} has this limit twice; it holds once, for all lines with that label"
-                )
-                reading.notify_once(("limit twice", table.source), notice)
-            seen.add(stated)
-            yield Limit(*stated, where, under, may_be_idle=True)
+    for row, (name, least, most) in enumerate(zip(names, lower.tolist(), upper.tolist(), strict=True)):
+        where = table.locate(lines[row])
+        if not name:
+            raise InputError(f"{where}: the limit has no label; name its resource, or delete the line")
+        if math.isnan(least) and math.isnan(most):
+            raise InputError(f"{where}: {name!r} has no limit; write one, or inf for none")
+        if (stated := (name, _stated(least), _stated(most))) in seen:
+            notice = f"{where}: {name!r} has this limit twice; it holds once, for all lines with that label"
+            reading.notify_once(("limit twice", table.source), notice)
+        seen.add(stated)
+        yield Limit(*stated, where, under, may_be_idle=True, like_totals=bool(like_totals[row]))
 
 
 def _stated(amount: float) -> float | None:
@@ -176,7 +188,9 @@ def _number_reader(
 ) -> NumberReader:
     def mark_of_items() -> str | None:
         """Limits are round and few, so they seldom tell. Items that were saved the same way do."""
-        amounts = [text.rpartition("=")[2] for text in layout.resource_columns if "=" in text]
+        amounts = [
+            name for text in layout.resource_columns for name in text.partition("=")[2].split(",") if name
+        ]
         keys = {name_key(name) for name in (*names, *amounts, layout.value_column or "value")}
         numeric = [column for column, name in enumerate(items.names) if name_key(name) in keys]
         return (

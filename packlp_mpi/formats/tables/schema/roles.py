@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import shlex
 from dataclasses import dataclass
 
 from ....model.errors import InputError
@@ -10,15 +12,13 @@ from ..cells.notation import look_like_numbers, telling_rows
 from ..cells.table import Batch, Table, list_names, quoted
 from ..layout import TableLayout, name_key
 from ..reading import Notify
+from .line_numbers import LINE_NUMBERS
+from .resources import ResourceColumn, column_named
 
 # Cells of a column with no role that are looked at to tell numbers from text.
 SAMPLE_CELLS = 1000
-
-
-@dataclass(frozen=True)
-class ResourceColumn:
-    label: int
-    amount: int | None  # without one, each line uses 1
+# So many unused columns of numbers are named in one refusal.
+MOST_NAMED = 200
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Roles:
     id: int | None
     id_is_index: bool  # then it need not be unique: it is only shown in the answer
     group: int | None
-    upper: int | None
+    by_line: dict[str, int]  # those of `LINE_NUMBERS` that the table has
     wide: list[int]  # each is one resource
     long: list[ResourceColumn]
     spare: list[int]  # with no role, and not ignored by name
@@ -40,7 +40,12 @@ class Roles:
 
     @property
     def numeric(self) -> list[int]:
-        return [self.value, *self.wide, *self.amounts, *([] if self.upper is None else [self.upper])]
+        return [self.value, *self.wide, *self.amounts, *self.by_line.values()]
+
+    @property
+    def labels(self) -> list[int]:
+        """Those that name resources."""
+        return list(dict.fromkeys(column for each in self.long for column in each.labels))
 
 
 def _stated_names(layout: TableLayout) -> dict[str, str | None]:
@@ -55,31 +60,9 @@ def _stated_names(layout: TableLayout) -> dict[str, str | None]:
 def expected_names(layout: TableLayout) -> list[str]:
     """The names that the header is likely to show."""
     roles = [name or role for role, name in _stated_names(layout).items()]
-    long = [name for text in layout.resource_columns for name in text.split("=")]
+    long = [name for text in layout.resource_columns for name in (*text.split("="), *re.split("[=+,]", text))]
     limited = [] if layout.is_long else [limit.resource for limit in layout.limits]
     return [*roles, *long, *layout.ignored_columns, *limited]
-
-
-def _column_named(table: Table, name: str, option: str) -> int:
-    if (column := table.find(name)) is None:
-        raise InputError(
-            f"{table.source}: there is no column {name!r} ({option}); "
-            f"the columns are {list_names(table.names)}"
-        )
-    return column
-
-
-def find_resource_columns(table: Table, layout: TableLayout) -> list[ResourceColumn]:
-    found: list[ResourceColumn] = []
-    for text in layout.resource_columns:
-        name, equals, amount = (text, "", "") if table.find(text) is not None else text.partition("=")
-        label = _column_named(table, name, "--resource-column")
-        if any(label == other.label for other in found):
-            raise InputError(f"{table.source}: --resource-column names {name!r} twice; give it one amount")
-        found.append(
-            ResourceColumn(label, _column_named(table, amount, "--resource-column") if equals else None)
-        )
-    return found
 
 
 def assign_roles(
@@ -88,10 +71,10 @@ def assign_roles(
     numbers = {name_key(name): column for column, name in enumerate(table.names)}
     ignored = {numbers[key] for key in map(name_key, layout.ignored_columns) if key in numbers}
     stated = {role: name for role, name in _stated_names(layout).items() if name is not None}
-    columns = {role: _column_named(table, name, f"--{role}-column") for role, name in stated.items()}
+    columns = {role: column_named(table, name, f"--{role}-column") for role, name in stated.items()}
     resources = {
         *wide,
-        *(column for each in long for column in (each.label, each.amount) if column is not None),
+        *(column for each in long for column in (*each.labels, each.amount) if column is not None),
     }
     for column in sorted(ignored & {*columns.values(), *resources}):
         raise InputError(
@@ -125,7 +108,7 @@ def assign_roles(
         columns.get("id"),
         id_is_index,
         columns.get("group"),
-        columns.get("upper"),
+        {role: columns[role] for role in LINE_NUMBERS if role in columns},
         wide,
         long,
         spare,
@@ -156,7 +139,7 @@ class SpareColumns:
         self._notify = notify
 
     def check(self, batch: Batch) -> None:
-        left_out = []
+        left_out, unused = [], {}
         for column in list(self._unjudged):
             filled = telling_rows(batch.columns[column], SAMPLE_CELLS)
             if not len(filled):
@@ -165,13 +148,24 @@ class SpareColumns:
             name = self._table.names[column]
             numeric = look_like_numbers(batch.columns[column].take(filled))
             if column not in self._table.incidental and numeric.mean() >= 0.5:
-                raise InputError(
-                    f"{self._table.place(batch.lines[filled[numeric.argmax()]], column)}: the column holds "
-                    f"numbers but has no limit; give --limit {quoted(name + '=VALUE', 200)}, "
-                    f"a role such as --id-column or --resource-column, or --ignore-column {name!r}"
-                )
+                unused[column] = int(batch.lines[filled[numeric.argmax()]])
             left_out.append(name)
+        if unused:
+            raise InputError(self._describe(unused))
         if left_out:
             self._notify(
                 f"{self._table.source}: left out, having no limit and no role: {list_names(left_out)}"
             )
+
+    def _describe(self, unused: dict[int, int]) -> str:
+        """Each column has the line of its first number."""
+        table, (column, line) = self._table, next(iter(unused.items()))
+        names = [table.names[column] for column in unused]
+        limit = quoted(f"{names[0]}=VALUE", 200)
+        ignored = " ".join(f"--ignore-column {shlex.quote(name)}" for name in names[:MOST_NAMED])
+        others = f", and so it is with {list_names(names[1:], MOST_NAMED)}" if names[1:] else ""
+        return (
+            f"{table.place(line, column)}: the column holds numbers but has no limit{others}; give "
+            f"{'each a limit, as ' if others else ''}--limit {limit}, a role such as --id-column or "
+            f"--resource-column, or {ignored}"
+        )

@@ -1,16 +1,18 @@
-"""Noticing a line of totals, which would otherwise pass for one very large item."""
+"""Noticing a line of totals, which would otherwise pass for one very large item, or for a resource."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 
 from ....model.arrays import Floats, Mask
 from ....model.errors import InputError
 from ..cells.arrays import empty_cells, is_text, matching, raw
 from ..cells.table import Batch, Table
-from ..schema.roles import Roles
+from .roles import Roles
 
 # Totals are saved as they are shown, which is rounded.
 SUM_TOLERANCE = 1e-3
@@ -20,6 +22,7 @@ MIN_ITEMS_SUMMED = 3
 _WORDS = r"((sub|grand)[ -]?)?total(s|e|es)?|sum|summe|gesamt(summe)?|totaal|somme|suma"
 _STEMS = (b"tota", b"sum", b"gesamt", b"somme")
 _ONLY_THE_WORD = rf"(?i)^({_WORDS}) ?:?$"
+_FOR_ALL_LABELS = r"(?i)^(all|overall|insgesamt|razem|итого|всего|合計|合计|总计|総計|합계) ?:?$"
 _WITH_THE_WORD = rf"(?i)\b({_WORDS})\b"
 
 
@@ -42,7 +45,7 @@ class TotalsWatch:
         self._named += [
             column for column in (roles.id, roles.group if is_long else None) if column is not None
         ]
-        self._resources = [column.label for column in roles.long]
+        self._resources = roles.labels
         self._count = 0
         self._sums = np.zeros(1 + len(roles.wide) + len(roles.amounts))
         self._ends: list[_End] = []
@@ -95,6 +98,22 @@ class TotalsWatch:
             f"{self._table.place(line)} looks like a line of totals: {sign}; "
             "delete it, or if it is an item, give --no-totals"
         )
+
+
+def lines_like_totals(labels: Sequence[str], limits: Floats) -> Mask:
+    """In a table of limits, with a line of `limits` for each label: named so, or the sums of other lines."""
+    names, amounts = pa.array(labels, pa.string()), np.where(np.isfinite(limits), limits, 0.0)
+    found = matching(names, _ONLY_THE_WORD) | matching(names, _FOR_ALL_LABELS)
+    sums = np.cumsum(amounts, axis=0)
+    # A subtotal sums the lines since the last one.
+    start = np.zeros(amounts.shape[1])
+    for row in np.flatnonzero(matching(names, _WITH_THE_WORD)):
+        found[row] |= _agree(amounts[row], sums[row] - amounts[row] - start)
+        start = sums[row]
+    # Any other name may be a resource's. But with a minimum and no line, that could not be solved anyway.
+    if len(labels) >= MIN_ITEMS_SUMMED:
+        found[[0, -1]] |= _agree(amounts[[0, -1]], sums[-1] - amounts[[0, -1]]) & (amounts[[0, -1], 0] > 0)
+    return found
 
 
 def _agree(numbers: Floats, sums: Floats) -> Mask:
