@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import io
 import os
 import shlex
@@ -22,6 +23,7 @@ from ..parallel.signals import Signals
 from ..version import VERSION
 from . import convert, generate, info, plot, solve, verify
 from .invocation import Invocation
+from .startup import import_numpy, importing
 from .statuses import Exit
 
 COMMANDS = {
@@ -96,8 +98,10 @@ def main(words: list[str]) -> int:
         _complain(str(error), speak=not (echoes and getattr(error, "root_sees_it", True)))
         time.sleep(LAST_WORDS_SECONDS * (launch.size != 1) * (5 if launch.rank else 1))
         return Exit.BAD_INPUT
-    from ..parallel.ranks import Ranks
-    from ..report.progress import Printer
+    with importing():
+        import_numpy()
+        from ..parallel.ranks import Ranks
+        from ..report.progress import Printer
 
     ranks = Ranks(world.comm)
     invocation = Invocation(
@@ -211,6 +215,7 @@ def run() -> NoReturn:
     if not all([_flush(sys.stdout), _flush(sys.stderr)]) or jobs_are_running():
         _take_leave_of_launcher()
         os._exit(status)
+    gc.freeze()  # spares the shutdown its searches for garbage
     sys.exit(status)
 
 

@@ -6,6 +6,7 @@ import argparse
 from pathlib import Path
 
 from .invocation import Invocation, add_input_options, add_memory_option
+from .startup import importing
 from .values import count, fraction, nonnegative_number, positive_number, whole_number
 
 EPILOG = """\
@@ -103,6 +104,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
-    from .solving import solve_file
+    with importing():
+        from .solving import solve_file
 
     return solve_file(arguments, invocation)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import zipfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -76,6 +75,8 @@ def is_parquet(path: Path) -> bool:
 def is_workbook(path: Path) -> bool:
     if not first_bytes(path).startswith(_ZIP_MARK):
         return False
+    import zipfile
+
     # Damage draws errors of every type from zipfile.
     with suppress(Exception), zipfile.ZipFile(path) as archive:
         if "xl/workbook.xml" in archive.namelist():

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import glob
 import os
+import platform
 import re
 import shutil
-import socket
 import stat
 import time
 import zlib
@@ -91,7 +91,7 @@ def _prefix(path: Path) -> str:
 
 
 def _host() -> str:
-    return f"{zlib.crc32(socket.gethostname().encode()):08x}"
+    return f"{zlib.crc32(platform.node().encode()):08x}"
 
 
 def _remove_leftovers(path: Path) -> None:

@@ -11,7 +11,7 @@ from tests.support import ROOT
 
 KILLED = """
 import os, pathlib, sys
-from packlp_mpi.formats.atomic import temporary_folder
+from packlp_mpi.formats.io.atomic import temporary_folder
 with temporary_folder(pathlib.Path(sys.argv[1])) as folder:
     (folder / "problem.h5").touch()
     os._exit(0)
