@@ -12,9 +12,7 @@ from .values import count, fraction
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.description = (
-        "Show a problem's sizes and ranges, the memory it needs, and how well the method suits it."
-    )
+    parser.description = "Show a problem's sizes, ranges and shape, and the memory it needs."
     parser.epilog = "example:\n  packlp info roads.h5 --ranks 8 --sample-fraction 0.01"
     parser.add_argument(
         "--ranks", type=count, default=1, metavar="N", help="show the memory for this many ranks (default: 1)"

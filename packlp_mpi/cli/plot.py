@@ -23,12 +23,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
     with invocation.signals.breaking_in():
-        _draw(arguments.solution, arguments.output)
+        unshown = _draw(arguments.solution, arguments.output)
+    if unshown:
+        invocation.printer.note(
+            f"warning: no installed font has letters such as {unshown[:5]}, so they show as boxes. "
+            "Install one, such as Noto Sans, and clear matplotlib's cache; or solve with -o report.html"
+        )
     invocation.printer.say(f"wrote {arguments.output}")
     return 0
 
 
-def _draw(solution: Path, output: Path) -> None:
+def _draw(solution: Path, output: Path) -> str:
+    """Returns the letters that could not be drawn."""
     if output.suffix.lower() not in SUFFIXES:
         raise InputError(f"{output}: the name must end in .png, .svg or .pdf, which chooses the format")
     check_output(output, [solution])
@@ -40,6 +46,7 @@ def _draw(solution: Path, output: Path) -> None:
         ) from None
     from ..formats.hdf5.solution_file import open_solution_file
     from ..report.plot import draw_solution, save_figure
+    from ..report.plot_labels import letters_without_font
 
     # A personal matplotlibrc could send the row names through TeX.
     with matplotlib.style.context("default"):
@@ -47,3 +54,4 @@ def _draw(solution: Path, output: Path) -> None:
             title = stored.problem or solution.name
             figure = draw_solution(stored.summary, stored.b, stored.b_lower, stored.row_names, title)
         save_figure(figure, output)
+        return letters_without_font(figure)

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 Range = tuple[float, float] | None  # the least and greatest size that is neither 0 nor infinite
 
-# Below these, sampling and Newton steps have too little to average over.
+# Below this, sampling and Newton steps have too little to average over.
 WIDE_COLUMNS_PER_ROW = 100
-AMPLE_ROOM = 100
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..model.assessment import AMPLE_ROOM, WIDE_COLUMNS_PER_ROW, Assessment, Range
+from ..model.assessment import Assessment, Range
 from ..model.options import format_size
 from .summary import table
 
@@ -32,25 +32,20 @@ def describe(source: str, facts: Assessment) -> str:
             ("|limits|", sizes(facts.limit_range)),
             ("|bounds|", sizes(facts.bound_range)),
             ("memory", memory),
-            ("fit", _fit(facts)),
+            ("shape", _shape(facts)),
             ("theorem", _theorem(facts)),
         ]
     )
 
 
-def _fit(facts: Assessment) -> str:
+def _shape(facts: Assessment) -> str:
+    """Facts, and no verdict: on real problems they do not foretell the time that a solve takes."""
     width = facts.columns / max(facts.rows, 1)
     shape = f"{width:,.0f} columns a row" if width >= 10 else f"{width:.2g} columns a row"
     if facts.tightest_row:
         room = f"{facts.tightest_room:,.0f}" if facts.tightest_room >= 10 else f"{facts.tightest_room:.2g}"
         shape += f"; the tightest, {facts.tightest_row}, has room for {room} of its average entries"
-    if facts.tall:
-        return f"good: {shape}. It is tall: if its short columns are slacks, packlp solves the wide dual."
-    if width < WIDE_COLUMNS_PER_ROW:
-        return f"poor: {shape}. packlp will solve it, but a general solver may be as fast."
-    if facts.tightest_room < AMPLE_ROOM or not facts.packing:
-        return f"fair: {shape}. Refinement is needed: --no-refine is unlikely to come close."
-    return f"good: {shape}."
+    return shape + "; tall, so if its short columns are slacks, packlp solves the wide dual" * facts.tall
 
 
 def _theorem(facts: Assessment) -> str:

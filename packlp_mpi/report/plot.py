@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import textwrap
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from matplotlib.ticker import PercentFormatter
 from ..formats.io.atomic import replacing
 from ..model.arrays import Floats
 from ..model.solution import Solution, Step
+from .plot_labels import make_legible, without_glyph_warnings
 from .plot_rows import draw_fullness, draw_prices
 from .plot_style import BLUE, GREY, ORANGE, RED, one_line, say, stacked_axes
 
@@ -38,14 +38,13 @@ def draw_solution(
         _draw_search(panel, trials, solution)
     draw_fullness(fullness, solution, b, b_lower, row_names)
     draw_prices(prices, solution, row_names)
+    make_legible(figure)
     return figure
 
 
 def save_figure(figure: Figure, path: Path) -> None:
     """Write the figure in the format that the suffix names."""
-    with replacing(path) as temporary, warnings.catch_warnings():
-        # A letter that the font lacks shows as a box, which says as much as a warning for each.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with replacing(path) as temporary, without_glyph_warnings():
         figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=DOTS_PER_INCH)
 
 

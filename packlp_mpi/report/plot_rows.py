@@ -14,33 +14,15 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from ..model.arrays import Array, Floats, Integers
 from ..model.solution import Solution
+from .limits import AT_LIMIT, faces_minimum, real_prices, row_fullness, shares_of_limits
 from .plot_style import BLUE, GREY, RED, SKY, one_line, say, stacked_axes
 
 MOST_BARS = 24
 BARS_OF_MANY = 10
 LONGEST_NAME = 27
-# A row this near a limit, as a share of it, is at the limit.
-AT_LIMIT = 1e-6
 # A profile has no more steps than the picture has dots across, and a logarithmic scale beyond this spread.
 MOST_STEPS = 600
 LINEAR_SPREAD = 30
-
-
-def row_fullness(load: Floats, b: Floats, b_lower: Floats) -> Floats:
-    """1 at either limit, more beyond it, and down to 0 with distance from the nearer one.
-
-    That is load / b under a positive upper limit, and b_lower / load over a positive lower one.
-    """
-    fullness = np.zeros(len(load))
-    for sign, limits in ((1, b), (-1, b_lower)):
-        rows = np.flatnonzero(np.isfinite(limits))
-        room = sign * (limits[rows] - load[rows])
-        size = np.abs(limits[rows])
-        scale = np.where((room < 0) & (size > 0), size, np.maximum(size, np.abs(load[rows])))
-        # Against a limit of 0 there is no scale but the load's own, which would blow up mere rounding.
-        room[(size == 0) & (np.abs(room) < AT_LIMIT)] = 0
-        fullness[rows] = np.maximum(fullness[rows], 1 - room / np.where(scale > 0, scale, 1))
-    return fullness
 
 
 def draw_fullness(
@@ -60,23 +42,24 @@ def draw_fullness(
     panel.suptitle(f"{title}: {counts}", fontweight="bold")
 
     colours = np.select([beyond, tight], [RED, BLUE], SKY)
-    # Bars that all reach 100% would say nothing, so these show the use itself.
-    in_units = len(b) > MOST_BARS or (len(b) > 2 and tight.all())
+    # Bars that all reach 100% would say nothing, and a minimum may be exceeded many times over.
+    in_units = len(b) > MOST_BARS or (len(b) > 2 and tight.all()) or np.isfinite(b_lower).any()
     order = np.lexsort((-np.abs(solution.load), ~beyond))
     bars, profile, named = _ranked_axes(panel, order, row_names, "most used")
+    shares, at_minimum = shares_of_limits(solution.load, b, b_lower), faces_minimum(solution.load, b, b_lower)
     if in_units:
-        labels = [f"{_amount(solution.load[row])} ({fullness[row]:.0%})" for row in named]
+        labels = [_use(solution.load[row], shares[row], at_minimum[row]) for row in named]
         _draw_bars(bars, solution.load[named], colours[named], labels)
-        bars.margins(x=0.3)
+        bars.margins(x=0.7 if at_minimum[named].any() else 0.35)
         bars.set_xlabel("use (and its share of the limit)")
     else:
         _draw_bars(bars, fullness, colours, [f"{share:.1%}" for share in fullness])
         bars.set_xlim(0, 1.2 * max(1, float(np.nanmax(fullness))))
         bars.axvline(1, color=GREY, linewidth=1)
         bars.xaxis.set_major_formatter(PercentFormatter(1))
-        bars.set_xlabel("use / limit" + (" (for a lower limit, limit / use)" if (b_lower > 0).any() else ""))
+        bars.set_xlabel("use / limit")
     if profile is not None:
-        _draw_profile(profile, np.sort(fullness)[::-1], "fullest")
+        _draw_profile(profile, np.sort(fullness)[::-1], "nearest to a limit")
         profile.axhline(1, color=GREY, linewidth=1)
         profile.yaxis.set_major_formatter(PercentFormatter(1))
 
@@ -87,7 +70,7 @@ def draw_prices(panel: SubFigure, solution: Solution, row_names: Sequence[str] |
         values, title, meaning = solution.dual_ray, "Rows in conflict", "weight in the proof of infeasibility"
     elif solution.prices is not None and len(solution.prices):
         values, title, meaning = (
-            solution.prices,
+            real_prices(solution),
             "Rows with a price",
             "change of the optimum per unit rise of the limit",
         )
@@ -110,6 +93,15 @@ def draw_prices(panel: SubFigure, solution: Solution, row_names: Sequence[str] |
         if len(sizes) and sizes.max() > LINEAR_SPREAD * np.median(sizes):
             profile.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(np.median(sizes))))
             profile.yaxis.get_major_locator().set_params(numticks=5)  # type: ignore[call-arg]
+
+
+def _use(load: float, share: float, of_minimum: bool) -> str:
+    if np.isnan(share):
+        return _amount(load)
+    if not of_minimum:
+        return f"{_amount(load)} ({share:.0%})"
+    times = f"{_amount(share)} ×" if share >= 2 else f"{share:.0%} of"
+    return f"{_amount(load)} ({times} minimum)"
 
 
 def _amount(value: float) -> str:

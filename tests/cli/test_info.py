@@ -42,12 +42,10 @@ def test_memory_falls_by_the_share_of_the_matrix(tmp_path):
     assert one["memory_least"] < one["memory_held"]
 
 
-@pytest.mark.parametrize(
-    ("shape", "rows", "columns", "fit"),
-    [("plain", 3, 20_000, "good"), ("room for few", 3, 20_000, "fair"), ("plain", 30, 100, "poor")],
-)
-def test_how_well_the_method_suits(tmp_path, shape, rows, columns, fit):
-    assert f"fit {fit}:" in words(save(tmp_path / "problem.h5", packing(shape, rows, columns)))
+def test_the_shape_is_stated(tmp_path):
+    problem = {"c": np.ones(400), "A": np.full((2, 400), 2), "b": [100, 30]}
+    shape = "shape 200 columns a row; the tightest, row 1, has room for 15 of its average entries theorem"
+    assert shape in words(save(tmp_path / "problem.h5", problem))
 
 
 @pytest.mark.parametrize(
@@ -56,9 +54,11 @@ def test_how_well_the_method_suits(tmp_path, shape, rows, columns, fit):
         {"c": [1], "A": np.zeros((0, 1)), "b": np.zeros(0)},
         {"c": [0, 0], "A": [[0, 0]], "b": [0]},
         {"c": [1, 2], "A": [[1, 1]], "b": [0]},
+        {"c": [1, 2], "A": [[0, 0]], "b": [np.inf]},
         {"c": [1, 2], "A": [[1, 1]], "b": [np.inf], "upper": np.inf},
     ],
 )
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_degenerate_problems_are_described(tmp_path, problem):
     path = save(tmp_path / "problem.h5", problem)
     assert as_json("info", path)["nonzeros"] == np.count_nonzero(problem["A"])

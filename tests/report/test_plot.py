@@ -5,10 +5,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.font_manager import fontManager
 
 from packlp_mpi.model.solution import Solution, Step
+from packlp_mpi.report.limits import row_fullness
 from packlp_mpi.report.plot import draw_solution, save_figure
-from packlp_mpi.report.plot_rows import row_fullness
 from tests.cli.command import run, succeed
 from tests.problems import packing, save
 from tests.support import assert_refused
@@ -47,8 +48,9 @@ def texts(figure, tmp_path):
 @pytest.mark.parametrize(("rows", "steps"), [(3, 0), (24, 4), (10_000, 4)])
 def test_the_dearest_and_the_most_used_row_are_named_and_nothing_overlaps(rows, steps):
     solution, b, b_lower = solved(rows)
-    solution = dataclasses.replace(solution, history=solution.history[steps:])
-    names = [f"depot {row}" for row in range(rows)]
+    b *= 1e7  # long numbers, beside long names
+    solution = dataclasses.replace(solution, load=1e7 * solution.load, history=solution.history[steps:])
+    names = [f"WAREHOUSE AND DEPOT {row}" for row in range(rows)]
     figure = draw_solution(solution, b, b_lower, names, "depots.h5")
     figure.draw_without_rendering()
     assert len(figure.subfigs) == 3 + (steps == 0), "the search has a panel only if there was one"
@@ -60,6 +62,36 @@ def test_the_dearest_and_the_most_used_row_are_named_and_nothing_overlaps(rows, 
         ):
             assert not any(a.get_window_extent().overlaps(b.get_window_extent()) for a, b in pairwise(labels))
     assert f"{-(-rows // 3):,} of {rows:,} at a limit" in figure.subfigs[-2].get_suptitle()
+
+
+def labels_of(panel):
+    return [text.get_text() for text in panel.axes[0].texts]
+
+
+def test_use_is_measured_against_the_nearer_limit():
+    load, b_lower, b = np.array([[100, 2, 9, 5], [2, 2, 1, -INF], [INF, INF, 10, INF]])
+    figure = draw_solution(dataclasses.replace(NOTHING, load=load), b, b_lower, None, "")
+    assert labels_of(figure.subfigs[1]) == ["100 (50 × minimum)", "2 (100% of minimum)", "9 (90%)", "5"]
+
+
+@pytest.mark.parametrize(("unit", "shown"), [(1, ["2", "0", "0"]), (1e-9, ["2e-09", "0", "0"])])
+def test_rounding_is_no_price_but_small_units_have_prices(unit, shown):
+    prices, b = unit * np.array([2, 3e-7, -1e-12]), np.full(3, 100.0)
+    solution = dataclasses.replace(NOTHING, objective=300 * unit, prices=prices, load=b)
+    panel = draw_solution(solution, b, -b, None, "").subfigs[2]
+    assert panel.get_suptitle() == "Rows with a price: 1 of 3"
+    assert labels_of(panel) == shown
+
+
+def test_letters_are_sought_in_other_fonts_and_named_if_none_has_them(tmp_path, monkeypatch):
+    own_fonts = [font for font in fontManager.ttflist if "mpl-data" in font.fname]
+    monkeypatch.setattr(fontManager, "ttflist", own_fonts)
+    # Of matplotlib's own fonts, only the mathematical ones have the circled letter.
+    problem = packing("plain", 2, 50) | {"row_names": ["倉庫".encode(), "Ⓐ".encode()]}
+    succeed("solve", save(tmp_path / "plant.h5", problem), "-o", tmp_path / "solution.h5")
+    said = succeed("plot", tmp_path / "solution.h5", "-o", tmp_path / "a.svg").stderr
+    assert "no installed font has letters such as 倉庫, so" in said
+    assert "STIX" in (tmp_path / "a.svg").read_text()
 
 
 def test_a_gap_of_zero_stays_on_the_logarithmic_axis():

@@ -76,15 +76,13 @@ def take_survey(
     """`visitors` see each tile once it is checked, and so need no pass of their own. Collective."""
     rows, census, tile_sizes = problem.rows, GroupCensus(problem), []
     by_row, numbers = np.zeros((block.lanes.count, 2, rows)), np.zeros(12)
-    ratios = np.zeros((block.lanes.count, rows))
+    ratios, limited = np.zeros((block.lanes.count, rows)), np.flatnonzero(np.isfinite(problem.b))
 
     def work(index: int, tile: Columns, lane: int) -> tuple[Columns, Floats, bool]:
         domain, groups = tile.domain, tile.domain.groups
         seen = kernels.survey(tile, *by_row[lane])
-        if (
-            not seen.negative
-            and (np.abs(problem.b) * by_row[lane, 1] < PILOT.scarce_room * by_row[lane, 0]).any()
-        ):
+        sums, counts = by_row[lane][:, limited]
+        if not seen.negative and (np.abs(problem.b[limited]) * counts < PILOT.scarce_room * sums).any():
             kernels.by_row(tile, "ratio", tile.values, ratios[lane])
         excludes_zero = np.any(domain.lower > 0) or np.any(domain.upper < 0)
         excludes_zero |= bool(groups and (groups.lower.max() > 0 or groups.upper.min() < 0))
