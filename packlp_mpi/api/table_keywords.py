@@ -28,7 +28,7 @@ from ..formats.tables.layout import (
 )
 from ..model.errors import InputError
 from ..model.options import check_switch
-from ..model.problem import Sense
+from ..model.problem import Sense, real_vector
 
 
 class TableKeywords(TypedDict, total=False):
@@ -44,6 +44,12 @@ class TableKeywords(TypedDict, total=False):
     group_column: str
     upper_column: str
     ignore_column: str | Sequence[str]
+    ridge: Any  # each of these five is a number, a column's name, or a number for each line
+    target: Any
+    entropy: Any
+    prior: Any
+    utility: Any
+    utility_power: float
     sense: Sense
     group_lower: float
     group_upper: float
@@ -61,6 +67,8 @@ class TableKeywords(TypedDict, total=False):
 
 _NAMES = ("value_column", "id_column", "group_column", "upper_column", "encoding")
 _SHEETS = ("sheet", "limits_sheet", "uses_sheet", "group_limits_sheet")
+TERMS = ("ridge", "target", "entropy", "prior", "utility")
+_NUMBERS = ("group_lower", "group_upper", "utility_power")
 _SWITCHES = ("blank_is_zero", "na_is_label", "no_totals")
 _CHOICES = {"sense": ("max", "min"), "decimal": (".", ",")}
 
@@ -104,7 +112,8 @@ def layout_from(keywords: TableKeywords) -> TableLayout:
     parts: dict[str, Any] = {
         **{name: str(given[name]) for name in (*_NAMES, *_SHEETS) if name in given},
         **{name: given[name] for name in (*_SWITCHES, *_CHOICES) if name in given},
-        **{name: float(given[name]) for name in ("group_lower", "group_upper") if name in given},
+        **{name: float(given[name]) for name in _NUMBERS if name in given},
+        **{name: for_all_lines(name, given[name]) for name in TERMS if name in given},
         **{name: as_source(given[name], name) for name in ("uses", "group_limits") if name in given},
     }
     return TableLayout(
@@ -123,12 +132,21 @@ def warn_of(notices: Sequence[str]) -> None:
         warnings.warn(notice, stacklevel=3)
 
 
+def for_all_lines(name: str, given: Any) -> float | str:
+    """A column's name, or one number. A number for each line is put in once the table is read."""
+    if isinstance(given, str):
+        return given
+    return 0.0 if np.ndim(given) else float(real_vector(name, given)[0])
+
+
 def _check_values(given: Mapping[str, Any]) -> None:
     for name, value in given.items():
         if name in _SWITCHES:
             check_switch(name, value)
         elif name in _CHOICES and value not in _CHOICES[name]:
             raise InputError(f"{name} is {value!r}; it must be {' or '.join(map(repr, _CHOICES[name]))}")
+        elif name == "utility_power" and not isinstance(value, Real):
+            raise InputError(f"utility_power is {value!r}; it must be one number below 1")
         elif name in ("group_lower", "group_upper") and not (isinstance(value, Real) and float(value) >= 0):
             raise InputError(f"{name} must be one number of 0 or more; group_limits gives each group its own")
 

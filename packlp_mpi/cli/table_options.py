@@ -6,7 +6,7 @@ import argparse
 import math
 from pathlib import Path
 
-from ..formats.tables.layout import TableLayout, parse_delimiter, parse_limit
+from ..formats.tables.layout import BY_LINE, TableLayout, number_or_column, parse_delimiter, parse_limit
 
 
 def add_table_options(parser: argparse.ArgumentParser) -> None:
@@ -65,6 +65,20 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="such as cp1250, for a file with no byte-order mark")
     add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ',' (default: detected)")
     add("--delimiter", metavar="CHAR", help="one character, or tab (default: detected)")
+    add = parser.add_argument_group(
+        "bounds and concave terms (V is a number, or a table's column)"
+    ).add_argument
+    for name, meaning in (
+        ("lower", "the least that is taken of a line (default: 0)"),
+        ("upper", "the most; inf for no bound (default: 1)"),
+        ("ridge", "the objective loses ridge (x - target)^2 / 2"),
+        ("target", "of the ridge (default: 0)"),
+        ("entropy", "it loses entropy (x log(x / prior) - x + prior)"),
+        ("prior", "of the entropy (default: 1)"),
+        ("utility", "it gains utility log(x), or utility x^P / P"),
+    ):
+        add(f"--{name}", type=number_or_column, metavar="V", help=meaning)
+    add("--utility-power", type=float, metavar="P", help="below 1 (default: 0, for the logarithm)")
 
 
 def table_layout(arguments: argparse.Namespace) -> TableLayout:
@@ -80,6 +94,7 @@ def table_layout(arguments: argparse.Namespace) -> TableLayout:
         group_column=arguments.group_column,
         upper_column=arguments.upper_column,
         ignored_columns=tuple(arguments.ignore_column),
+        **{name: getattr(arguments, name) for name in (*BY_LINE, "utility_power")},
         sense=arguments.sense,
         group_lower=arguments.group_lower,
         group_upper=arguments.group_upper,

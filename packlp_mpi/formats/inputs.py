@@ -61,7 +61,7 @@ class Request:
         """`hdf5`, `model`, `npz`, `mat`, `table` or `orlib`. Only a table can be more than one file."""
         if not is_one_file(self.source):
             return "table"
-        return kind_of_file(self.path, has_table_options=self.layout != TableLayout())
+        return kind_of_file(self.path, has_table_options=self.layout.needs_table)
 
 
 @dataclass(frozen=True)
@@ -121,6 +121,8 @@ def open_input(request: Request, ranks: Ranks, near: Path | None = None) -> Iter
         problem = replace(
             problem, integer=False if request.relax else problem.integer, row_numbers=row_numbers
         )
+        if kind != "table" and (terms := request.layout.numbers):
+            problem, model = replace(problem, **terms), model and replace(model, **terms)  # type: ignore[arg-type]
         yield Input(problem, moves, model, rearranged, path)
 
 
@@ -130,7 +132,7 @@ def _checked_kind(request: Request) -> str:
         raise InputError(
             f"{request.source}: --instance is {request.instance}, but this file holds one problem"
         )
-    if kind != "table" and request.layout != TableLayout():
+    if kind != "table" and request.layout.needs_table:
         raise InputError(
             f"{request.path}: options for tables, such as --sense or --limit, were given, but this file "
             "is not a table"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -19,6 +19,8 @@ INVISIBLE = "[\u00ad\u061c\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufe
 
 # Between the columns that name a resource together, and between their labels.
 JOINER = "+"
+
+BY_LINE = ("lower", "upper", "ridge", "target", "entropy", "prior", "utility")
 
 _LIMIT = re.compile(r"(?P<resource>.*?)(?P<relation><=|>=|==|=)(?P<amount>[^=]*)", re.DOTALL)
 
@@ -74,6 +76,15 @@ class TableLayout:
     group_column: str | None = None
     upper_column: str | None = None
     ignored_columns: tuple[str, ...] = ()
+    # Each of these is one number for all lines, or the name of a column.
+    lower: float | str | None = None
+    upper: float | str | None = None
+    ridge: float | str | None = None
+    target: float | str | None = None
+    entropy: float | str | None = None
+    prior: float | str | None = None
+    utility: float | str | None = None
+    utility_power: float | None = None
     sense: Sense | None = None
     group_lower: float | None = None
     group_upper: float | None = None
@@ -90,12 +101,38 @@ class TableLayout:
 
     def __post_init__(self) -> None:
         least, most = self.usual_group_limits
+        for name, term in (("target", "ridge"), ("prior", "entropy")):
+            if getattr(self, name) is not None and getattr(self, term) is None:
+                raise InputError(f"--{name} has no effect without --{term}; give that too, as --{term} 1")
+        if self.upper is not None and self.upper_column is not None:
+            raise InputError("--upper and --upper-column both state the upper bounds; give one")
         if least > most:
             raise InputError(f"--group-lower ({least:g}) is above --group-upper ({most:g})")
 
     @property
     def usual_group_limits(self) -> tuple[float, float]:
         return self.group_lower or 0.0, 1.0 if self.group_upper is None else self.group_upper
+
+    @property
+    def by_line(self) -> dict[str, float | str]:
+        """The bounds and terms that were stated."""
+        return {name: part for name in BY_LINE if (part := getattr(self, name)) is not None}
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        """The parts of the problem that were stated as one number."""
+        parts = self.by_line | {"utility_power": self.utility_power}
+        return {name: part for name, part in parts.items() if isinstance(part, float)}
+
+    @property
+    def needs_table(self) -> bool:
+        """A term that is one number may be given with any input."""
+        return replace(self, **dict.fromkeys(self.numbers.keys() - {"lower", "upper"})) != TableLayout()  # type: ignore[arg-type]
+
+    @property
+    def needs_values(self) -> bool:
+        """Whether nothing but a column of values gives it an objective."""
+        return (self.ridge, self.entropy, self.utility) == (None, None, None)
 
     @property
     def is_long(self) -> bool:
@@ -131,6 +168,14 @@ def parse_limit(text: str) -> Limit:
     lower = amount if match["relation"] in (">=", "==") else None
     upper = None if match["relation"] == ">=" else amount
     return Limit(resource, lower, upper, origin)
+
+
+def number_or_column(text: str) -> float | str:
+    try:
+        number = float(text)
+    except ValueError:
+        return text
+    return text if math.isnan(number) else number
 
 
 def parse_delimiter(text: str) -> str:

@@ -41,6 +41,7 @@ class Circumstances:
     keeps_lines: Literal["always", "if long", "never"] = "never"
     collect: Callable[[Lines], None] | None = None  # gets the whole table, a batch at a time
     owns_process: bool = False
+    priced: bool = False  # whether stored prices will decide the lines, so that limits play no part
 
 
 def convert_table(source: Source, out: Path, layout: TableLayout, how: Circumstances) -> Rearrangement:
@@ -60,7 +61,7 @@ def convert_table(source: Source, out: Path, layout: TableLayout, how: Circumsta
     budget = how.memory or int(DEFAULT_BUDGET_SHARE * memory_share(1)[0])
     try:
         with reading_with(how.notify, how.pulse, budget, how.cores) as reading:
-            conversion = Conversion(source, layout, out.resolve().parent, reading)
+            conversion = Conversion(source, layout, out.resolve().parent, reading, priced=how.priced)
             with create_file(out, PROBLEM) as file:
                 keeper = None
                 if how.keeps_lines == "always" or (how.keeps_lines == "if long" and layout.is_long):

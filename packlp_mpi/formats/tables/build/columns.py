@@ -51,16 +51,17 @@ class ColumnMaker:
             )
         if self.has_groups:
             opens_group = np.where(anchors(lines) & 1, np.int8(-1), anchors(lines) == 2 * places)
-        return Piece(places, numbers[:, 0].copy(), self._matrix(records, lines), by_column, opens_group)
+        values = numbers[:, 0].copy() if self.roles.valued else np.zeros(len(places))
+        return Piece(places, values, self._matrix(records, lines), by_column, opens_group)
 
     def _matrix(self, records: Array, lines: Lines) -> Matrix:
-        numbers, wide = records["numbers"], len(self.roles.wide)
+        numbers, wide = records["numbers"][:, len(self.roles.valued) :], len(self.roles.wide)
         if not self.sparse:
-            return DenseMatrix(np.ascontiguousarray(numbers[:, 1 : 1 + wide].T))
+            return DenseMatrix(np.ascontiguousarray(numbers[:, :wide].T))
         amounts = np.empty((len(records), wide + len(self.roles.long)))
         rows = np.empty(amounts.shape, np.int32)
-        amounts[:, :wide], rows[:, :wide] = numbers[:, 1 : 1 + wide], np.arange(wide)
-        stored = iter(range(1 + wide, numbers.shape[1]))
+        amounts[:, :wide], rows[:, :wide] = numbers[:, :wide], np.arange(wide)
+        stored = iter(range(wide, numbers.shape[1]))
         for place, (column, of_labels) in enumerate(zip(self.roles.long, self.rows_of_labels, strict=True)):
             rows[:, wide + place] = np.append(of_labels, -1)[records["labels"][:, place]]
             amounts[:, wide + place] = 1.0 if column.amount is None else numbers[:, next(stored)]

@@ -13,13 +13,16 @@ import pyarrow as pa
 
 from ....model.arrays import Array
 from ....model.errors import InputError
+from ....model.origin import Origin, Resource
+from ...hdf5.origins import TABLE_ORIGIN, store_origin
 from ...hdf5.problem_writer import ProblemWriter
 from ..answers.kept_lines import LineKeeper
 from ..answers.order import ORDER
 from ..cells.arrays import Lines, lengths, matching
 from ..cells.table import MAX_ITEMS, Batch
-from ..layout import Source, TableLayout
+from ..layout import Limit, Source, TableLayout
 from ..reading import Reading
+from ..recall import as_plain
 from ..schema.grid import hinting_at_grid
 from ..schema.limits import gather_limits
 from ..schema.resources import find_resource_columns
@@ -59,9 +62,11 @@ class Conversion:
 
     rows: Rows  # once the problem is written
 
-    def __init__(self, source: Source, layout: TableLayout, folder: Path, reading: Reading) -> None:
-        """Scratch files go to the `folder`."""
-        self._folder, self._reading = folder, reading
+    def __init__(
+        self, source: Source, layout: TableLayout, folder: Path, reading: Reading, *, priced: bool = False
+    ) -> None:
+        """Scratch files go to the `folder`. `priced` lines need no limits, and may have columns to spare."""
+        self._folder, self._reading, self._stated = folder, reading, layout
         expected = Expected(expected_names(layout))
         needs_ids = layout.uses is not None and layout.id_column is None
         self.table = table = open_table(source, expected, layout, reading, with_index=needs_ids)
@@ -75,10 +80,14 @@ class Conversion:
             headings = [column.heading for column in long]
             self._uses = self._open_uses([each.name for each in headings])
             headings += [self._uses.heading] if self._uses else []
-            self._rows = RowPlan(gather_limits(source, table, headings, layout, reading), table, headings)
+            if priced:
+                limits = [*layout.limits, *(Limit(heading.name, upper=np.inf) for heading in headings)]
+            else:
+                limits = gather_limits(source, table, headings, layout, reading)
+            self._rows = RowPlan(limits, table, headings)
             self.roles: Roles = assign_roles(table, first, layout, self._rows.wide_columns, long)
         self._records = Records(self.roles)
-        self._spare = SpareColumns(table, self.roles.spare, reading.notify)
+        self._spare = SpareColumns(table, [] if priced else self.roles.spare, reading.notify)
         self._spare.check(first)
         if not self.roles.wide and not layout.is_long:
             raise InputError(
@@ -142,11 +151,28 @@ class Conversion:
             sense=layout.sense or "max",
             offset=0.0,
             integer=False,
+            **layout.numbers,
             **(usual if grouping.count and not group_limits else {}),
         )
+        store_origin(file, TABLE_ORIGIN, self._origin())
         if keeper:
             keeper.finish(has_groups=grouping.count > 0, ids_are_numbers=census.ids_are_numbers)
         return grouping.moved
+
+    def _origin(self) -> Origin:
+        names, roles, labelled = self.table.names, self.roles, self.rows.labelled
+        resources = [Resource((), names[column], {"": row}) for row, column in enumerate(roles.wide)]
+        for each in roles.long:
+            amount = None if each.amount is None else names[each.amount]
+            resources.append(Resource(each.heading.columns, amount, labelled[each.heading.key]))
+        if self._uses:
+            resources.append(Resource((), None, labelled[self._uses.heading.key], in_uses=True))
+        columns = {"value": roles.value, "id": None if roles.id_is_index else roles.id, "group": roles.group}
+        numbers: dict[str, float | str] = {role: names[column] for role, column in roles.by_line.items()}
+        if roles.group is not None:
+            numbers["group_lower"], numbers["group_upper"] = self._layout.usual_group_limits
+        named = {role: names[column] for role, column in columns.items() if column is not None}
+        return Origin(numbers, named, tuple(resources), as_plain(self._stated))
 
     def _sorter(self, key: Callable[[Lines], Array]) -> Sorter:
         return Sorter(key, self._folder, self._reading)

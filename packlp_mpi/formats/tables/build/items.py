@@ -110,7 +110,7 @@ class ItemReader:
         records = np.zeros(len(batch.lines), self._dtype)
         numbers = self._read_numbers(batch, resources)
         # A wide table is turned round in one piece, which is kinder to the cache than a column at a time.
-        records["numbers"] = np.array(numbers).T
+        records["numbers"] = np.reshape(numbers, (-1, len(records))).T
         labels = {}
         if roles.id is not None:
             labels["id"] = self._checked_ids(batch, text[roles.id])
@@ -119,8 +119,8 @@ class ItemReader:
             labels["group"] = (
                 pc.if_else(missing, "", text[roles.group]) if missing.any() else text[roles.group]
             )
-        entries = sum(int(np.count_nonzero(uses)) for uses in numbers[1 : 1 + len(roles.wide)])
-        amounts = iter(numbers[1 + len(roles.wide) :])
+        amounts = iter(numbers[len(roles.valued) :])
+        entries = sum(int(np.count_nonzero(next(amounts))) for _ in roles.wide)
         for each, encoded in zip(roles.long, resources, strict=True):
             entries += int(np.count_nonzero(~encoded.unused & (each.amount is None or next(amounts) != 0)))
         return Items(batch, records, text, labels, resources, entries)
@@ -140,7 +140,8 @@ class ItemReader:
     def _read_numbers(self, batch: Batch, resources: list[Encoded]) -> list[Floats]:
         """In the order of `Roles.numeric`."""
         roles, reader, layout = self._roles, self._numbers, self._layout
-        numbers = [reader.read(batch, roles.value, if_empty=f"write 0 if none is meant, {_NO_ITEM}")]
+        cure = f"write 0 if none is meant, {_NO_ITEM}"
+        numbers = [reader.read(batch, column, if_empty=cure) for column in roles.valued]
         numbers += [_read_uses(reader, batch, column, layout.blank_is_zero) for column in roles.wide]
         for each, encoded in zip(roles.long, resources, strict=True):
             if each.amount is not None:
@@ -162,7 +163,9 @@ class ItemReader:
         rule = LINE_NUMBERS[role]
         cure = f"write {rule.if_empty}, {_NO_ITEM}"
         numbers = self._numbers.read(batch, column, infinite=rule.infinite, if_empty=cure)
-        for row in np.flatnonzero(numbers < rule.least)[:1]:
+        # With a lower bound of its own, a line's upper bound may be below 0.
+        least = -np.inf if role == "upper" and "lower" in self._layout.by_line else rule.least
+        for row in np.flatnonzero(numbers < least)[:1]:
             where = self._table.place(batch.lines[row], column)
             raise InputError(
                 f"{where}: the {rule.noun} is {numbers[row]:g}; it must be {rule.least:g} or more"

@@ -117,6 +117,7 @@ class Rows:
     upper: Floats
     of_labels: Mapping[str, Integers]  # under each heading's key, the row of each label's number
     headings: list[Heading | None]  # of each row; None for a column's, or a stray label's
+    labelled: Mapping[str, Mapping[str, int]]  # under each heading's key, the row of each label that has one
 
 
 class RowPlan:
@@ -174,6 +175,9 @@ class RowPlan:
                 block, labels, [key not in block and key not in borrowed for key in keys], strays, reading
             )
             used[heading] = [block.get(key) or borrowed[key] for key in keys]
+        spelt = {
+            key: [(row.name, row) for row in (*block.values(), *used[key])] for key, block in blocks.items()
+        }
         self._tell_apart(blocks, strays)
         rows = [*self._wide, *(row for block in blocks.values() for row in block.values()), *strays.values()]
         numbers = {id(row): number for number, row in enumerate(rows)}
@@ -181,7 +185,8 @@ class RowPlan:
         of_labels = {key: np.array([numbers[id(row)] for row in own], np.int32) for key, own in used.items()}
         headings = [self.labels[key].heading for key, block in blocks.items() for _ in block]
         of_rows = [*[None] * len(self._wide), *headings, *[None] * len(strays)]
-        return Rows([row.name for row in rows], lower, upper, of_labels, of_rows)
+        labelled = {key: {label: numbers[id(row)] for label, row in own} for key, own in spelt.items()}
+        return Rows([row.name for row in rows], lower, upper, of_labels, of_rows, labelled)
 
     def _match_limits(self, reading: Reading) -> tuple[dict[str, dict[str, _Row]], dict[str, _Row]]:
         """Under each heading its stated rows by key; and the rows of labels that stand under none."""

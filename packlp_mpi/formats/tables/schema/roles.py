@@ -25,7 +25,7 @@ MOST_NAMED = 200
 class Roles:
     """Column numbers."""
 
-    value: int
+    value: int | None  # concave terms can stand in for it
     id: int | None
     id_is_index: bool  # then it need not be unique: it is only shown in the answer
     group: int | None
@@ -40,7 +40,11 @@ class Roles:
 
     @property
     def numeric(self) -> list[int]:
-        return [self.value, *self.wide, *self.amounts, *self.by_line.values()]
+        return [*self.valued, *self.wide, *self.amounts, *self.by_line.values()]
+
+    @property
+    def valued(self) -> list[int]:
+        return [] if self.value is None else [self.value]
 
     @property
     def labels(self) -> list[int]:
@@ -54,7 +58,11 @@ def _stated_names(layout: TableLayout) -> dict[str, str | None]:
         "id": layout.id_column,
         "group": layout.group_column,
         "upper": layout.upper_column,
-    }
+    } | {role: name for role, name in layout.by_line.items() if isinstance(name, str)}
+
+
+def _option(role: str, layout: TableLayout) -> str:
+    return f"--{role}" if role in layout.by_line else f"--{role}-column"
 
 
 def expected_names(layout: TableLayout) -> list[str]:
@@ -71,7 +79,7 @@ def assign_roles(
     numbers = {name_key(name): column for column, name in enumerate(table.names)}
     ignored = {numbers[key] for key in map(name_key, layout.ignored_columns) if key in numbers}
     stated = {role: name for role, name in _stated_names(layout).items() if name is not None}
-    columns = {role: column_named(table, name, f"--{role}-column") for role, name in stated.items()}
+    columns = {role: column_named(table, name, _option(role, layout)) for role, name in stated.items()}
     resources = {
         *wide,
         *(column for each in long for column in (*each.labels, each.amount) if column is not None),
@@ -104,7 +112,7 @@ def assign_roles(
     _check_roles(table, layout, columns)
     spare = [column for column in range(len(table.names)) if column not in used.union(columns.values())]
     return Roles(
-        columns["value"],
+        columns.get("value"),
         columns.get("id"),
         id_is_index,
         columns.get("group"),
@@ -116,7 +124,9 @@ def assign_roles(
 
 
 def _check_roles(table: Table, layout: TableLayout, columns: dict[str, int]) -> None:
-    if "value" not in columns:
+    if "upper" in columns and "upper" in layout.numbers:
+        raise InputError(f"{table.source}: --upper was given, but the table has a column of upper bounds")
+    if "value" not in columns and layout.needs_values:
         raise InputError(
             f"{table.source}: there is no column 'value'; name one of {list_names(table.names)} "
             "with --value-column"

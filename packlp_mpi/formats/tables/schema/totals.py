@@ -47,7 +47,7 @@ class TotalsWatch:
         ]
         self._resources = roles.labels
         self._count = 0
-        self._sums = np.zeros(1 + len(roles.wide) + len(roles.amounts))
+        self._sums = np.zeros(len(roles.valued) + len(roles.wide) + len(roles.amounts))
         self._ends: list[_End] = []
 
     def see(self, batch: Batch, numbers: Floats) -> None:
