@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array, Floats, Integers, pick
+from ..model.arrays import Array, Floats, Integers
 from ..model.columns import Columns
 from ..model.domain import Domain
 from ..model.groups import Groups
@@ -55,7 +55,12 @@ def _view(tile: Columns) -> _View:
         _plain(groups.sizes, np.int64) if groups else _NO_SIZES,
         *(_plain(part, np.float64) for part in ((groups.lower, groups.upper) if groups else (_NONE, _NONE))),
     )
-    tile.view = view = _View(matrix, _native.tile(matrix, *arrays, domain.has_huge_bounds), entries, arrays)
+    native = _native.tile(matrix, *arrays, domain.has_huge_bounds)
+    if terms := domain.terms:
+        parts = [_plain(part, np.float64) for part in terms.parts]
+        _native.set_terms(native, *parts, terms.power)
+        arrays += tuple(parts)
+    tile.view = view = _View(matrix, native, entries, arrays)
     return view
 
 
@@ -73,8 +78,14 @@ class Compiled:
     def survey(self, tile: Columns, sums: Floats, counts: Floats) -> Surveyed:
         return Surveyed(*_native.survey(_view(tile).tile, sums, counts))
 
-    def tally(self, tile: Columns, x: Floats, sums: Floats, *, signed: bool) -> None:
-        _native.tally(_view(tile).tile, x, signed, sums)
+    def tally(
+        self, tile: Columns, x: Floats, sums: Floats, *, signed: bool, without: Integers | None = None
+    ) -> None:
+        if without is not None:
+            x = x.copy()
+            x[without] = 0.0
+        places = _plain(without, np.int32) if tile.domain.terms and without is not None else _NO_PLACES
+        _native.tally(_view(tile).tile, x, places, signed, sums)
 
     def price(self, tile: Columns, pricing: Pricing, sums: Floats, held: Floats | None = None) -> Priced:
         x = np.empty(len(tile)) if held is None else _plain(held, np.float64)
@@ -90,9 +101,14 @@ class Compiled:
     ) -> Smoothed:
         places, sizes = np.empty(len(x), np.int32), np.empty(len(x), np.int64)
         how = smoothing.prices, smoothing.worth, smoothing.step, centre, weights
-        value, distance, count, runs = _native.smooth(_view(tile).tile, *how, x, load, places, sizes)
+        curved = tile.domain_at(smoothing.worth).terms is not None
+        rates, values = np.empty((2, len(x) * curved))
+        value, distance, count, runs = _native.smooth(
+            _view(tile).tile, *how, x, load, places, sizes, rates, values
+        )
+        rates, values = (rates, values) if curved else (weights, tile.values)
         places = places[:count].copy()
-        return Smoothed(value, distance, Movers(tile, places, sizes[:runs].copy(), weights))
+        return Smoothed(value, distance, Movers(tile, places, sizes[:runs].copy(), rates, values))
 
     def weigh(self, tile: Columns, weighing: Weighing) -> tuple[Floats, Floats]:
         widths, weights = np.empty(len(tile)), np.empty(len(tile))
@@ -112,11 +128,11 @@ class Compiled:
             limits = groups.lower[runs] - taken, groups.upper[runs] - taken
             kept = Groups(sizes[:count].copy(), *limits, groups.numbers[runs])
         wide = places.astype(np.int64)
-        domain = Domain(len(places), pick(domain.lower, wide), pick(domain.upper, wide), kept)
+        domain = domain.picked(wide, len(places), kept)
         return Columns(tile.values[wide], _copied([(tile, places)]), domain, tile.ids_at(wide))
 
     def add_diagonal(self, movers: Movers, diagonal: Floats) -> None:
-        _native.add_diagonal(_view(movers.tile).matrix, *movers[1:], diagonal)
+        _native.add_diagonal(_view(movers.tile).matrix, movers.places, movers.sizes, movers.weights, diagonal)
 
     def curvature(self, empty: Columns, movers: Sequence[Movers], rates: Floats, floor: float) -> _Curvature:
         most = sum(len(each.places) for each in movers)
@@ -124,10 +140,13 @@ class Compiled:
         picks, count, runs = [], 0, 0
         for each in movers:
             spare = places[count:], sizes[runs:], weights[count:]
-            kept, kept_runs = _native.thin(_view(each.tile).matrix, *each[1:], rates, floor, *spare)
+            listed = each.places, each.sizes, each.weights
+            kept, kept_runs = _native.thin(_view(each.tile).matrix, *listed, rates, floor, *spare)
             picks.append((each.tile, places[count : count + kept]))
             count, runs = count + kept, runs + kept_runs
-        values = np.concatenate([_NONE, *(tile.values.take(kept) for tile, kept in picks)])
+        values = np.concatenate(
+            [_NONE, *(each.values.take(kept) for each, (_, kept) in zip(movers, picks, strict=True))]
+        )
         sample = Columns(
             values, _copied(picks or [(empty, _NO_PLACES)]), Domain(count, 0.0, 1.0), range(count)
         )

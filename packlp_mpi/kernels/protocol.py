@@ -36,7 +36,7 @@ class Pricing:
     """
 
     prices: Floats
-    worth: float = 1.0  # the factor on c
+    worth: float = 1.0  # the factor on c; 0 also sets the terms aside
     signed: bool = True
     variance: Floats | None = None
     tallies: bool = True  # whether the value and the load are wanted
@@ -51,7 +51,11 @@ class Priced(NamedTuple):
 
 @dataclass(frozen=True)
 class Smoothing:
-    """x is the projection of centre + step * weight * reduced value on the bounds and group limits."""
+    """x is the projection of centre + step * weight * reduced value on the bounds and group limits.
+
+    With terms, x earns most less (x - centre)² / (2 step weight). Entropy has its own measure of distance:
+    twice x log(x / centre) - x + centre stands for the square.
+    """
 
     prices: Floats
     step: float
@@ -75,23 +79,25 @@ class Movers(NamedTuple):
     tile: Columns
     places: Integers
     sizes: Integers
-    weights: Floats  # of all the tile's columns
+    # These two have a place for each of the tile's columns, but only the movers' count.
+    weights: Floats  # how fast x rises with the reduced value, over the step
+    values: Floats  # c, plus the slope of a term
 
 
 class Smoothed(NamedTuple):
-    value: float  # c'x
+    value: float  # c'x, and the terms
     distance: float  # the sum of (x - centre)² / (step * weight)
     movers: Movers
 
 
 class Curvature(Protocol):
-    """H, the sum over runs of weight * B B'. B is the run's columns, less their mean if there are several."""
+    """H, the sum over runs of B W B'. B is the run's columns; if several, less their weighted mean."""
 
     @property
     def entries(self) -> int: ...
 
     def times(self, vector: Floats, worth: float = 0.0) -> Floats:
-        """H times the vector, less the sum of weight * B c times `worth`."""
+        """H times the vector, less the sum of B W values times `worth`."""
 
     def dense(self, rows: Integers) -> Floats:
         """Those rows and columns of H."""
@@ -109,8 +115,10 @@ class Kernels(Protocol):
     def survey(self, tile: Columns, sums: Floats, counts: Floats) -> Surveyed:
         """Adds |A| and the count of its stored entries, by row."""
 
-    def tally(self, tile: Columns, x: Floats, sums: Floats, *, signed: bool) -> None:
-        """Adds the value and the load of x."""
+    def tally(
+        self, tile: Columns, x: Floats, sums: Floats, *, signed: bool, without: Integers | None = None
+    ) -> None:
+        """Adds the value and the load of x, `without` some columns. To have 0 there leaves their terms in."""
 
     def price(self, tile: Columns, pricing: Pricing, sums: Floats, held: Floats | None = None) -> Priced:
         """The pass. Adds what the best x earns, and tallies that x, or the `held` one, but for the picked."""

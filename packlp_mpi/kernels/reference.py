@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.arrays import Floats, Integers, spread_out
+from ..model.arrays import Floats, Integers, Mask, spread_out
 from ..model.columns import Columns
 from ..model.domain import Domain
 from ..model.groups import Groups
@@ -50,11 +50,14 @@ class Reference:
         negative = not tile.matrix.data.min(initial=0.0) >= 0
         self.by_row(tile, "absolute" if negative else "product", np.ones(len(tile)), sums)
         counts += tile.matrix.row_counts()
-        earned = tile.values * tile.domain.best(tile.values)
-        return Surveyed(negative, np.abs(tile.values).sum(), earned.sum(), np.abs(earned).sum())
+        earned = _earnings(tile.domain, tile.values, tile.domain.best(tile.values))
+        return Surveyed(negative, np.abs(tile.values).sum(), *earned)
 
-    def tally(self, tile: Columns, x: Floats, sums: Floats, *, signed: bool) -> None:
-        sums[VALUE:SUMS] += tile.values @ x, np.abs(tile.values) @ np.abs(x)
+    def tally(
+        self, tile: Columns, x: Floats, sums: Floats, *, signed: bool, without: Integers | None = None
+    ) -> None:
+        x = x if without is None else _without(x, without)
+        sums[VALUE:SUMS] += _earnings(tile.domain, tile.values, x, without)
         load, magnitude = np.split(sums[SUMS : SUMS + 2 * tile.stored.shape[0]], 2)
         self.by_row(tile, "product", x, load)
         if signed:
@@ -62,10 +65,11 @@ class Reference:
 
     def price(self, tile: Columns, pricing: Pricing, sums: Floats, held: Floats | None = None) -> Priced:
         reduced = tile.reduced_values(pricing.prices, pricing.worth)
-        best = tile.domain.best(reduced)
+        domain = tile.domain_at(pricing.worth)
+        best = domain.best(reduced)
         strays = held is not None and not tile.domain.excess(held).max() <= FEASIBILITY_TOLERANCE
         sums[:VALUE] += np.array(
-            [reduced @ best, np.abs(reduced * best).sum(), tile.runs_away(reduced), strays]
+            [*_earnings(domain, reduced, best), tile.runs_away(reduced, pricing.worth), strays]
         )
         x = best if held is None else held
         scores = np.zeros(0)
@@ -73,28 +77,34 @@ class Reference:
             spread = np.sqrt(self.by_column(tile, "squares", pricing.variance)) + LEAST_SPREAD
             if pricing.drift is not None:
                 spread += self.by_column(tile, "absolute", pricing.drift)
-            scores = _scores(tile.domain, reduced, spread, x)
+            scores = _scores(domain, domain.marginal(reduced, x), spread, x)
         places = np.flatnonzero(scores <= 1)
         if pricing.tallies:
-            self.tally(tile, _without(x, places), sums, signed=pricing.signed)
+            self.tally(tile, x, sums, signed=pricing.signed, without=places)
         return Priced(x, places, scores[places])
 
     def smooth(
         self, tile: Columns, smoothing: Smoothing, centre: Floats, weights: Floats, x: Floats, load: Floats
     ) -> Smoothed:
         reduced = smoothing.worth * tile.values - tile.matrix.charges(smoothing.prices)
-        domain = tile.domain
-        x[:], trading = _project(domain, centre + smoothing.step * weights * reduced)
+        domain, step = tile.domain_at(smoothing.worth), smoothing.step
+        if domain.terms:
+            response = domain.response(reduced).held_near(centre, 1 / (step * weights))
+            x[:], trading = response.best(domain.groups)
+            squares, rates = response.squares(x, centre), response.rates(x) / step
+        else:
+            x[:], trading = _project(domain, centre + step * weights * reduced)
+            squares, rates = (x - centre) ** 2, weights
         load += tile.matrix.load(x)
-        moving = (x > domain.lower) & (x < domain.upper)
+        moving = (x > domain.lower) & (x < domain.upper) & (rates > 0)
         runs = np.arange(len(x))
         if groups := domain.groups:
             moving &= ~(trading & groups.each(groups.sums(moving) < 2))
             runs = np.where(trading, groups.each(groups.starts), runs)
         places = np.flatnonzero(moving)
         sizes = np.unique(runs[places], return_counts=True)[1]
-        distance = float(((x - centre) ** 2 / weights).sum()) / smoothing.step
-        return Smoothed(float(tile.values @ x), distance, Movers(tile, places, sizes, weights))
+        movers = Movers(tile, places, sizes, rates, domain.marginal(tile.values, x))
+        return Smoothed(_earnings(domain, tile.values, x)[0], float((squares / weights).sum()) / step, movers)
 
     def weigh(self, tile: Columns, weighing: Weighing) -> tuple[Floats, Floats]:
         domain, room, least_value = tile.domain, weighing.room, weighing.least_value
@@ -118,7 +128,7 @@ class Reference:
     def curvature(self, empty: Columns, movers: Sequence[Movers], rates: Floats, floor: float) -> _Curvature:
         parts, weights, sizes = [empty], [np.zeros(0)], [np.zeros(0, np.int64)]
         for each in (each for each in movers if len(each.places)):
-            columns = each.tile.take(each.places)
+            columns = replace(each.tile.take(each.places), values=each.values[each.places])
             leverages = self.by_column(columns, "squares", rates) * _diagonal_weights(each)
             chances = np.minimum(floor + np.add.reduceat(leverages, np.cumsum(each.sizes) - each.sizes), 1.0)
             kept = np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0) > 0
@@ -135,9 +145,30 @@ class Reference:
 
 
 def _diagonal_weights(movers: Movers) -> Floats:
-    shares = np.where(movers.sizes > 1, 1 - 1 / movers.sizes, 1.0)
-    weights: Floats = movers.weights[movers.places] * np.repeat(shares, movers.sizes)
-    return weights
+    weights = movers.weights[movers.places]
+    own: Floats = weights * np.maximum(1 - _shares(weights, movers.sizes), 0.0)
+    return own
+
+
+def _shares(weights: Floats, sizes: Integers) -> Floats:
+    """Each mover's part in the mean of its run; 0 if it is alone."""
+    if not len(sizes):
+        return weights
+    shares: Floats = weights * np.repeat(
+        (sizes > 1) / np.add.reduceat(weights, np.cumsum(sizes) - sizes), sizes
+    )
+    return shares
+
+
+def _earnings(
+    domain: Domain, values: Floats, x: Floats, without: Integers | None = None
+) -> tuple[float, float]:
+    """values'x with the terms, and the summed size of its parts."""
+    earnings, size = float(values @ x), float(np.abs(values) @ np.abs(x))
+    if not domain.terms:
+        return earnings, size
+    terms, sizes = (part if without is None else _without(part, without) for part in domain.terms.values(x))
+    return earnings + float(terms.sum()), size + float(sizes.sum())
 
 
 @dataclass(frozen=True)
@@ -153,19 +184,20 @@ class _Curvature:
 
     def times(self, vector: Floats, worth: float = 0.0) -> Floats:
         changes = self.matrix.charges(vector) - worth * self.values
-        return self.matrix.load(self.weights * _centred(changes, self.sizes))
+        return self.matrix.load(self.weights * _centred(changes, self.weights, self.sizes))
 
     def dense(self, rows: Integers) -> Floats:
         lines = self.matrix.take_rows(rows).to_dense().array.T
-        factor = _centred(lines, self.sizes) * np.sqrt(self.weights)[:, None]
+        factor = _centred(lines, self.weights, self.sizes) * np.sqrt(self.weights)[:, None]
         return factor.T @ factor
 
 
-def _centred(lines: Floats, sizes: Integers) -> Floats:
+def _centred(lines: Floats, weights: Floats, sizes: Integers) -> Floats:
     if not len(sizes):
         return lines
-    means = (np.add.reduceat(lines, np.cumsum(sizes) - sizes).T * ((sizes > 1) / sizes)).T
-    return lines - np.repeat(means, sizes, axis=0)
+    means = np.add.reduceat((lines.T * _shares(weights, sizes)).T, np.cumsum(sizes) - sizes)
+    centred: Floats = lines - np.repeat(means, sizes, axis=0)
+    return centred
 
 
 def _prepared(matrix: Matrix, term: Term, vector: Floats) -> tuple[Matrix, Floats]:
@@ -185,7 +217,7 @@ def _without(x: Floats, places: Integers) -> Floats:
     return rest
 
 
-def _project(domain: Domain, wish: Floats) -> tuple[Floats, Floats]:
+def _project(domain: Domain, wish: Floats) -> tuple[Floats, Mask]:
     """The nearest x, by Bitran and Hax's variable fixing; and the columns whose group is on a limit."""
     x, groups = np.clip(wish, domain.lower, domain.upper), domain.groups
     if not groups:

@@ -1,5 +1,6 @@
 """Names for the array types."""
 
+from collections.abc import Sequence
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -27,3 +28,10 @@ def pick(values: Floats | float, where: Integers | Mask | slice) -> Floats | flo
 def spread_out(values: Floats | float, size: int) -> Floats:
     """View such a thing as a read-only array."""
     return np.broadcast_to(np.asarray(values, dtype=np.float64), (size,))
+
+
+def joined_parts(parts: Sequence[Floats | float], sizes: Sequence[int]) -> Floats | float:
+    """Several such things end to end."""
+    if all(isinstance(part, float) and part == parts[0] for part in parts):
+        return parts[0]
+    return np.concatenate([spread_out(part, size) for part, size in zip(parts, sizes, strict=True)])

@@ -63,16 +63,20 @@ class Columns:
         values = self.values if worth == 1 else worth * self.values
         reduced = values - self.matrix.charges(prices)
         if self.domain.has_huge_bounds:
-            distance = self.domain.tempting_bounds(reduced)
+            distance = self.domain_at(worth).tempting_bounds(reduced)
             if len(tempted := np.flatnonzero(distance >= HUGE_BOUND)):
                 terms = np.abs(values[tempted]) + absolute(self.matrix.take(tempted)).charges(np.abs(prices))
                 allowed = np.where(np.isinf(distance[tempted]), REDUCED_VALUE_ALLOWANCE, ROUNDING_ALLOWANCE)
                 reduced[tempted[np.abs(reduced[tempted]) < allowed * terms]] = 0.0
         return reduced
 
-    def runs_away(self, reduced: Floats) -> bool:
+    def domain_at(self, worth: float) -> Domain:
+        """A worth of 0 sets the terms aside along with c."""
+        return self.domain if worth else self.domain.linear
+
+    def runs_away(self, reduced: Floats, worth: float = 1.0) -> bool:
         """Whether some column earns without end at these reduced values."""
-        return not self.domain.is_bounded and bool(self.domain.runs_away(reduced).any())
+        return not self.domain.is_bounded and bool(self.domain_at(worth).runs_away(reduced).any())
 
     def part(self, start: int, stop: int) -> Columns:
         """A view of adjacent columns, cut between groups."""

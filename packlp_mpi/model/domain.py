@@ -1,4 +1,4 @@
-"""Where x may lie when the rows are set aside: its bounds and its groups' limits."""
+"""What is left when the rows are set aside: the bounds, the groups' limits and the concave terms."""
 
 from __future__ import annotations
 
@@ -8,9 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Floats, Integers, Mask, pick, spread_out
+from .arrays import Floats, Integers, Mask, joined_parts, pick, spread_out
 from .groups import Groups
 from .limits import HUGE_BOUND
+from .response import Response
+from .terms import Terms
 
 # A group's sum this near its limit, relative to 1 or to the sum, is at the limit.
 AT_LIMIT = 1e-11
@@ -22,26 +24,34 @@ class Domain:
     lower: Floats | float
     upper: Floats | float
     groups: Groups | None = None
+    terms: Terms | None = None
 
     @classmethod
     def join(cls, parts: Sequence[Domain]) -> Domain:
-        def joined(bounds: list[Floats | float]) -> Floats | float:
-            if all(isinstance(bound, float) and bound == bounds[0] for bound in bounds):
-                return bounds[0]
-            return np.concatenate([spread_out(b, part.size) for b, part in zip(bounds, parts, strict=True)])
-
         parts = [part for part in parts if part.size] or parts[:1]
         groups = None
         if any(part.groups for part in parts):
             groups = Groups.join([part.groups or Groups.none(part.size) for part in parts])
-        lower, upper = joined([part.lower for part in parts]), joined([part.upper for part in parts])
-        return cls(sum(part.size for part in parts), lower, upper, groups)
+        sizes = [part.size for part in parts]
+        lower = joined_parts([part.lower for part in parts], sizes)
+        upper = joined_parts([part.upper for part in parts], sizes)
+        return cls(sum(sizes), lower, upper, groups, Terms.join([part.terms for part in parts], sizes))
 
     def part(self, start: int, stop: int) -> Domain:
         """Adjacent columns, cut between groups."""
         groups = self.groups and self.groups.part(slice(*np.searchsorted(self.groups.starts, [start, stop])))
-        where = slice(start, stop)
-        return Domain(stop - start, pick(self.lower, where), pick(self.upper, where), groups or None)
+        return self.picked(slice(start, stop), stop - start, groups or None)
+
+    def picked(self, where: Integers | slice, size: int, groups: Groups | None) -> Domain:
+        """Some columns, whose groups are known."""
+        terms = self.terms and self.terms.at(where)
+        terms = terms if terms and terms.is_curved.any() else None
+        return Domain(size, pick(self.lower, where), pick(self.upper, where), groups, terms)
+
+    @cached_property
+    def linear(self) -> Domain:
+        """Without the terms."""
+        return replace(self, terms=None) if self.terms else self
 
     def restricted(self, columns: Integers, fixed: Floats | None = None) -> Domain:
         """Some columns, in order, while the others keep the values in `fixed`, which is 0 on `columns`."""
@@ -51,14 +61,16 @@ class Domain:
             taken = 0.0 if fixed is None else self.groups.sums(fixed)
             rest = Groups(sizes, self.groups.lower - taken, self.groups.upper - taken, self.groups.numbers)
             groups = rest.part(sizes > 0)
-        return Domain(len(columns), pick(self.lower, columns), pick(self.upper, columns), groups)
+        return self.picked(columns, len(columns), groups)
 
     def whole(self) -> Domain:
         """Bounds and limits rounded inwards."""
         groups = self.groups and replace(
             self.groups, lower=np.ceil(self.groups.lower - 1e-9), upper=np.floor(self.groups.upper + 1e-9)
         )
-        return Domain(self.size, np.ceil(self.lower - 1e-9) + 0.0, np.floor(self.upper + 1e-9), groups)
+        return replace(
+            self, lower=np.ceil(self.lower - 1e-9) + 0.0, upper=np.floor(self.upper + 1e-9), groups=groups
+        )
 
     @property
     def is_whole(self) -> bool:
@@ -105,16 +117,25 @@ class Domain:
         )
 
     def tempting_bounds(self, reduced: Floats) -> Floats:
-        """How far from 0, in its own direction, each reduced value would take its column."""
-        return np.where(reduced > 0, self._headroom, np.where(reduced < 0, -self.lower, 0.0))
+        """How far from 0, in its own direction, each reduced value would take a linear column."""
+        bounds = np.where(reduced > 0, self._headroom, np.where(reduced < 0, -self.lower, 0.0))
+        return np.where(self.terms.is_curved, 0.0, bounds) if self.terms else bounds
 
     def runs_away(self, reduced: Floats) -> Mask:
         """The columns that earn without end at these reduced values."""
-        return np.isposinf(self.tempting_bounds(reduced))
+        endless: Mask = np.isposinf(self.tempting_bounds(reduced))
+        if self.terms and self.is_open.any():
+            with np.errstate(all="ignore"):
+                endless |= self.terms.is_curved & self.is_open & np.isinf(self.response(reduced).at(0.0))
+        return endless
+
+    def response(self, reduced: Floats) -> Response:
+        return Response.of(self.terms or Terms(), reduced, self.lower, self.upper)
 
     def far_side(self, x: Floats, distance: float) -> Floats:
-        """1 where only the upper bound is that far from x, -1 where only the lower is, else 0."""
-        return 1.0 * (self._headroom - x > distance) - (x - self.lower > distance)
+        """For linear columns: 1 where only the upper bound is that far from x, -1 where only the lower."""
+        sides: Floats = 1.0 * (self._headroom - x > distance) - (x - self.lower > distance)
+        return sides * ~self.terms.is_curved if self.terms else sides
 
     def movable(self, x: Floats) -> Mask:
         """The columns between their bounds, but for one that its group's limit holds by itself."""
@@ -136,8 +157,25 @@ class Domain:
         least = self.groups.sums(spread_out(self.lower, self.size))
         return np.flatnonzero((most < self.groups.lower - 1e-9) | (least > self.groups.upper + 1e-9))
 
+    def starved(self) -> Mask:
+        """The columns whose terms have no finite value within their bounds and their group's limit."""
+        if not self.terms:
+            return np.zeros(self.size, bool)
+        most = spread_out(self.upper, self.size)
+        if self.groups:
+            most = np.minimum(most, self.lower + self.groups.each(self.groups.upper - self._floor_sums))
+        below_zero = np.less(self.upper, 0) & (self.terms.entropy + self.terms.utility > 0)
+        has_no_prior = np.greater(self.terms.entropy, 0) & np.equal(self.terms.prior, 0) & (self.lower > 0)
+        starved: Mask = below_zero | has_no_prior | (self.terms.is_barrier & (most <= 0))
+        return starved
+
     def best(self, reduced: Floats) -> Floats:
-        """The x that earns most at these reduced values: the paper's threshold rule, within each group."""
+        """The x that earns most at these reduced values: the paper's threshold rule, within each group.
+
+        With terms, they are part of what it earns. A column that runs away stays at its floor.
+        """
+        if self.terms:
+            return self._best_with_terms(reduced, self.terms)
         scalars = isinstance(self.floor, float) and isinstance(self.ceiling, float)
         unit = scalars and (self.floor, self.ceiling) == (0.0, 1.0)
         if unit and self.groups and self.groups.take_one:
@@ -155,12 +193,26 @@ class Domain:
         shared = np.where(given >= room, self.ceiling, self.floor + given)
         return np.where(self.groups.each(limited), shared, x)
 
+    def _best_with_terms(self, reduced: Floats, terms: Terms) -> Floats:
+        curved, groups = np.broadcast_to(terms.is_curved, self.size), self.groups
+        if groups:
+            has_terms = groups.sums(curved) > 0
+            curved, groups = groups.each(has_terms), groups.part(has_terms)
+        x = np.empty(self.size) if curved.all() else self.linear.best(reduced)
+        with np.errstate(all="ignore"):
+            x[curved] = self.response(reduced).part(curved).best(groups)[0]
+        return np.where(np.isinf(x), self.floor, x)
+
+    def marginal(self, reduced: Floats, x: Floats) -> Floats:
+        """What one more unit of each column would earn at x."""
+        return reduced + self.terms.slope(x) if self.terms else reduced
+
     def margins(self, reduced: Floats, x: Floats) -> Floats:
         """How far each reduced value may move before `x` stops being best. Below 0, it already has.
 
         Columns that would trade places within a group get the same margin, and so are picked together.
         """
-        rises, falls = x < self.upper, x > self.lower
+        reduced, rises, falls = self.marginal(reduced, x), x < self.upper, x > self.lower
         # Where a column cannot rise it is worth -inf as a newcomer, and where it cannot fall inf as a leaver.
         out, taken = np.where(rises, reduced, -np.inf), np.where(falls, reduced, np.inf)
         if not self.groups:
@@ -203,6 +255,7 @@ class Domain:
         """The price that each group's limit would have as a row."""
         assert self.groups
         x = self.best(reduced)
+        reduced = self.marginal(reduced, x)
         best_out = self.groups.maxima(np.where(x < self.upper, reduced, -np.inf))
         worst_in = self.groups.minima(np.where(x > self.lower, reduced, np.inf))
         sum_rises, sum_falls = self.free_sums(x)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
+from collections.abc import Callable
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from .arrays import Array, Floats, Integers, Vector, spread_out
 from .columns import Columns
 from .domain import Domain
 from .ends import read_bounds
+from .extensions import COLUMN_TERMS
 from .groups import Groups
 from .matrix import DenseMatrix, in_float64
 from .partition import COLUMN_OVERHEAD
 from .problem import Problem
+from .terms import Terms
 
 # A tile's entries stay in cache between the two products of a pass, and its vectors between NumPy calls.
 TILE_ENTRIES = 600_000
@@ -42,6 +45,9 @@ def read_columns(problem: Problem, span: range, *, first: int = 0, widen: bool =
     refuse(np.isposinf(lower), "lower is {}, which no x can reach", stated[0])
     refuse(np.isneginf(upper), "upper is {}, which no x can reach", stated[1])
     refuse(np.greater(lower, upper), "lower ({}) is above upper ({})", lower, upper)
+    terms = _read_terms(problem, span, refuse) if problem.has_column_terms else None
+    if terms:
+        lower, upper = _where_terms_are_finite(terms, lower, upper)
     groups = None
     if problem.group is not None and len(span):
         labels = problem.group[span.start : span.stop]
@@ -56,7 +62,7 @@ def read_columns(problem: Problem, span: range, *, first: int = 0, widen: bool =
     return Columns(
         values if problem.sense == "max" else -values,
         in_float64(matrix) if widen else matrix,
-        Domain(len(span), lower, upper, groups),
+        Domain(len(span), lower, upper, groups, terms),
         range(first + span.start, first + span.stop),
     )
 
@@ -67,6 +73,36 @@ def _within(part: Vector | float, span: range) -> Floats:
 
 def _number_if_all_equal(values: Floats) -> Floats | float:
     return float(values.flat[0]) if values.size and (values == values.flat[0]).all() else values
+
+
+def _read_terms(problem: Problem, span: range, refuse: Callable[..., None]) -> Terms | None:
+    """None if these columns are all linear."""
+    names = ("ridge", "target", "entropy", "prior", "utility")
+    parts = {name: _number_if_all_equal(_within(getattr(problem, name), span)) for name in names}
+    for name, part in parts.items():
+        refuse(~np.isfinite(part), f"{name} is {{}}; it must be a finite number", part)
+        if name != "target":
+            refuse(np.less(part, 0), f"{name} is {{}}; it must not be below 0", part)
+    for one, other in combinations(COLUMN_TERMS, 2):
+        both = np.greater(parts[one], 0) & np.greater(parts[other], 0)
+        refuse(both, f"{one} and {other} are both above 0; a column has at most one of these terms")
+    terms = Terms(**parts, power=problem.utility_power)
+    if problem.utility_power == -np.inf:
+        message = "utility is {}, but a utility_power of -inf is for row_utility alone"
+        refuse(np.greater(terms.utility, 0), message, terms.utility)
+    return terms if terms.is_curved.any() else None
+
+
+def _where_terms_are_finite(
+    terms: Terms, lower: Floats | float, upper: Floats | float
+) -> tuple[Floats | float, Floats | float]:
+    """Entropy and utilities are defined from 0 up, and a prior of 0 allows nothing else.
+
+    Where that leaves no x, the bounds meet outside the term's range, and `Domain.starved` finds the column.
+    """
+    lower = np.where(terms.entropy + terms.utility > 0, np.clip(0.0, lower, upper), lower)
+    upper = np.where(np.greater(terms.entropy, 0) & np.equal(terms.prior, 0), lower, upper)
+    return _number_if_all_equal(lower), _number_if_all_equal(upper)
 
 
 def _read_groups(problem: Problem, labels: Integers) -> Groups | None:

@@ -1,10 +1,11 @@
-// The Hessian of the smoothed dual, from its movers: the sum over runs of weight * B B', where B is the run's
-// columns, less their mean if there are several.
+// The Hessian of the smoothed dual, from its movers: the sum over runs of B W B', where W holds the
+// weights, and B is the run's columns, less their weighted mean if there are several.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -32,13 +33,16 @@ struct Listed {
     Index runs;
     const double* weights;
 
-    // Call `visit(places, size, weight)` for each run. The weight is what the run's diagonal gets.
+    // Call `visit(places, size, weight_of)` for each run. `weight_of(k)` is what a mover's diagonal gets.
     template <class Visit>
     void each_run(const Visit& visit) const {
         const std::int32_t* own = places;
         for (Index run = 0; run < runs; own += sizes[run++]) {
-            const auto size = static_cast<double>(sizes[run]);
-            visit(own, sizes[run], weights[*own] * (size > 1 ? 1 - (1 / size) : 1.0));
+            double sum = 0;
+            for (Index k = 0; k < sizes[run]; ++k) sum += weights[own[k]];
+            const double share = sizes[run] > 1 ? 1 / sum : 0.0;
+            visit(own, sizes[run],
+                  [=](Index k) { return weights[own[k]] * larger(1 - (share * weights[own[k]]), 0.0); });
         }
     }
 };
@@ -46,8 +50,9 @@ struct Listed {
 // Add H's diagonal, as if the movers of a run shared no row.
 inline void add_diagonal(const Matrix& matrix, const Listed& listed, double* __restrict out) {
     matrix.typed([&](const auto* data) {
-        listed.each_run([&](const std::int32_t* places, Index size, double weight) {
+        listed.each_run([&](const std::int32_t* places, Index size, const auto& weight_of) {
             for (Index k = 0; k < size; ++k) {
+                const double weight = weight_of(k);
                 matrix.each_entry(data, places[k], [&](Index row, double a) { out[row] += weight * a * a; });
             }
         });
@@ -62,9 +67,10 @@ inline std::pair<Index, Index> thin(const Matrix& matrix, const Listed& listed, 
     Index movers = 0, runs = 0;
     double credit = 0.5;
     matrix.typed([&](const auto* data) {
-        listed.each_run([&](const std::int32_t* own, Index size, double weight) {
-            double leverage = 0;
+        listed.each_run([&](const std::int32_t* own, Index size, const auto& weight_of) {
+            double chance = floor;
             for (Index k = 0; k < size && floor < 1; ++k) {
+                double leverage = 0;
                 if (matrix.layout == Layout::kRowsAdjacent) {
                     const auto* column = data + (own[k] * matrix.stride);
 #pragma omp simd reduction(+ : leverage)
@@ -73,13 +79,14 @@ inline std::pair<Index, Index> thin(const Matrix& matrix, const Listed& listed, 
                     matrix.each_entry(data, own[k],
                                       [&](Index row, double a) { leverage += rates[row] * a * a; });
                 }
+                chance += weight_of(k) * leverage;
             }
-            const double chance = smaller(floor + (weight * leverage), 1.0);
+            chance = smaller(chance, 1.0);
             credit += chance;
             if (credit < 1) return;
             credit -= 1;
             std::copy_n(own, size, places + movers);
-            std::fill_n(weights + movers, size, listed.weights[*own] / chance);
+            for (Index k = 0; k < size; ++k) weights[movers + k] = listed.weights[own[k]] / chance;
             movers += size;
             sizes[runs++] = size;
         });
@@ -91,7 +98,7 @@ inline std::pair<Index, Index> thin(const Matrix& matrix, const Listed& listed, 
 inline void multiply(const Curvature& curvature, const double* v, double worth, double* out) {
     constexpr Index kWidth = 256;
     const Index usual = usual_length(curvature.sizes, curvature.runs);
-    Scratch<double> space, mean_space;
+    Scratch<double> space, mean_space, weight_space;
     Strip strip;
     for (Index run = 0; run < curvature.runs; strip.first += strip.size) {
         Index last = run;
@@ -103,13 +110,20 @@ inline void multiply(const Curvature& curvature, const double* v, double worth, 
             change[j] -= worth * curvature.values[strip.first + j];
         double* means = mean_space.sized(strip.size);
         const bool trades = strip.size > last - run;
+        const double* weights = curvature.weights + strip.first;
+        if (trades) weights = weight_space.copy_of(weights, strip.size);  // with room for whole packs
         for (Index j = 0; trades && run < last; j += curvature.sizes[run++]) {
             const Span span{j, j + curvature.sizes[run], j + std::max(curvature.sizes[run], usual)};
-            const Pack size = all(span.size()), mean = where(size > all(1), span.sum(change) / size, Pack{});
+            Pack sums{}, masses{};
+            span.each_pack([&](Index k, Pack, Lanes inside) {
+                const Pack mass = pack_at(weights + k);
+                sums += where(inside, mass * pack_at(change + k), Pack{});
+                masses += where(inside, mass, Pack{});
+            });
+            const Pack mean = where(all(span.size()) > all(1), total(sums) / total(masses), Pack{});
             span.each_pack([&](Index k, Pack, Lanes) { put(means + k, mean); });
         }
         run = last;
-        const double* weights = curvature.weights + strip.first;
         for (Index j = 0; j < strip.size; ++j)
             change[j] = (change[j] - (trades ? means[j] : 0.0)) * weights[j];
         by_row<Product>(curvature.matrix, strip, change, out);
@@ -122,9 +136,10 @@ inline void factor(const Curvature& curvature, const std::int32_t* slots, Index 
     std::vector<double> mean(static_cast<std::size_t>(width));
     curvature.matrix.typed([&](const auto* data) {
         curvature.each_run([&](Index first, Index size) {
-            const double root = std::sqrt(curvature.weights[first]);
+            const double* weights = curvature.weights + first;
             double* lines = out + (first * width);
             for (Index k = 0; k < size; ++k) {
+                const double root = std::sqrt(weights[k]);
                 curvature.matrix.each_entry(data, first + k, [&](Index row, double entry) {
                     if (slots[row] >= 0) lines[(k * width) + slots[row]] += root * entry;
                 });
@@ -132,10 +147,12 @@ inline void factor(const Curvature& curvature, const std::int32_t* slots, Index 
             if (size == 1) return;
             std::fill(mean.begin(), mean.end(), 0.0);
             for (Index k = 0; k < size; ++k) {
-                for (Index i = 0; i < width; ++i) mean[i] += lines[(k * width) + i];
+                const double root = std::sqrt(weights[k]);
+                for (Index i = 0; i < width; ++i) mean[i] += root * lines[(k * width) + i];
             }
-            const double share = 1 / static_cast<double>(size);
+            const double mass = std::accumulate(weights, weights + size, 0.0);
             for (Index k = 0; k < size; ++k) {
+                const double share = std::sqrt(weights[k]) / mass;
                 for (Index i = 0; i < width; ++i) lines[(k * width) + i] -= share * mean[i];
             }
         });
@@ -169,10 +186,11 @@ inline void add_pairs(const Curvature& curvature, const std::int32_t* slots, Ind
                         place_in_sum[slot] = static_cast<Index>(sum.size());
                         sum.emplace_back(slot, 0.0);
                     }
-                    sum[place_in_sum[slot]].second += entry;
+                    sum[place_in_sum[slot]].second += curvature.weights[j] * entry;
                 }
             }
-            add_square(sum, -curvature.weights[first] / static_cast<double>(size));
+            add_square(
+                sum, -1 / std::accumulate(curvature.weights + first, curvature.weights + first + size, 0.0));
             for (const auto& item : sum) place_in_sum[item.first] = -1;
             sum.clear();
         });

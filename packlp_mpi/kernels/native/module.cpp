@@ -65,15 +65,28 @@ const std::int64_t* covering(const Int64s& sizes, Index columns) {
     return sizes.data();
 }
 
+PerColumn per_column(const In& given, const Matrix& matrix) {
+    if (length(given) == 1) return {nullptr, given.data()[0]};
+    return {sized(given, matrix.columns), 0};
+}
+
 Tile make_tile(const Matrix& matrix, const In& values, const In& lower, const In& upper, const Int64s& sizes,
                const In& least, const In& most, bool has_huge_bounds) {
-    const auto bounds = [&](const In& given) {
-        return length(given) == 1 ? Bounds{nullptr, given.data()[0]}
-                                  : Bounds{sized(given, matrix.columns), 0};
-    };
     const Index count = length(sizes);
     const Runs runs{count, covering(sizes, matrix.columns), sized(least, count), sized(most, count)};
-    return {matrix, sized(values, matrix.columns), bounds(lower), bounds(upper), runs, has_huge_bounds};
+    return {matrix,
+            sized(values, matrix.columns),
+            per_column(lower, matrix),
+            per_column(upper, matrix),
+            runs,
+            has_huge_bounds,
+            {}};
+}
+
+void set_terms(Tile& tile, const In& ridge, const In& target, const In& entropy, const In& prior,
+               const In& utility, double power) {
+    const auto part = [&](const In& given) { return per_column(given, tile.matrix); };
+    tile.terms = {part(ridge), part(target), part(entropy), part(prior), part(utility), power};
 }
 
 Places places_in(const Matrix& matrix, const Int32s& places) {
@@ -111,13 +124,15 @@ void bind_sweeps(nb::module_& module) {
         vectorised([&] { least = survey(tile.matrix, row_sums, row_counts), found = unpriced(tile); });
         return std::tuple(least < 0, found.value_sum, found.earnings, found.earnings_size);
     });
-    module.def("tally", [](const Tile& tile, const In& x, bool is_signed, const Out& sums) {
-        const Unlocked unlocked;
-        const double* amounts = sized(x, tile.matrix.columns);
-        double* totals = sized(sums, kSums + (2 * tile.matrix.rows));
-        for (Walk walk(tile); walk.next();)
-            tally(tile, walk.strip, amounts + walk.strip.first, is_signed, totals);
-    });
+    module.def("tally",
+               [](const Tile& tile, const In& x, const Int32s& without, bool is_signed, const Out& sums) {
+                   const Unlocked unlocked;
+                   const double* amounts = sized(x, tile.matrix.columns);
+                   double* totals = sized(sums, kSums + (2 * tile.matrix.rows));
+                   const Places left_out = places_in(tile.matrix, without);
+                   for (Walk walk(tile); walk.next();)
+                       tally(tile, walk.strip, amounts + walk.strip.first, left_out, is_signed, totals);
+               });
     module.def("price", [](const Tile& tile, const In& prices, double worth, bool is_signed, bool is_held,
                            bool tallies, const In& variance, const In& drift, const Out& x, const Out& sums,
                            const Vector<std::int32_t>& places, const Out& scores) {
@@ -137,20 +152,22 @@ void bind_sweeps(nb::module_& module) {
         vectorised([&] { picked = price(tile, pricing, own, totals, picked_places, picked_scores); });
         return picked;
     });
-    module.def("smooth", [](const Tile& tile, const In& prices, double worth, double step, const In& centre,
-                            const In& weights, const Out& x, const Out& load,
-                            const Vector<std::int32_t>& places, const Vector<std::int64_t>& sizes) {
-        const Unlocked unlocked;
-        const Index rows = tile.matrix.rows, columns = tile.matrix.columns;
-        const Smoothing smoothing{sized(prices, rows), worth, step, sized(centre, columns),
-                                  sized(weights, columns)};
-        double *own = sized(x, columns), *totals = sized(load, rows);
-        auto* movers = sized(places, columns);
-        auto* runs = sized(sizes, columns);
-        Smoothed found;
-        vectorised([&] { found = smooth(tile, smoothing, own, totals, movers, runs); });
-        return std::tuple(found.value, found.distance, found.movers, found.runs);
-    });
+    module.def("smooth",
+               [](const Tile& tile, const In& prices, double worth, double step, const In& centre,
+                  const In& weights, const Out& x, const Out& load, const Vector<std::int32_t>& places,
+                  const Vector<std::int64_t>& sizes, const Out& mover_weights, const Out& mover_values) {
+                   const Unlocked unlocked;
+                   const Index rows = tile.matrix.rows, columns = tile.matrix.columns;
+                   const Smoothing smoothing{sized(prices, rows), worth, step, sized(centre, columns),
+                                             sized(weights, columns)};
+                   double *own = sized(x, columns), *totals = sized(load, rows);
+                   const Index curved = worth != 0 && tile.terms.any() ? columns : 0;
+                   const MoverList list{sized(places, columns), sized(sizes, columns),
+                                        sized(mover_weights, curved), sized(mover_values, curved)};
+                   Smoothed found;
+                   vectorised([&] { found = smooth(tile, smoothing, own, totals, list); });
+                   return std::tuple(found.value, found.distance, found.movers, found.runs);
+               });
     module.def("weigh", [](const Tile& tile, const In& inverse_room, double worth, double least_value,
                            double largest_cost, const Out& widths, const Out& weights) {
         const Unlocked unlocked;
@@ -268,6 +285,7 @@ NB_MODULE(_native, module) {
     module.def("dense_matrix", dense_matrix, exact);
     module.def("sparse_matrix", sparse_matrix, exact, exact, exact, nb::arg());
     module.def("tile", make_tile, exact, exact, exact, exact, exact, exact, exact, nb::arg());
+    module.def("set_terms", set_terms, nb::arg(), exact, exact, exact, exact, exact, nb::arg());
     bind_products<Product>(module, "product");
     bind_products<Absolute>(module, "absolute");
     bind_products<Squares>(module, "squares");

@@ -106,6 +106,15 @@ class Projection {
         return {movers - lones, runs};
     }
 
+    // Whether the sums of the last projection are exact. They are off by the rounding of their levels.
+    [[nodiscard]] bool kept_its_digits() {
+        constexpr double kFarthest = 1e4;
+        const Level* levels = levels_.sized(count_);
+        return std::none_of(levels, levels + count_, [](const Level& each) {
+            return each.trades && -each.level > kFarthest * smaller(each.amount, 1.0) + each.amount;
+        });
+    }
+
   private:
     static Level bracket(const Group& group, const double* rise) {
         const Pack none{}, infinity = all(kInfinity);

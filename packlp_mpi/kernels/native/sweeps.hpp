@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "projection.hpp"
+#include "terms.hpp"
 #include "tile.hpp"
 
 namespace packlp {
@@ -37,6 +38,7 @@ inline bool forgive_rounding(const Tile& tile, const Walk& walk, const double* p
             const double distance = reduced[j] > 0 ? smaller(group.upper[j], group.most) : -group.lower[j];
             if (reduced[j] == 0 || distance < kHugeBound) continue;
             const Index column = walk.strip.first + j;
+            if (worth != 0 && tile.terms.is_curved(column)) continue;
             double terms = 0;
             by_column<Absolute>(tile.matrix, {column, 1}, prices, &terms);
             terms += std::abs(worth * tile.values[column]);
@@ -73,6 +75,32 @@ inline void choose_all(const Walk& walk, const double* reduced, double* __restri
     });
 }
 
+inline void add_products(const double* a, const double* b, Index size, double& sum, double& magnitude) {
+    double total = 0, absolute = 0;
+#pragma omp simd reduction(+ : total, absolute)
+    for (Index j = 0; j < size; ++j) {
+        total += a[j] * b[j];
+        absolute += std::abs(a[j] * b[j]);
+    }
+    sum += total;
+    magnitude += absolute;
+}
+
+// Fills x with the best choice, and adds what it earns. True if a column with a term runs away.
+inline bool earn(const Tile& tile, const Walk& walk, bool is_curved, const double* reduced, double* x,
+                 Workspace& work, double& earnings, double& size) {
+    bool runs_away = false;
+    if (is_curved) {
+        runs_away = respond(tile, walk, reduced, x);
+        const Total terms = terms_at(tile, walk.strip, x);
+        earnings += terms.value, size += terms.size;
+    } else {
+        choose_all(walk, reduced, x, work);
+    }
+    add_products(reduced, x, walk.strip.size, earnings, size);
+    return runs_away;
+}
+
 inline bool strays(const Walk& walk, const double* x) {
     Index outside = 0;
     for (Index j = 0; j < walk.strip.size; ++j) {
@@ -88,19 +116,14 @@ inline bool strays(const Walk& walk, const double* x) {
     return outside > 0;
 }
 
-inline void add_products(const double* a, const double* b, Index size, double& sum, double& magnitude) {
-    double total = 0, absolute = 0;
-#pragma omp simd reduction(+ : total, absolute)
-    for (Index j = 0; j < size; ++j) {
-        total += a[j] * b[j];
-        absolute += std::abs(a[j] * b[j]);
-    }
-    sum += total;
-    magnitude += absolute;
-}
-
-inline void tally(const Tile& tile, Strip strip, const double* x, bool is_signed, double* sums) {
+// The columns `without` are 0 in x. A term need not be 0 there, so theirs are left out.
+inline void tally(const Tile& tile, Strip strip, const double* x, Places without, bool is_signed,
+                  double* sums) {
     add_products(tile.values + strip.first, x, strip.size, sums[kValue], sums[kValueSize]);
+    if (tile.terms.any()) {
+        const Total terms = terms_at(tile, strip, x, without);
+        sums[kValue] += terms.value, sums[kValueSize] += terms.size;
+    }
     by_row<Product>(tile.matrix, strip, x, sums + kSums);
     if (is_signed) by_row<Absolute>(tile.matrix, strip, x, sums + kSums + tile.matrix.rows);
 }
@@ -145,16 +168,19 @@ inline Index price(const Tile& tile, const Pricing& pricing, double* x, double* 
     Scratch<double> reduced_space, best_space, held_space, spread_space, score_space;
     Workspace work;
     Index picked = 0;
+    const bool is_curved = pricing.worth != 0 && tile.terms.any();
     for (Walk walk(tile); walk.next();) {
         const Strip strip = walk.strip;
+        const Index before = picked;
         double *reduced = reduced_space.sized(strip.size), *spare = best_space.sized(strip.size);
         double* own = pricing.is_held ? held_space.copy_of(x + strip.first, strip.size) : spare;
         reduce(tile, strip, pricing.prices, pricing.worth, reduced);
         if (tile.has_huge_bounds && forgive_rounding(tile, walk, pricing.prices, pricing.worth, reduced)) {
             sums[kRunsAway] += 1;
         }
-        choose_all(walk, reduced, spare, work);
-        add_products(reduced, spare, strip.size, sums[kEarnings], sums[kEarningsSize]);
+        if (earn(tile, walk, is_curved, reduced, spare, work, sums[kEarnings], sums[kEarningsSize])) {
+            sums[kRunsAway] += 1;
+        }
         if (!pricing.is_held) std::copy_n(own, strip.size, x + strip.first);
         if (pricing.is_held && strays(walk, own)) sums[kStrays] += 1;
         if (pricing.variance != nullptr) {
@@ -165,8 +191,8 @@ inline Index price(const Tile& tile, const Pricing& pricing, double* x, double* 
                 by_column<Absolute>(tile.matrix, strip, pricing.drift, scores);
                 for (Index j = 0; j < strip.size; ++j) spread[j] += scores[j];
             }
+            if (is_curved) add_slopes(tile, strip, own, reduced);
             score_all(walk, reduced, spread, own, scores, work);
-            const Index before = picked;
             picked += list(0, strip.size, strip.first, places + picked,
                            [=](Index j, const auto& read) { return read(scores + j) <= 1; });
             for (Index k = before; k < picked; ++k) {
@@ -174,28 +200,16 @@ inline Index price(const Tile& tile, const Pricing& pricing, double* x, double* 
                 own[places[k] - strip.first] = 0;
             }
         }
-        if (pricing.tallies) tally(tile, strip, own, pricing.is_signed, sums);
+        if (pricing.tallies)
+            tally(tile, strip, own, {places + before, picked - before}, pricing.is_signed, sums);
     }
     return picked;
 }
 
-struct Smoothing {
-    const double* prices;
-    double worth;
-    double step;
-    const double* centre;
-    const double* weights;
-};
-
-struct Smoothed {
-    double value = 0, distance = 0;
-    Index movers = 0, runs = 0;
-};
-
-// The smoothed pass: x is the projection of centre + step * weight * reduced value. The movers are listed in
-// `places`, and cut by `sizes` into runs: one for each group that trades, and one for each other mover.
+// The smoothed pass: x is the projection of centre + step * weight * reduced value.
 inline Smoothed smooth(const Tile& tile, const Smoothing& smoothing, double* x, double* load,
-                       std::int32_t* places, std::int64_t* sizes) {
+                       const MoverList& list) {
+    if (smoothing.worth != 0 && tile.terms.any()) return smooth_curved(tile, smoothing, x, load, list);
     Scratch<double> wish_space;
     Projection projection;
     Smoothed found;
@@ -208,7 +222,7 @@ inline Smoothed smooth(const Tile& tile, const Smoothing& smoothing, double* x, 
         for (Index j = 0; j < size; ++j) wish[j] = centre[j] + (smoothing.step * weights[j] * wish[j]);
         projection.project(walk, wish, own);
         const auto [movers, runs] =
-            projection.list_movers(walk, own, places + found.movers, sizes + found.runs);
+            projection.list_movers(walk, own, list.places + found.movers, list.sizes + found.runs);
         found.movers += movers, found.runs += runs;
         double value = 0, distance = 0;
         const Index length = size;
@@ -271,8 +285,9 @@ inline Unpriced unpriced(const Tile& tile) {
 #pragma omp simd reduction(+ : total)
         for (Index j = 0; j < size; ++j) total += std::abs(values[j]);
         found.value_sum += total;
-        choose_all(walk, values, x, work);
-        add_products(values, x, size, found.earnings, found.earnings_size);
+        if (earn(tile, walk, tile.terms.any(), values, x, work, found.earnings, found.earnings_size)) {
+            found.earnings = kInfinity;
+        }
     }
     return found;
 }

@@ -11,11 +11,28 @@
 namespace packlp {
 
 // One number for each column, or one for all.
-struct Bounds {
+struct PerColumn {
     const double* each = nullptr;
     double all = 0;
 
     [[nodiscard]] double at(Index column) const { return each != nullptr ? each[column] : all; }
+    [[nodiscard]] bool is_zero() const { return each == nullptr && all == 0; }
+
+    // Call `work(at)`, where `at(j)` is the number of column `first + j`, and has no branch.
+    template <class Work>
+    void from(Index first, const Work& work) const {
+        if (each == nullptr) return work([number = all](Index) { return number; });
+        work([numbers = each + first](Index j) { return numbers[j]; });
+    }
+};
+
+// The concave terms of the objective: see model/terms.py.
+struct Terms {
+    PerColumn ridge, target, entropy, prior, utility;
+    double power = 0;
+
+    [[nodiscard]] bool any() const { return !(ridge.is_zero() && entropy.is_zero() && utility.is_zero()); }
+    [[nodiscard]] bool is_curved(Index j) const { return ridge.at(j) + entropy.at(j) + utility.at(j) > 0; }
 };
 
 // Runs of adjacent columns that cover the tile. With none, every column stands alone.
@@ -29,9 +46,10 @@ struct Runs {
 struct Tile {
     Matrix matrix;
     const double* values = nullptr;
-    Bounds lower, upper;
+    PerColumn lower, upper;
     Runs runs;
     bool has_huge_bounds = false;
+    Terms terms;
 };
 
 // A vector that grows to the longest strip, and can be walked in packs.
@@ -112,7 +130,7 @@ class Walk {
         return std::clamp(kEntries / (each + 1), kNarrowest, kWidest);
     }
 
-    const double* view(const Bounds& bounds, Scratch<double>& same) const {
+    const double* view(const PerColumn& bounds, Scratch<double>& same) const {
         return bounds.each != nullptr ? bounds.each + strip.first : same.sized(strip.size, bounds.all);
     }
 
