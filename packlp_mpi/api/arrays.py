@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
@@ -20,6 +21,7 @@ from ..model.problem import Problem, Sense, problem_from_arrays
 from ..model.solution import Solution
 from ..parallel.ranks import Ranks
 from .grouping import in_callers_order, numbered_groups, with_groups_adjacent
+from .planning_keywords import Soft, soft_options
 from .running import check_agreement, checked_prices, checked_start, joined, solve_share, start_watch
 
 
@@ -45,6 +47,9 @@ def solve(
     prior: ArrayLike = 1.0,
     utility: ArrayLike = 0.0,
     utility_power: float = 0.0,
+    row_utility: ArrayLike = 0.0,
+    penalty: ArrayLike = math.inf,
+    soft: Soft = (),
     gap: float | None = None,
     refine: bool = True,
     crossover: bool = True,
@@ -67,6 +72,8 @@ def solve(
     `group` holds numbers or text, in any order; with text, the groups' limits may be dictionaries.
     `integer` is True for whole numbers throughout, or one flag for each column.
     `ridge`, `entropy` and `utility` weigh concave terms of the objective: one number, or one for each column.
+    `row_utility` weighs the utility of each row's load, and `penalty` is what it costs to miss its limits by
+    one unit. `soft` does that by the rows' names: {"north": 5}, or "north" to miss it as little as possible.
 
     With an mpi4py communicator `comm` the call is collective. Each rank passes its own columns, and the same
     rows and options; it gets its own part of `x`, and the same of everything else. An error on one rank is
@@ -77,7 +84,7 @@ def solve(
     with joined(comm) as ranks:
         options = Options(
             gap, refine, False, sample_fraction, eps_f, clones, first, solver, seed, time_limit,
-            parse_size(memory) if isinstance(memory, str) else memory, crossover,
+            parse_size(memory) if isinstance(memory, str) else memory, crossover, soft=soft_options(soft),
         )  # fmt: skip
         options.race(ranks.size)
         groups, group_names = numbered_groups(group, group_lower, group_upper, ranks)
@@ -85,7 +92,7 @@ def solve(
             c, A, b, sense=sense, b_lower=b_lower, lower=lower, upper=upper, offset=offset,
             row_names=row_names, column_names=column_names, integer=integer, **groups,
             ridge=ridge, target=target, entropy=entropy, prior=prior, utility=utility,
-            utility_power=utility_power,
+            utility_power=utility_power, row_utility=row_utility, penalty=penalty,
         )  # fmt: skip
         problem = with_groups_adjacent(replace(problem, group_names=group_names), ranks)
         # One rank's flags may all be 0 while another's are not.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -90,6 +91,8 @@ def write_problem(
     prior: ArrayLike = 1.0,
     utility: ArrayLike = 0.0,
     utility_power: float = 0.0,
+    row_utility: ArrayLike = 0.0,
+    penalty: ArrayLike = math.inf,
 ) -> None:
     """Write the problem that `solve` would take, as HDF5 or MPS: the name ends in `.h5` or `.mps`."""
     problem = problem_from_arrays(
@@ -97,7 +100,7 @@ def write_problem(
         group=group, group_lower=group_lower, group_upper=group_upper,
         row_names=row_names, column_names=column_names,
         ridge=ridge, target=target, entropy=entropy, prior=prior, utility=utility,
-        utility_power=utility_power,
+        utility_power=utility_power, row_utility=row_utility, penalty=penalty,
     )  # fmt: skip
     write = writer_of_problem(Path(path))
     check_output(Path(path))

@@ -22,6 +22,7 @@ from ..formats.tables.layout import (
     Limit,
     Source,
     TableLayout,
+    is_relative,
     name_key,
     parse_delimiter,
     parse_limit,
@@ -50,6 +51,7 @@ class TableKeywords(TypedDict, total=False):
     prior: Any
     utility: Any
     utility_power: float
+    fair: str | Sequence[str] | Mapping[str, float | str]  # NAME or NAME=WEIGHT
     sense: Sense
     group_lower: float
     group_upper: float
@@ -91,10 +93,15 @@ def layout_from(keywords: TableKeywords) -> TableLayout:
     given: dict[str, Any] = {name: value for name, value in keywords.items() if value is not None}
     _check_values(given)
     limits: list[Limit] = []
+    relative: list[str] = []
     tables: list[Source] = []
     for stated in _listed(given.get("limit", [])):
-        is_mapped = hasattr(stated, "items")  # as a pandas Series is too
-        limits += _limits_in(stated, "limit") if is_mapped else [parse_limit(str(stated))]
+        if hasattr(stated, "items"):  # as a pandas Series has too
+            limits += _limits_in(stated, "limit")
+        elif is_relative(str(stated)):
+            relative.append(str(stated))
+        else:
+            limits.append(parse_limit(str(stated)))
     for stated in _listed(given.get("limits", [])):
         if isinstance(stated, Mapping):
             limits += _limits_in(stated, "limits")
@@ -109,6 +116,9 @@ def layout_from(keywords: TableKeywords) -> TableLayout:
             for name, amounts in columns.items()
             for amount in _listed(amounts)
         ]
+    fair = given.get("fair", [])
+    if isinstance(fair, Mapping):
+        fair = [f"{name}={weight}" for name, weight in fair.items()]
     parts: dict[str, Any] = {
         **{name: str(given[name]) for name in (*_NAMES, *_SHEETS) if name in given},
         **{name: given[name] for name in (*_SWITCHES, *_CHOICES) if name in given},
@@ -118,6 +128,8 @@ def layout_from(keywords: TableKeywords) -> TableLayout:
     }
     return TableLayout(
         limits=tuple(limits),
+        relative_limits=tuple(relative),
+        fair=_names(fair),
         limit_tables=tuple(tables),
         resource_columns=_names(columns),
         ignored_columns=_names(given.get("ignore_column", [])),

@@ -21,6 +21,8 @@ from ..model.options import Options, check_switch, parse_size
 from ..model.problem import Problem, real_vector
 from ..model.solution import Solution
 from ..parallel.ranks import Ranks, Stopped
+from ..planning.priorities import settled
+from .planning_keywords import Soft, soft_options
 from .running import check_agreement, checked_start, joined, solve_share, start_watch
 from .table_keywords import TableKeywords, as_source, layout_from, warn_of
 
@@ -43,6 +45,7 @@ def solve_table(
     upper: ArrayLike | None = None,
     offset: float = 0.0,
     integer: ArrayLike = False,
+    soft: Soft = (),
     gap: float | None = None,
     refine: bool = True,
     crossover: bool = True,
@@ -72,7 +75,7 @@ def solve_table(
     with joined(comm) as ranks:
         options = Options(
             gap, refine, False, sample_fraction, eps_f, clones, first, solver, seed, time_limit,
-            parse_size(memory) if isinstance(memory, str) else memory, crossover,
+            parse_size(memory) if isinstance(memory, str) else memory, crossover, soft=soft_options(soft),
         )  # fmt: skip
         options.race(ranks.size)
         layout, source, watch = (
@@ -90,7 +93,9 @@ def solve_table(
             with open_input(request, ranks) as read:
                 order = ranks.decide(lambda: _order_of(read))
                 problem = _with_keywords(read.problem, items, order, offset, by_line)
-                options = replace(options, integer=problem.has_integers)
+                options = replace(
+                    options, integer=problem.has_integers, relative_limits=layout.relative_limits
+                )
                 prices = checked_start(_by_name(start, problem), problem, options)
                 check_agreement(ranks, problem, options, prices)
                 solution = solve_share(problem, ranks, options, watch, prices, own_columns=False)
@@ -99,7 +104,7 @@ def solve_table(
         x, ray = (_whole(part, order, ranks) for part in (solution.x, solution.primal_ray))
         lines = source.data if isinstance(source, Frame) else ranks.decide(lambda: _concatenated(collected))
     warn_of(notices)
-    return _with_tables(replace(solution, x=x, primal_ray=ray), lines, problem)
+    return _with_tables(replace(solution, x=x, primal_ray=ray), lines, settled(problem, solution))
 
 
 def _order_of(read: Input) -> Array | None:
@@ -159,5 +164,5 @@ def _with_tables(solution: Solution, lines: Any, problem: Problem) -> TableSolut
 
     unknown = np.full(problem.rows, np.nan)
     load, prices = (unknown if part is None else part for part in (solution.load, solution.prices))
-    rows = row_table(problem.row_names, problem.b, problem.b_lower, load, prices)
+    rows = row_table(problem.row_names, problem.b, problem.b_lower, load, prices, solution.missed)
     return TableSolution(**vars(solution), items=with_x(lines, solution.x), rows=table_like(lines, rows))

@@ -6,6 +6,8 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
+from ..formats.tables.layout import parse_relative_limit
+from ..model.errors import InputError
 from .invocation import Invocation, add_input_options, add_memory_option
 from .statuses import Exit
 from .values import positive_number
@@ -49,6 +51,12 @@ def _convert(arguments: argparse.Namespace, invocation: Invocation) -> None:
     from ..method.state.watch import Watch
 
     out, request, ranks = arguments.output, invocation.request(arguments), invocation.ranks
+    for text in request.layout.relative_limits:
+        name = parse_relative_limit(text).resource
+        raise InputError(
+            f"--limit {text!r} is settled while solving: convert with --limit {name + '=inf'!r}, "
+            "and give it to solve"
+        )
     write, to_hdf5 = writer_of_problem(out), plain_suffix(out) != ".mps"
     check_output(out, request.files)
     for_tables = replace(request.for_tables, keeps_lines="if long" if to_hdf5 else "never")

@@ -100,6 +100,16 @@ def add_input_options(parser: argparse.ArgumentParser, name: str = "PROBLEM") ->
     add_table_options(parser)
 
 
+def add_soft_option(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--soft",
+        action="append",
+        default=[],
+        metavar="NAME[=PENALTY]",
+        help="NAME's limits may be missed at that cost a unit, or else by as little as possible; repeatable",
+    )
+
+
 def add_memory_option(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--memory",

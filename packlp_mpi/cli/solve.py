@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from .invocation import Invocation, add_input_options, add_memory_option
+from .invocation import Invocation, add_input_options, add_memory_option, add_soft_option
 from .startup import importing
 from .values import count, fraction, nonnegative_number, positive_number, whole_number
 
@@ -43,7 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: NAME.rows.csv beside a table or .sol output)",
     )
     add("--json", action="store_true", help="print the summary as one JSON object")
-    add = parser.add_argument_group("goal").add_argument
+    group = parser.add_argument_group("goal")
+    add_soft_option(group)
+    add = group.add_argument
     add(
         "--gap",
         type=nonnegative_number,

@@ -17,6 +17,7 @@ from ..formats.inputs import Input, Request, open_input
 from ..formats.io.atomic import check_output
 from ..formats.outputs import Outputs, is_export, write_outputs
 from ..formats.start import start_prices
+from ..formats.tables.layout import is_relative
 from ..method.passes.share import Share, plan_share
 from ..method.state.outcome import empty_report
 from ..method.state.watch import Watch
@@ -24,19 +25,21 @@ from ..model.errors import InputError
 from ..model.options import Options, format_size, parse_size
 from ..model.solution import Report, Solution
 from ..parallel.ranks import Stopped
+from ..planning.names import misses_by_name
+from ..planning.priorities import settled
 from ..planning.runner import Runner, Task
 from ..planning.solving import solve_stated
+from ..planning.stages import EARLY_STOPS
 from ..report.summary import Seconds, as_json, as_text
 from ..version import VERSION
 from .invocation import Invocation
 from .statuses import Exit
 
-EARLY_STOPS = ("signal", "time_limit")
-
 
 def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
     ranks, printer = invocation.ranks, invocation.printer
     options, request = _options(arguments), invocation.request(arguments)
+    request = replace(request, with_groups=not options.soft)  # a row that became a group could not be soft
     clones, first = options.race(ranks.size)
     find_solver(options.solver)  # a wrong name is refused before anything is read
     outputs = Outputs.named(arguments.output, arguments.rows_output)
@@ -80,6 +83,11 @@ def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
         report = solve_stated(runner, Task(problem, options, start))
         solving = opened + runner.seconds_reading
         share.check_unchanged(ranks)
+        problem = settled(problem, report.summary)
+        source, context = (
+            replace(source, problem=problem),
+            replace(context, b=problem.b, b_lower=problem.b_lower),
+        )
         writing = time.perf_counter()
         written = _write(invocation, outputs, source, share, report, context)
     ended = time.perf_counter()
@@ -93,9 +101,11 @@ def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
         "threads": invocation.threads,
         **settings,
     }
+    if (missed := misses_by_name(problem, report.summary)) is not None:
+        facts["missed"] = missed
     status = _exit_status(report.summary)
     resumable = status == Exit.STOPPED_EARLY and arguments.checkpoint and arguments.checkpoint.exists()
-    text = as_text(report.summary, seconds, written, arguments.checkpoint if resumable else None)
+    text = as_text(report.summary, seconds, written, arguments.checkpoint if resumable else None, missed)
     if arguments.json:
         printer.say(text)
     invocation.show(as_json(report.summary, seconds, facts) if arguments.json else text)
@@ -131,6 +141,8 @@ def _options(arguments: argparse.Namespace) -> Options:
         seed=arguments.seed,
         time_limit=arguments.time_limit,
         memory=None if arguments.memory is None else parse_size(arguments.memory),
+        soft=tuple(arguments.soft),
+        relative_limits=tuple(filter(is_relative, arguments.limit)),
     )
     if arguments.start:
         options.check_start()

@@ -6,7 +6,14 @@ import argparse
 import math
 from pathlib import Path
 
-from ..formats.tables.layout import BY_LINE, TableLayout, number_or_column, parse_delimiter, parse_limit
+from ..formats.tables.layout import (
+    BY_LINE,
+    TableLayout,
+    is_relative,
+    number_or_column,
+    parse_delimiter,
+    parse_limit,
+)
 
 
 def add_table_options(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +34,7 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAME=VALUE",
         help="the most that the items may use of column NAME, or of each label in a resource column; "
-        "also 'NAME>=VALUE' and NAME==VALUE; repeatable",
+        "also 'NAME>=VALUE', NAME==VALUE, and 'NAME>=98%%' or 'NAME<=105%%' of its best; repeatable",
     )
     add(
         "--limits",
@@ -78,13 +85,27 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
         ("utility", "it gains utility log(x), or utility x^P / P"),
     ):
         add(f"--{name}", type=number_or_column, metavar="V", help=meaning)
-    add("--utility-power", type=float, metavar="P", help="below 1 (default: 0, for the logarithm)")
+    add(
+        "--fair",
+        action="append",
+        default=[],
+        metavar="NAME[=WEIGHT]",
+        help="it gains WEIGHT log(use) for each label of this resource column, which then needs no limit",
+    )
+    add(
+        "--utility-power",
+        type=float,
+        metavar="P",
+        help="below 1 (default: 0, for the logarithm); -inf makes --fair max-min",
+    )
 
 
 def table_layout(arguments: argparse.Namespace) -> TableLayout:
     """The layout that the options state. It equals `TableLayout()` when none was given."""
     return TableLayout(
-        limits=tuple(parse_limit(text) for text in arguments.limit),
+        limits=tuple(parse_limit(text) for text in arguments.limit if not is_relative(text)),
+        relative_limits=tuple(filter(is_relative, arguments.limit)),
+        fair=tuple(arguments.fair),
         limit_tables=tuple(arguments.limits),
         resource_columns=tuple(arguments.resource_column),
         uses=arguments.uses,

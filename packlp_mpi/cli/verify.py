@@ -7,7 +7,7 @@ import json
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from .invocation import Invocation, add_input_options, add_memory_option
+from .invocation import Invocation, add_input_options, add_memory_option, add_soft_option
 from .statuses import Exit
 
 EPILOG = """\
@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input_options(parser)
     parser.add_argument("solution", type=Path, metavar="SOLUTION", help="an HDF5 solution or checkpoint")
     parser.add_argument("--json", action="store_true", help="print the verdict as one JSON object")
+    add_soft_option(parser)
     add_memory_option(parser)
 
 
@@ -31,11 +32,10 @@ def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
     from ..formats.hdf5.solution_file import open_solution_file
     from ..formats.inputs import open_input
     from ..formats.outputs import is_export
-    from ..method.checks.verification import verify
-    from ..method.passes.share import plan_share
     from ..method.state.watch import Watch
     from ..model.errors import InputError
     from ..model.options import parse_size
+    from ..planning.checking import verify_stated
     from ..report.summary import table
 
     ranks = invocation.ranks
@@ -47,7 +47,8 @@ def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
     with open_solution_file(arguments.solution, ranks=ranks) as stored:
         # A model is checked as its user wrote it. Only a checkpoint is in the solver's own terms.
         in_user_terms = stored.bookmark is None
-        request = replace(invocation.request(arguments), with_groups=not in_user_terms)
+        is_soft = bool(stored.summary.restated and stored.summary.restated.soft)
+        request = replace(invocation.request(arguments), with_groups=not (in_user_terms or is_soft))
         # A solution that packlp wrote says itself whether it is one of the relaxation.
         relax = request.relax or (bool(stored.problem) and not stored.integer)
         with open_input(replace(request, relax=relax), ranks) as source:
@@ -60,12 +61,11 @@ def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
                 }
                 stored = replace(stored, vectors=vectors)
             stored = replace(stored, integer=(stored.integer or problem.has_integers) and not request.relax)
-            share = plan_share(
-                problem, ranks, parse_size(arguments.memory) if arguments.memory else None, one_pass=True
-            )
+            memory = parse_size(arguments.memory) if arguments.memory else None
             watch = Watch(invocation.printer, signalled=invocation.signals.received)
-            verdict = verify(problem, share.load(watch), ranks, stored)
-            share.check_unchanged(ranks)
+            verdict = verify_stated(
+                problem, stored, ranks, watch, memory, arguments.soft, request.layout.relative_limits
+            )
     status = stored.summary.status
     if arguments.json:
         invocation.show(json.dumps({"holds": not verdict.faults, "status": status, **asdict(verdict)}))

@@ -59,20 +59,32 @@ def export_columns(
 
 
 def export_rows(
-    out: Path, names: Sequence[str] | None, b: Floats, b_lower: Floats, load: Floats, prices: Floats
+    out: Path,
+    names: Sequence[str] | None,
+    b: Floats,
+    b_lower: Floats,
+    load: Floats,
+    prices: Floats,
+    missed: Floats | None = None,
 ) -> None:
     check_export(out, TABLE_SUFFIXES)
-    _write_table(out, iter([row_table(names, b, b_lower, load, prices)]))
+    _write_table(out, iter([row_table(names, b, b_lower, load, prices, missed)]))
 
 
 def row_table(
-    names: Sequence[str] | None, b: Floats, b_lower: Floats, load: Floats, prices: Floats
+    names: Sequence[str] | None,
+    b: Floats,
+    b_lower: Floats,
+    load: Floats,
+    prices: Floats,
+    missed: Floats | None = None,
 ) -> _Slice:
     """One line for each row. Slack is the distance to the nearer limit; `lower` appears if a row has one."""
     rows: _Slice = {"resource": np.arange(len(b)) if names is None else np.array(names, dtype=object)}
     if np.isfinite(b_lower).any():
         rows["lower"] = b_lower
-    return rows | {"limit": b, "use": load, "slack": np.minimum(b - load, load - b_lower), "price": prices}
+    rows |= {"limit": b, "use": load, "slack": np.minimum(b - load, load - b_lower), "price": prices}
+    return rows if missed is None else rows | {"missed": missed}
 
 
 def _labels(values: Array) -> Array:

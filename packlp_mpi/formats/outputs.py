@@ -126,7 +126,15 @@ def _write_on_root(
             if path == rows:
                 assert summary.load is not None
                 assert summary.prices is not None
-                export_rows(path, model.row_names, model.b, model.b_lower, summary.load, summary.prices)
+                export_rows(
+                    path,
+                    model.row_names,
+                    model.b,
+                    model.b_lower,
+                    summary.load,
+                    summary.prices,
+                    summary.missed,
+                )
             elif path.suffix.lower() in TABLE_SUFFIXES and source.file and keeps_lines(source.file):
                 from .tables.answers.answer import write_answer
 

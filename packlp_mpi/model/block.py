@@ -47,6 +47,20 @@ class Block:
         block.lanes = self.lanes
         return block
 
+    def extended(
+        self, change: Callable[[Columns], Columns], more: Sequence[Columns], *, streamed: bool
+    ) -> Block:
+        """Each tile changed, and then `more`. A streamed block makes the change anew in every sweep."""
+
+        def changed(slab: Slab) -> list[Columns]:
+            return list(map(change, slab()))
+
+        empty = change(self.empty)
+        if not (streamed or self.streamed):
+            return Block.holding([*map(change, self.tiles), *more], empty, self.pulse)
+        slabs: list[Slab] = [*(partial(changed, slab) for slab in self._slabs), partial(list, more)]
+        return Block(slabs, empty, self.size + sum(map(len, more)), self.pulse, streamed=True)
+
     @cached_property
     def tiles(self) -> list[Columns]:
         assert not self.streamed

@@ -6,6 +6,7 @@ reads or writes a problem goes by this table, so none of them can lose a part.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -25,6 +26,8 @@ EXTENSIONS = {
     "entropy": Extension("column", 0.0),
     "prior": Extension("column", 1.0, qualifies=("entropy",)),
     "utility": Extension("column", 0.0),
+    "row_utility": Extension("row", 0.0),
+    "penalty": Extension("row", math.inf),
     "utility_power": Extension("problem", 0.0, qualifies=("utility", "row_utility")),
 }
 # The weights of the concave terms of single columns.

@@ -32,6 +32,8 @@ class Options:
     time_limit: float | None = None
     memory: int | None = None
     crossover: bool = True
+    soft: tuple[str, ...] = ()  # each NAME or NAME=PENALTY
+    relative_limits: tuple[str, ...] = ()  # such as clicks>=98%
 
     def __post_init__(self) -> None:
         fixed_eps_f = None if self.eps_f == "theory" else self.eps_f

@@ -53,6 +53,7 @@ class Problem:
     column_names: Vector | None = None
     group_names: Vector | None = None
     source: str = ""  # the file that messages name
+    row_headings: Sequence[str] | None = None  # each row's resource column in a table, or ""
     row_numbers: Integers | None = None  # in that file, if some of its rows became groups
     ridge: Vector | float = 0.0
     target: Vector | float = 0.0
@@ -60,12 +61,15 @@ class Problem:
     prior: Vector | float = 1.0
     utility: Vector | float = 0.0
     utility_power: float = 0.0
+    row_utility: Floats | float = 0.0
+    penalty: Floats | float = math.inf
 
     def __post_init__(self) -> None:
         self._check_lengths()
         for name, limits in zip(("b_lower", "b"), uncrossed_limits(self.b_lower, self.b), strict=True):
             object.__setattr__(self, name, limits)
         self._check_limits()
+        self._check_row_terms()
         if self.sense not in ("max", "min"):
             raise self.error(f"sense is {self.sense!r}; it must be 'max' or 'min'")
         if not np.isfinite(self.offset):
@@ -156,6 +160,7 @@ class Problem:
                 f"A has shape {self.matrix.shape}, but b has {self.rows} entries and c has {self.columns}"
             )
         by_row = {"b_lower": self.b_lower, "row_names": self.row_names, **self.vectors_per("row")}
+        by_row["row_headings"] = self.row_headings
         by_column = {
             "lower": self.lower,
             "upper": self.upper,
@@ -177,6 +182,14 @@ class Problem:
             raise self.error(
                 f"b_lower ({self.b_lower[row]:g}) is above b ({self.b[row]:g}) at {self.name_row(row)}"
             )
+
+    def _check_row_terms(self) -> None:
+        for name, most in (("penalty", math.inf), ("row_utility", np.finfo(np.float64).max)):
+            weights = np.broadcast_to(getattr(self, name), self.rows)
+            for row in np.flatnonzero(~((weights >= 0) & (weights <= most)))[:1]:
+                raise self.error(
+                    f"{name} is {weights[row]:g} at {self.name_row(row)}; it must be a number of 0 or more"
+                )
 
 
 def _named(kind: str, number: int, names: Vector | None) -> str:

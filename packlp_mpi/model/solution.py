@@ -9,6 +9,7 @@ from typing import Literal
 from .arrays import Floats, Vector
 from .packed import Packed
 from .problem import Sense
+from .restated import Restated
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 
@@ -49,6 +50,8 @@ class Solution:
     notes: tuple[str, ...] = ()
     history: tuple[Step, ...] = ()
     sense: Sense | None = None  # of the problem: the prices' signs depend on it
+    missed: Floats | None = None  # how far each row is past its limits, if any are soft
+    restated: Restated | None = None  # for `verify`
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 
 from ..blackboxes.registry import find_solver
 from ..method.driver import Keeper, solve_block
@@ -15,8 +15,11 @@ from ..model.arrays import Floats
 from ..model.block import Block
 from ..model.options import Options
 from ..model.problem import Problem
+from ..model.restated import Restated, Stage
 from ..model.solution import Report
 from ..parallel.ranks import Ranks, Stopped
+from .restating import Restatement
+from .row_terms import Allowance, has_row_terms
 
 # Problems that differ in nothing else have the same tiles.
 _NOT_IN_TILES = ("b", "b_lower", "offset", "integer", "penalty", "row_utility")
@@ -28,7 +31,9 @@ class Task:
 
     problem: Problem
     options: Options
-    start: Floats | None = None  # prices, with NaN for unknown ones
+    start: Floats | None = None  # prices, with NaN for unknown ones; those of added rows may follow
+    allowances: tuple[Allowance, ...] = ()
+    record: Restated = field(default_factory=Restated)  # of the solves before it, for its answer to keep
 
 
 class Runner:
@@ -49,7 +54,7 @@ class Runner:
         self.seconds_reading = 0.0
         self._keeper, self._own_columns = keeper, own_columns
         self._block: Block | None = None
-        self._earlier_passes = 0
+        self._earlier_passes, self._has_kept = 0, False
 
     def load(self, task: Task) -> Block:
         """The task's columns, which are read again only if they differ from the last task's."""
@@ -66,19 +71,58 @@ class Runner:
             self.seconds_reading += time.perf_counter() - began
         return self._block
 
+    def resumed_stages(self, options: Options) -> tuple[Stage, ...]:
+        """Those that the checkpoint has behind it. If it is another problem's, the next solve finds out."""
+        stored = self._keeper.stored if self._keeper else None
+        record = (stored and stored.summary.restated) or Restated()
+        is_same = (record.soft, record.relative_limits) == (options.soft, options.relative_limits)
+        return record.stages if is_same else ()
+
     def solve(self, task: Task, *, checkpointed: bool = True) -> Report:
-        """A run has one checkpoint, so only one of its solves may be `checkpointed`."""
+        """The answer is in the task's own terms. Of a run's solves, the first `checkpointed` one resumes."""
+        problem, options, start = task.problem, task.options, task.start
         try:
-            block = self.load(task)
+            block, restated = self.load(task), None
         except Stopped as stop:
-            return empty_report(str(stop), task.problem.sense, self._earlier_passes)
-        block.passes = self._earlier_passes
-        solver, keeper = find_solver(task.options.solver), self._keeper if checkpointed else None
-        report = solve_block(
-            self.share, block, self.ranks, task.options, solver, self.watch, task.start, keeper
-        )
+            return empty_report(str(stop), problem.sense, self._earlier_passes)
+        share = self.share
+        if has_row_terms(problem):
+            if not options.refine:
+                raise problem.error("--no-refine: the paper's method alone knows no soft limits or utilities")
+            restated = Restatement(share, block, self.ranks, task.allowances, integer=options.integer)
+            share, block = restated.share, restated.block
+        if start is not None:
+            start = restated.with_added_rows(start) if restated else start[: problem.rows]
+        keeper = None
+        if self._keeper and checkpointed:
+            keeper = _Translator(self._keeper, task.record, restated, resumes=not self._has_kept)
+            self._has_kept = True
+        block.passes, solver = self._earlier_passes, find_solver(options.solver)
+        report = solve_block(share, block, self.ranks, options, solver, self.watch, start, keeper)
         self._earlier_passes = block.passes
-        return report
+        return _as_stated(report, task.record, restated)
+
+
+class _Translator:
+    """A checkpoint is in the terms of the task, like any other answer."""
+
+    def __init__(
+        self, keeper: Keeper, record: Restated, restated: Restatement | None, *, resumes: bool
+    ) -> None:
+        self._keeper, self._record, self._restated = keeper, record, restated
+        stored = keeper.stored if resumes else None
+        self.stored = restated.as_restated(stored) if stored and restated else stored
+
+    def keep(self, report: Report, *, last: bool) -> None:
+        self._keeper.keep(_as_stated(report, self._record, self._restated), last=last)
+
+
+def _as_stated(report: Report, record: Restated, restated: Restatement | None) -> Report:
+    if restated:
+        return restated.as_stated(report, record)
+    if record.soft or record.relative_limits:
+        return replace(report, summary=replace(report.summary, restated=record))
+    return report
 
 
 def _same_tiles(one: Problem, other: Problem) -> bool:

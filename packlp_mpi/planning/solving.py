@@ -4,8 +4,14 @@ from __future__ import annotations
 
 from ..model.solution import Report
 from .runner import Runner, Task
+from .stages import solve_in_stages
 
 
 def solve_stated(runner: Runner, task: Task) -> Report:
     """Collective."""
+    return solve_in_stages(runner, task, _solve_objective)
+
+
+def _solve_objective(runner: Runner, task: Task) -> Report:
+    """The task's limits are all numbers by now. Collective."""
     return runner.solve(task)

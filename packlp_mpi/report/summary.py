@@ -6,10 +6,12 @@ import json
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from itertools import islice
 from pathlib import Path
 
 from ..model.solution import Solution
 
+NAMED_MISSES = 10
 _STATUSES = {
     "optimal": "no answer is better, to within the gap",
     "feasible": "every limit holds; a better answer may exist, but not beyond the bound",
@@ -52,12 +54,18 @@ def as_json(solution: Solution, seconds: Seconds, facts: Mapping[str, object]) -
 
 
 def as_text(
-    solution: Solution, seconds: Seconds, written: Sequence[Path], resume_from: Path | None = None
+    solution: Solution,
+    seconds: Seconds,
+    written: Sequence[Path],
+    resume_from: Path | None = None,
+    missed: Mapping[str, float] | None = None,
 ) -> str:
     status, reason = _STATUSES[solution.status], _REASONS[solution.stop_reason]
     proved = solution.stop_reason == "search_complete"
     if proved and solution.status in _AFTER_COMPLETE_SEARCH:
         status, reason = _AFTER_COMPLETE_SEARCH[solution.status], "the whole-number search ran to its end"
+    if missed:
+        status = status.replace("every limit", "every limit that is not soft")
     lines = [("status", f"{solution.status}: {status}"), ("stopped", f"{solution.stop_reason}: {reason}")]
     if solution.objective is not None:
         lines.append(("objective", f"{solution.objective:.12g}"))
@@ -75,6 +83,8 @@ def as_text(
         lines.append(("gap", f"{solution.gap:.2g} ({meaning})"))
     if solution.eps_f is not None and solution.stop_reason in ("no_refine", "overfull"):
         lines.append(("eps_f", f"{solution.eps_f:.4g} (the share of each limit that the sample held back)"))
+    if missed is not None:
+        lines.append(("missed", _misses(missed)))
     lines += [("note", note) for note in solution.notes]
     parts = f"read {seconds.read:.2f}, solve {seconds.solve:.2f}, write {seconds.write:.2f}"
     passes = f"{solution.passes} pass{'es' * (solution.passes != 1)} over the matrix"
@@ -83,6 +93,16 @@ def as_text(
     if resume_from:
         lines.append(("next", f"the same command carries on from {resume_from}, on any number of ranks"))
     return table(lines)
+
+
+def _misses(missed: Mapping[str, float]) -> str:
+    if not missed:
+        return "nothing: every soft limit is met"
+    named = [f"{name} by {amount:.6g}" for name, amount in islice(missed.items(), NAMED_MISSES)]
+    if len(missed) > NAMED_MISSES:
+        named.append(f"and {len(missed) - NAMED_MISSES:,} more, which the table of rows lists")
+    total = f"{len(missed):,} limits, by {sum(missed.values()):.6g} in all: " * (len(missed) > 1)
+    return total + ", ".join(named)
 
 
 def table(lines: Sequence[tuple[str, str]]) -> str:

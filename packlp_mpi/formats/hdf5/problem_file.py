@@ -25,7 +25,7 @@ from .storage import files_of
 _PARTS = (
     *("c", "b", "A", "A/data", "A/indices", "A/indptr", "A/ir", "A/jc", "b_lower", "lower", "upper"),
     *("group", "group_lower", "group_upper", "integer", "row_names", "column_names", "group_names"),
-    *EXTENSIONS,
+    *("row_headings", *EXTENSIONS),
 )
 
 
@@ -169,7 +169,10 @@ def _describe(file: Any, source: str, access: Access) -> Problem:
     else:
         matrix = DenseSource(file, len(b), len(c), access)
     floors = vector_or_number("b_lower", -np.inf)
-    row_names = optional("row_names", text=True)
+    row_names, headings = (
+        None if (names := optional(name, text=True)) is None else [str(each) for each in names[:]]
+        for name in ("row_names", "row_headings")
+    )
     check_no_stray_parts(source, list(file))
     for name in ("sense", "offset"):
         if name in file:
@@ -200,7 +203,8 @@ def _describe(file: Any, source: str, access: Access) -> Problem:
         sense=attribute(file, "sense", "max"),
         offset=float(offset),
         integer=bool(flags) if isinstance(flags, float) else flags,
-        row_names=None if row_names is None else [str(name) for name in row_names[:]],
+        row_names=row_names,
+        row_headings=headings,
         column_names=optional("column_names", text=True),
         group_names=optional("group_names", text=True),
         source=source,

@@ -63,6 +63,7 @@ class ProblemWriter:
         *,
         b_lower: Floats | None = None,
         row_names: Sequence[str] | None = None,
+        row_headings: Sequence[str] | None = None,
         sense: Sense = "max",
         offset: float = 0.0,
         integer: Vector | bool = False,
@@ -76,8 +77,9 @@ class ProblemWriter:
         self._file["b"] = b
         if b_lower is not None and np.isfinite(b_lower).any():
             self._file["b_lower"] = b_lower
-        if row_names is not None:
-            self._put("row_names", np.array(row_names, dtype=object), 0, len(row_names))
+        for name, names in (("row_names", row_names), ("row_headings", row_headings)):
+            if names is not None:
+                self._put(name, np.array(names, dtype=object), 0, len(names))
         if not isinstance(integer, bool):
             parts["integer"] = integer
         for name, part in parts.items():
@@ -140,6 +142,7 @@ def write_problem(path: Path, problem: Problem) -> None:
             problem.b,
             b_lower=problem.b_lower,
             row_names=problem.row_names,
+            row_headings=problem.row_headings,
             sense=problem.sense,
             offset=problem.offset,
             integer=problem.integer,

@@ -18,11 +18,12 @@ from ...model.errors import InputError
 from ...model.solution import Bookmark, Solution, Status, Step, Stored
 from ...parallel.ranks import Ranks
 from .datasets import FileVector, attribute, open_file, reading
+from .restated import read_restated, write_restated
 from .slices import Extent, writing_together
 
 SOLUTION, CHECKPOINT = "packlp-solution", "packlp-checkpoint"
 _NUMBERS = ("objective", "bound", "gap", "eps_f")
-_BY_ROW = ("prices", "load", "threshold_prices", "dual_ray")
+_BY_ROW = ("prices", "load", "threshold_prices", "dual_ray", "missed")
 _BY_COLUMN = ("x", "primal_ray", "relaxed_x")
 
 
@@ -79,6 +80,8 @@ def _write_summary(file: Any, summary: Solution, context: Context, bookmark: Boo
         values = [getattr(step, column.name) for step in summary.history]
         kind = {"str": "S16", "int": "i8"}.get(str(column.type), "f8")
         file[f"history/{column.name}"] = np.array(values, dtype=kind)
+    if summary.restated:
+        write_restated(file, summary.restated)
     if bookmark:
         file["bookmark/prices"] = bookmark.prices
         file["bookmark"].attrs.update(
@@ -133,6 +136,8 @@ def _describe(path: Path, file: Any) -> Stored:
         notes=tuple(json.loads(attribute(file, "notes", "[]"))),
         history=tuple(Step(*line) for line in zip(*columns, strict=True)),
         sense=attribute(file, "sense"),
+        missed=floats("missed"),
+        restated=read_restated(file),
     )
     bookmark = None
     if (mark := file.get("bookmark")) is not None:

@@ -60,6 +60,8 @@ class Limit:
     under: str | None = None  # the resource column whose label it is, if that was said
     may_be_idle: bool = False  # a list of limits may well hold more than today's lines use
     like_totals: bool = False  # then it is refused if no line uses it
+    penalty: float | None = None  # for each unit by which it is missed
+    is_waived: bool = False  # it only says that the labels of this column need no limit
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,8 @@ class TableLayout:
     """A column left as None is the one named after its role. Any other None is a default."""
 
     limits: tuple[Limit, ...] = ()
+    relative_limits: tuple[str, ...] = ()  # such as clicks>=98%, in order
+    fair: tuple[str, ...] = ()  # each NAME or NAME=WEIGHT
     limit_tables: tuple[Source, ...] = ()
     resource_columns: tuple[str, ...] = ()  # each NAME or NAME=AMOUNT, where NAME may be A+B
     uses: Source | None = None
@@ -126,13 +130,20 @@ class TableLayout:
 
     @property
     def needs_table(self) -> bool:
-        """A term that is one number may be given with any input."""
-        return replace(self, **dict.fromkeys(self.numbers.keys() - {"lower", "upper"})) != TableLayout()  # type: ignore[arg-type]
+        """A term that is one number, or a limit in percent, may be given with any input."""
+        general: dict[str, Any] = dict.fromkeys(self.numbers.keys() - {"lower", "upper"})
+        return replace(self, relative_limits=(), **general) != TableLayout()
 
     @property
     def needs_values(self) -> bool:
         """Whether nothing but a column of values gives it an objective."""
-        return (self.ridge, self.entropy, self.utility) == (None, None, None)
+        return (self.ridge, self.entropy, self.utility) == (None, None, None) and not self.fair
+
+    @property
+    def stated_limits(self) -> list[Limit]:
+        """Those of the options. One in percent only asks for its row."""
+        relative = [parse_relative_limit(text) for text in self.relative_limits]
+        return [*self.limits, *(replace(limit, lower=None, upper=None) for limit in relative)]
 
     @property
     def is_long(self) -> bool:
@@ -150,10 +161,24 @@ def name_key(name: str) -> str:
     return " ".join(plain.casefold().split())
 
 
-def parse_limit(text: str) -> Limit:
+def is_relative(limit: str) -> bool:
+    return limit.rstrip().endswith("%")
+
+
+def parse_relative_limit(text: str) -> Limit:
+    """Read NAME>=P% or NAME<=P%. The side holds P."""
+    limit = parse_limit(text, "%")
+    if limit.lower == limit.upper or not 0 <= (limit.lower or limit.upper or 0) < math.inf:
+        raise InputError(
+            f"{limit.origin}: write 'NAME>=98%' of the most there can be, or 'NAME<=105%' of the least"
+        )
+    return limit
+
+
+def parse_limit(text: str, unit: str = "") -> Limit:
     """Read NAME=V or NAME<=V (at most), NAME>=V (at least) or NAME==V (exactly)."""
     origin = f"--limit {text!r}"
-    match = _LIMIT.fullmatch(text)
+    match = _LIMIT.fullmatch(text.rstrip().removesuffix(unit))
     resource = match["resource"].strip() if match else ""
     if match is None or not resource:
         raise InputError(

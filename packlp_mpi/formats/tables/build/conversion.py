@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ....model.arrays import Array
+from ....model.arrays import Array, Floats
 from ....model.errors import InputError
 from ....model.origin import Origin, Resource
 from ...hdf5.origins import TABLE_ORIGIN, store_origin
@@ -19,10 +19,12 @@ from ...hdf5.problem_writer import ProblemWriter
 from ..answers.kept_lines import LineKeeper
 from ..answers.order import ORDER
 from ..cells.arrays import Lines, lengths, matching
+from ..cells.numbers import NumberReader
 from ..cells.table import MAX_ITEMS, Batch
 from ..layout import Limit, Source, TableLayout
 from ..reading import Reading
 from ..recall import as_plain
+from ..schema.fair_shares import find_fair_shares
 from ..schema.grid import hinting_at_grid
 from ..schema.limits import gather_limits
 from ..schema.resources import find_resource_columns
@@ -80,14 +82,16 @@ class Conversion:
             headings = [column.heading for column in long]
             self._uses = self._open_uses([each.name for each in headings])
             headings += [self._uses.heading] if self._uses else []
+            self._fair = [] if priced else find_fair_shares(table, headings, layout)
             if priced:
-                limits = [*layout.limits, *(Limit(heading.name, upper=np.inf) for heading in headings)]
+                limits = [*layout.stated_limits, *(Limit(heading.name, upper=np.inf) for heading in headings)]
             else:
                 limits = gather_limits(source, table, headings, layout, reading)
-            self._rows = RowPlan(limits, table, headings)
+            self._rows = RowPlan([*limits, *(share.limit for share in self._fair)], table, headings)
             self.roles: Roles = assign_roles(table, first, layout, self._rows.wide_columns, long)
         self._records = Records(self.roles)
-        self._spare = SpareColumns(table, [] if priced else self.roles.spare, reading.notify)
+        spare = [column for column in self.roles.spare if all(column != each.column for each in self._fair)]
+        self._spare = SpareColumns(table, [] if priced else spare, reading.notify)
         self._spare.check(first)
         if not self.roles.wide and not layout.is_long:
             raise InputError(
@@ -148,6 +152,9 @@ class Conversion:
             rows.upper,
             b_lower=rows.lower,
             row_names=rows.names,
+            row_headings=[each.name if each else "" for each in rows.headings] if layout.is_long else None,
+            penalty=rows.penalty if np.isfinite(rows.penalty).any() else None,
+            row_utility=self._row_utility(),
             sense=layout.sense or "max",
             offset=0.0,
             integer=False,
@@ -158,6 +165,14 @@ class Conversion:
         if keeper:
             keeper.finish(has_groups=grouping.count > 0, ids_are_numbers=census.ids_are_numbers)
         return grouping.moved
+
+    def _row_utility(self) -> Floats | None:
+        """A label that no line uses has no share."""
+        weights = np.zeros(len(self.rows.names))
+        for share in self._fair:
+            rows = self.rows.of_labels[share.heading.key]
+            weights[rows] = share.weights(len(rows))
+        return weights if self._fair else None
 
     def _origin(self) -> Origin:
         names, roles, labelled = self.table.names, self.roles, self.rows.labelled
@@ -188,6 +203,9 @@ class Conversion:
             if roles.id is not None and (self._uses or not roles.id_is_index)
             else None
         )
+        weighted = [share for share in self._fair if share.column is not None]
+        columns = [share.column for share in weighted if share.column is not None]
+        weights = NumberReader(table, self._first, columns, layout.decimal, reading)
         census = _Census(ids_are_numbers=roles.id_is_index)
         for items in chain(
             [reader.read_first(self._first)], reading.spread(reader.read, self._checked(self._later))
@@ -200,6 +218,9 @@ class Conversion:
             for place, (column, encoded) in enumerate(zip(roles.long, items.resources, strict=True)):
                 labels = self._rows.labels[column.heading.key]
                 records["labels"][:, place] = labels.number(encoded, table, column.labels[0], batch.lines)
+                for share in weighted:
+                    if share.heading == column.heading:
+                        share.read(table, batch, weights, records["labels"][:, place])
             census.items += len(records)
             census.entries += items.entries
             census.ids_are_numbers = census.ids_are_numbers and bool(

@@ -88,13 +88,16 @@ class _Row:
     name: str
     lower: float | None = None
     upper: float | None = None
+    penalty: float | None = None
+    needs_limit: bool = True
 
     def take(self, limit: Limit) -> None:
-        for side in ("lower", "upper"):
+        self.needs_limit &= not limit.is_waived
+        for side, noun in (("lower", "lower limits"), ("upper", "upper limits"), ("penalty", "penalties")):
             own, stated = getattr(self, side), getattr(limit, side)
             if stated is not None and own not in (None, stated):
                 raise InputError(
-                    f"{limit.origin}: {limit.resource!r} gets the {side} limits {own:g} and {stated:g}; "
+                    f"{limit.origin}: {limit.resource!r} gets the {noun} {own:g} and {stated:g}; "
                     "state only one"
                 )
             setattr(self, side, own if stated is None else stated)
@@ -115,6 +118,7 @@ class Rows:
     names: list[str]
     lower: Floats
     upper: Floats
+    penalty: Floats
     of_labels: Mapping[str, Integers]  # under each heading's key, the row of each label's number
     headings: list[Heading | None]  # of each row; None for a column's, or a stray label's
     labelled: Mapping[str, Mapping[str, int]]  # under each heading's key, the row of each label that has one
@@ -186,7 +190,8 @@ class RowPlan:
         headings = [self.labels[key].heading for key, block in blocks.items() for _ in block]
         of_rows = [*[None] * len(self._wide), *headings, *[None] * len(strays)]
         labelled = {key: {label: numbers[id(row)] for label, row in own} for key, own in spelt.items()}
-        return Rows([row.name for row in rows], lower, upper, of_labels, of_rows, labelled)
+        penalty = np.array([np.inf if row.penalty is None else row.penalty for row in rows])
+        return Rows([row.name for row in rows], lower, upper, penalty, of_labels, of_rows, labelled)
 
     def _match_limits(self, reading: Reading) -> tuple[dict[str, dict[str, _Row]], dict[str, _Row]]:
         """Under each heading its stated rows by key; and the rows of labels that stand under none."""
@@ -235,15 +240,17 @@ class RowPlan:
     ) -> None:
         """The heading's own limit goes to labels that are `bare`, and to sides that others leave open."""
         usual, numbers = self._usual[labels.heading.key], np.flatnonzero(bare).tolist()
-        if numbers and (usual.lower, usual.upper) == (None, None):
+        if numbers and usual.needs_limit and (usual.lower, usual.upper) == (None, None):
             raise InputError(_describe_bare(labels, numbers, block | strays))
-        if numbers and block and usual.upper != np.inf:
+        if numbers and block and usual.needs_limit and usual.upper != np.inf:
             reading.notify(
                 f"{self._source}: only the limit on all of {usual.name!r} holds for "
                 f"{list_names([labels.labels[number] for number in numbers])}, with none of their own"
             )
         keys = labels.keys.to_pylist()
         block |= {keys[number]: _Row(labels.labels[number]) for number in numbers}
+        for row in block.values():
+            row.penalty = usual.penalty if row.penalty is None else row.penalty
         for side in ("lower", "upper"):
             if (amount := getattr(usual, side)) is not None:
                 own = [row.name for row in block.values() if getattr(row, side) not in (None, amount)]

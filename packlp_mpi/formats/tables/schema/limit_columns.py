@@ -35,6 +35,7 @@ class LimitColumns:
     table: Table
     labels: tuple[int, ...]
     sides: dict[str, int]  # the columns of `lower` and `upper`
+    penalty: int | None = None
 
     def names(self, batch: Batch) -> Cells:
         """Empty if any part is."""
@@ -49,6 +50,16 @@ class LimitColumns:
             worded = np.isnan(amounts[side]) & ~empty_cells(batch.columns[column])
             for row in np.flatnonzero(worded).tolist():
                 self._judge_missing(batch, row, side, reading)
+        return amounts
+
+    def penalties(self, batch: Batch, reader: NumberReader) -> Floats:
+        """NaN for a limit that must hold."""
+        if self.penalty is None:
+            return np.full(len(batch.lines), np.nan)
+        amounts = reader.read(batch, self.penalty, infinite=True, optional=True)
+        for row in np.flatnonzero(amounts < 0)[:1]:
+            where = self.table.place(batch.lines[row], self.penalty)
+            raise InputError(f"{where}: the penalty is {amounts[row]:g}; it must be 0 or more, or empty")
         return amounts
 
     def _judge_missing(self, batch: Batch, row: int, side: str, reading: Reading) -> None:

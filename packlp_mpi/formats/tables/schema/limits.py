@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -24,13 +25,14 @@ from .sides import SIDES
 from .totals import lines_like_totals
 
 RESOURCE_HEADINGS = ("resource", "name", "constraint", "row")
+PENALTY = "penalty"
 
 
 def gather_limits(
     source: Source, items: Table, headings: Sequence[Heading], layout: TableLayout, reading: Reading
 ) -> list[Limit]:
     """`headings` are those under which resources' labels stand."""
-    limits = list(layout.limits)
+    limits = layout.stated_limits
     label_names = _label_names(headings)
     expected = Expected([*RESOURCE_HEADINGS, *SIDES, *REMARKS, *label_names], items.names)
     for table_source, sheet in tables_of_limits(source, items, layout, reading):
@@ -77,18 +79,28 @@ def _limit_columns(
     table = side.table
     labels, owners = _owners(table, headings)
     own_names = [name_key(table.names[column]) for column in labels]
-    shares = (
-        _shares(side, labels, owners, layout) if len(owners) > 1 else {next(iter(owners), None): set[int]()}
-    )
+    penalty = _penalty_column(side, labels, layout)
+    apart = set() if penalty is None else {penalty}
+    shares = {next(iter(owners), None): set[int]()}
+    if len(owners) > 1:
+        shares = _shares(side, {*labels, *apart}, owners, layout)
     for owner, own in shares.items():
         found = find_limit_columns(
             table, side.first, own_names, RESOURCE_HEADINGS, layout, reading, items.names,
-            labels=labels, without=set().union(*shares.values()) - own,
+            labels=labels, without=apart.union(*shares.values()) - own,
         )  # fmt: skip
         name = name_key(table.names[found.labels[0]])
         if owner is None and name == name_key(layout.group_column or "group") and layout.is_long:
             raise InputError(f"{table.source}: these are limits of groups; give them with --group-limits")
-        yield None if owner is None or owner.key == "resource" else owner.key, found
+        yield None if owner is None or owner.key == "resource" else owner.key, replace(found, penalty=penalty)
+
+
+def _penalty_column(side: SideTable, labels: tuple[int, ...], layout: TableLayout) -> int | None:
+    """Only beside a column of limits. Alone, it holds the limits themselves, as a column of any name does."""
+    keys = columns_in_use(side.table, side.first, layout, RESOURCE_HEADINGS)
+    keys = {column: key for column, key in keys.items() if key not in REMARKS and column not in labels}
+    found = next((column for column, key in keys.items() if key == PENALTY), None)
+    return found if len(keys) >= 2 + (not labels) else None
 
 
 def _owners(table: Table, headings: Sequence[Heading]) -> tuple[tuple[int, ...], list[Heading]]:
@@ -116,12 +128,12 @@ def _owners(table: Table, headings: Sequence[Heading]) -> tuple[tuple[int, ...],
 
 
 def _shares(
-    side: SideTable, labels: tuple[int, ...], owners: list[Heading], layout: TableLayout
+    side: SideTable, others: set[int], owners: list[Heading], layout: TableLayout
 ) -> dict[Heading | None, set[int]]:
     """Which columns limit which of the labels' several amounts. Those that name none limit their count."""
     table, shares = side.table, dict[Heading | None, set[int]]()
     count = next((each for each in owners if each.amount is None), None)
-    for column in columns_in_use(table, side.first, layout, ()).keys() - {*labels, *table.incidental}:
+    for column in columns_in_use(table, side.first, layout, ()).keys() - {*others, *table.incidental}:
         owner = heading_of_limits(table.names[column], owners)
         if owner is None and not is_mostly_numbers(side.first.columns[column]):
             continue
@@ -146,7 +158,9 @@ def _long_form(
 ) -> Iterator[Limit]:
     table = side.table
     names = [name for batch in batches for name in columns.names(batch).to_pylist()]
-    reader = _number_reader(side, list(columns.sides.values()), items, names, layout, reading)
+    numeric = [*columns.sides.values(), *([] if columns.penalty is None else [columns.penalty])]
+    reader = _number_reader(side, numeric, items, names, layout, reading)
+    penalties = np.concatenate([columns.penalties(batch, reader) for batch in batches]).tolist()
     read = [columns.read(batch, reader, reading) for batch in batches]
     lower, upper = (np.concatenate([each[name] for each in read]) for name in ("lower", "upper"))
     lines = np.concatenate([batch.lines for batch in batches])
@@ -166,7 +180,14 @@ def _long_form(
             notice = f"{where}: {name!r} has this limit twice; it holds once, for all lines with that label"
             reading.notify_once(("limit twice", table.source), notice)
         seen.add(stated)
-        yield Limit(*stated, where, under, may_be_idle=True, like_totals=bool(like_totals[row]))
+        yield Limit(
+            *stated,
+            where,
+            under,
+            may_be_idle=True,
+            like_totals=bool(like_totals[row]),
+            penalty=_stated(penalties[row]),
+        )
 
 
 def _stated(amount: float) -> float | None:

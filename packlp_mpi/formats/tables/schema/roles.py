@@ -69,7 +69,7 @@ def expected_names(layout: TableLayout) -> list[str]:
     """The names that the header is likely to show."""
     roles = [name or role for role, name in _stated_names(layout).items()]
     long = [name for text in layout.resource_columns for name in (*text.split("="), *re.split("[=+,]", text))]
-    limited = [] if layout.is_long else [limit.resource for limit in layout.limits]
+    limited = [] if layout.is_long else [limit.resource for limit in layout.stated_limits]
     return [*roles, *long, *layout.ignored_columns, *limited]
 
 

@@ -1,0 +1,107 @@
+"""Checking a stored solution against its problem as stated, with the options that restated it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..method.checks.verification import Verdict, verify
+from ..method.passes.pricing import Subproblem, bound_at
+from ..method.passes.share import Share, plan_share
+from ..method.state.answer import Totals
+from ..method.state.watch import Watch
+from ..model.block import Block
+from ..model.errors import InputError
+from ..model.limits import FEASIBILITY_TOLERANCE, OPTIMAL_GAP, Limits
+from ..model.problem import Problem
+from ..model.restated import Restated
+from ..model.solution import Stored
+from ..parallel.ranks import Ranks
+from .priorities import Priorities, Terms
+from .restating import Restatement
+from .row_terms import RowTerms, has_row_terms
+
+
+def verify_stated(
+    problem: Problem,
+    stored: Stored,
+    ranks: Ranks,
+    watch: Watch,
+    memory: int | None,
+    soft: Sequence[str] = (),
+    relative_limits: Sequence[str] = (),
+) -> Verdict:
+    """Options that are not given are the solution's own. One pass, and one for each aim. Collective."""
+    record = stored.summary.restated or Restated()
+    priorities = Priorities(problem, soft or record.soft, relative_limits or record.relative_limits)
+    stages, aims = record.stages, priorities.aims
+    if len(stages) > len(aims):
+        raise InputError(f"{stored.path}: it was solved with other --soft options or limits in percent")
+    unfinished = len(stages) < len(aims)
+    terms = priorities.posed(stages) if unfinished and stored.bookmark else priorities.settled(stages)
+
+    def loaded(terms: Terms) -> tuple[Share, Block, Restatement | None]:
+        share = plan_share(terms.problem, ranks, memory, one_pass=True)
+        block = share.load(watch)
+        if not has_row_terms(terms.problem):
+            return share, block, None
+        restated = Restatement(share, block, ranks, terms.allowances, integer=stored.integer)
+        return restated.share, restated.block, restated
+
+    share, block, restated = loaded(terms)
+    if restated:
+        _check_lengths(problem, stored)
+    verdict = verify(share.problem, block, ranks, restated.as_restated(stored) if restated else stored)
+    share.check_unchanged(ranks)
+    faults = [*verdict.faults, *_wrong_misses(terms.problem, stored)]
+    if unfinished and not stored.bookmark and "x" in stored.vectors:
+        faults.append(f"the solution was not solved for {aims[len(stages)].title}")
+    for number, (aim, stage) in enumerate(zip(aims, stages, strict=False)):
+        share, block, _ = loaded(priorities.posed(stages[:number]))
+        posed = share.problem
+        if len(stage.prices) != posed.rows:
+            faults.append(f"the solution holds no prices for {aim.title}")
+            continue
+        whole = Subproblem(block, Limits(posed.b_lower, posed.b), Totals.zero(posed.rows), 0, signed=True)
+        with np.errstate(all="ignore"):
+            bound = bound_at(ranks, whole, posed.sign * stage.prices + 0.0)[0]
+        room, rounding = bound.value - posed.sign * stage.best, FEASIBILITY_TOLERANCE * bound.size
+        claimed = stage.is_optimal or stored.summary.status == "optimal"
+        if not room >= -rounding or (
+            claimed and not room <= OPTIMAL_GAP * abs(stage.best) + rounding < np.inf
+        ):
+            faults.append(
+                f"{aim.title} is stored as {stage.best:.12g}, but its prices give the bound "
+                f"{posed.sign * bound.value:.12g}"
+            )
+    return replace(verdict, faults=faults)
+
+
+def _check_lengths(problem: Problem, stored: Stored) -> None:
+    """Before the added columns and rows would blur the message."""
+    claim = stored.summary
+    by_row = {"prices": claim.prices, "load": claim.load, "missed": claim.missed}
+    for parts, length, kind in ((stored.vectors, problem.columns, "columns"), (by_row, problem.rows, "rows")):
+        for name, part in parts.items():
+            if part is not None and len(part) != length:
+                raise InputError(
+                    f"{stored.path}: /{name} has {len(part)} entries, "
+                    f"but {problem.source} has {length} {kind}"
+                )
+    if claim.load is None and "x" in stored.vectors:
+        raise InputError(f"{stored.path}: /load is missing, which soft limits and rows' utilities need")
+
+
+def _wrong_misses(problem: Problem, stored: Stored) -> Iterator[str]:
+    """One that is too small breaks a row of the restated problem. This finds those that are too large."""
+    load, missed = stored.summary.load, stored.summary.missed
+    if load is not None and missed is not None and len(load) == len(missed) == problem.rows:
+        found = RowTerms(problem).missed(load)
+        wrong = ~((missed >= 0) & (missed <= found + FEASIBILITY_TOLERANCE * np.abs(load)))
+        for row in np.flatnonzero(wrong)[:1].tolist():
+            yield (
+                f"the stored miss of {problem.name_row(row)} is {missed[row]:.15g}, "
+                f"but its load gives {found[row]:.15g}"
+            )

@@ -1,0 +1,120 @@
+"""Solving for each aim in its turn, and then for the objective."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..method.passes.pricing import Subproblem, make_pass
+from ..method.state.answer import Totals
+from ..model.arrays import Floats
+from ..model.limits import Limits
+from ..model.restated import Restated, Stage
+from ..model.solution import Report, Solution
+from .priorities import Aim, Priorities, Terms
+from .restating import with_gap
+from .row_terms import RowTerms, has_soft_limits
+from .runner import Runner, Task
+from .views import packs_for
+
+EARLY_STOPS = ("signal", "time_limit")
+
+
+def solve_in_stages(runner: Runner, task: Task, solve: Callable[[Runner, Task], Report]) -> Report:
+    """`solve` is given the task once its aims have become limits. Collective."""
+    options = task.options
+    priorities = Priorities(task.problem, options.soft, options.relative_limits)
+    record = Restated(options.soft, options.relative_limits, runner.resumed_stages(options))
+    earlier = None
+    for aim in priorities.aims[len(record.stages) :]:
+        runner.say(f"First, {aim.title}:")
+        # With a time limit, a whole-number search would go on until none of it is left.
+        posed = Task(task.problem, replace(options, time_limit=None, crossover=True))
+        earlier = runner.solve(_on(posed, priorities.posed(record.stages), record))
+        if (stage := _stage_of(earlier.summary, aim, task)) is None:
+            return _unfinished(runner, _on(task, priorities.settled(record.stages), record), aim, earlier)
+        record = replace(record, stages=(*record.stages, stage))
+    if priorities.aims:
+        runner.say("Then the objective:")
+    final = _on(task, priorities.settled(record.stages), record)
+    report = solve(runner, final)
+    if earlier and report.summary.status == "unknown":
+        report = _with_earlier_answer(runner, final, report, earlier)
+    summary = report.summary
+    if (
+        summary.missed is None
+        and summary.load is not None
+        and (options.soft or has_soft_limits(task.problem))
+    ):
+        summary = replace(summary, missed=np.zeros(task.problem.rows))
+    if summary.status == "optimal" and not all(stage.is_optimal for stage in record.stages):
+        summary = replace(summary, status="feasible")
+    notes = (*priorities.notes(record.stages), *summary.notes)
+    return replace(report, summary=replace(summary, notes=notes))
+
+
+def _on(task: Task, terms: Terms, record: Restated) -> Task:
+    return replace(task, problem=terms.problem, allowances=terms.allowances, record=record)
+
+
+def _stage_of(found: Solution, aim: Aim, task: Task) -> Stage | None:
+    if found.status == "unbounded":
+        raise task.problem.error(f"--limit: {aim.title} has no end, so no percentage of it can be taken")
+    if found.objective is None or found.prices is None or found.stop_reason in EARLY_STOPS:
+        return None
+    return Stage(found.objective, all_prices(found), found.status == "optimal")
+
+
+def all_prices(solution: Solution) -> Floats:
+    """Those of the added rows too."""
+    assert solution.prices is not None
+    added = solution.restated.added if solution.restated else {}
+    return np.append(solution.prices, added.get("prices", []))
+
+
+def _unfinished(runner: Runner, task: Task, aim: Aim, report: Report) -> Report:
+    """An aim has found no best. If that is because nothing is feasible, the problem itself must prove it."""
+    found = report.summary
+    if found.status == "infeasible":
+        return runner.solve(task, checkpointed=False)
+    notes = (*found.notes, f"The run ended while it sought {aim.title}, before it came to the objective.")
+    nothing = Solution("unknown", found.stop_reason, None, None, None, None, None, None)
+    return Report(replace(nothing, passes=found.passes, notes=notes, sense=task.problem.sense), {})
+
+
+def _with_earlier_answer(runner: Runner, task: Task, report: Report, earlier: Report) -> Report:
+    """The last aim's own answer meets the limit that came of it, unless that asks for more than its best."""
+    problem, summary = task.problem, report.summary
+    if summary.prices is None or (runner.share.streamed and summary.stop_reason in EARLY_STOPS):
+        return report
+    block = runner.load(task)
+    block.pulse, pulse = lambda label, done: None, block.pulse  # the time may be up
+    x = packs_for(block, earlier.vectors["x"])
+    columns = Subproblem(block, Limits.none(problem.rows), Totals.zero(problem.rows), 0, signed=True)
+    totals = make_pass(runner.ranks, columns, [np.zeros(problem.rows)], held=x)[0].answer.totals
+    block.pulse = pulse
+    terms = RowTerms(problem, task.allowances)
+    missed = terms.missed(totals.load)
+    added = terms.best_x(totals.load, missed)
+    load, magnitude = (
+        terms.restated_load(totals.load, added),
+        np.abs(terms.restated_load(totals.magnitude, 0 * added)),
+    )
+    objective = problem.in_user_terms(totals.value + terms.worth(added))
+    if (
+        np.isnan(objective)
+        or Totals(load, magnitude, fractional_tiles=1).broken(Limits(terms.b_lower, terms.b)).any()
+    ):
+        return report
+    note = "No better answer was found for the objective than that of the solve before."
+    summary = replace(
+        summary,
+        status="feasible",
+        objective=objective,
+        load=totals.load,
+        missed=missed if has_soft_limits(problem) else None,
+        notes=(note,),
+    )
+    return replace(report, summary=with_gap(summary, problem), vectors={"x": x})
