@@ -11,6 +11,10 @@
 #include "picking.hpp"
 #include "sweeps.hpp"
 
+namespace packlp {
+void bind_search(nb::module_& module);  // in search.cpp
+}
+
 using namespace packlp;
 
 namespace {
@@ -296,4 +300,5 @@ NB_MODULE(_native, module) {
     bind_picking(module);
     bind_curvature(module);
     bind_forest(module);
+    bind_search(module);
 }
