@@ -16,13 +16,22 @@ from ..method.passes.survey import take_survey
 from ..method.state.watch import Watch
 from ..model.arrays import Floats
 from ..model.errors import InputError
-from ..model.options import Options, parse_size
+from ..model.options import Options, check_switch, parse_size
 from ..model.problem import Problem, Sense, problem_from_arrays
 from ..model.solution import Solution
 from ..parallel.ranks import Ranks
+from ..planning.priorities import settled
 from .grouping import in_callers_order, numbered_groups, with_groups_adjacent
 from .planning_keywords import Soft, soft_options
-from .running import check_agreement, checked_prices, checked_start, joined, solve_share, start_watch
+from .running import (
+    by_column,
+    check_agreement,
+    checked_prices,
+    checked_start,
+    joined,
+    solve_share,
+    start_watch,
+)
 
 
 def solve(
@@ -50,6 +59,7 @@ def solve(
     row_utility: ArrayLike = 0.0,
     penalty: ArrayLike = math.inf,
     soft: Soft = (),
+    explain: bool = False,
     gap: float | None = None,
     refine: bool = True,
     crossover: bool = True,
@@ -74,6 +84,7 @@ def solve(
     `ridge`, `entropy` and `utility` weigh concave terms of the objective: one number, or one for each column.
     `row_utility` weighs the utility of each row's load, and `penalty` is what it costs to miss its limits by
     one unit. `soft` does that by the rows' names: {"north": 5}, or "north" to miss it as little as possible.
+    `explain` fills the solution's `margin` and `reason`.
 
     With an mpi4py communicator `comm` the call is collective. Each rank passes its own columns, and the same
     rows and options; it gets its own part of `x`, and the same of everything else. An error on one rank is
@@ -87,6 +98,7 @@ def solve(
             parse_size(memory) if isinstance(memory, str) else memory, crossover, soft=soft_options(soft),
         )  # fmt: skip
         options.race(ranks.size)
+        check_switch("explain", explain)
         groups, group_names = numbered_groups(group, group_lower, group_upper, ranks)
         problem = problem_from_arrays(
             c, A, b, sense=sense, b_lower=b_lower, lower=lower, upper=upper, offset=offset,
@@ -103,11 +115,11 @@ def solve(
         prices = checked_start(start, problem, options)
         check_agreement(ranks, problem, options, prices)
         solution = solve_own_columns(problem, ranks, options, prices, verbose=verbose)
-        x, ray = (
-            None if part is None else in_callers_order(part, problem)
-            for part in (solution.x, solution.primal_ray)
-        )
-        return replace(solution, x=x, primal_ray=ray)
+        if explain:
+            from .handing_over import explained
+
+            solution = explained(settled(problem, solution), solution)
+        return by_column(solution, lambda part: in_callers_order(part, problem))
 
 
 def solve_own_columns(

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array, Floats, Integers
+from ..model.arrays import Array, Integers
 from ..model.errors import InputError
 from ..model.matrix import DenseMatrix, SparseMatrix
 from ..model.problem import Problem
@@ -118,7 +118,7 @@ def with_groups_adjacent(problem: Problem, ranks: Ranks) -> Problem:
     return Gathered(**parts, order=order, first=first)
 
 
-def in_callers_order(vector: Floats, problem: Problem) -> Floats:
+def in_callers_order(vector: Array, problem: Problem) -> Array:
     if not isinstance(problem, Gathered):
         return vector
     restored = np.empty_like(vector)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..method.passes.share import plan_share
 from ..method.passes.working_set import unpacked
 from ..method.state.watch import Watch
-from ..model.arrays import Floats
+from ..model.arrays import Array, Floats
 from ..model.errors import InputError
 from ..model.extensions import EXTENSIONS
 from ..model.options import Options
@@ -43,6 +43,14 @@ def solve_share(
     report = solve_stated(runner, Task(problem, options, start))
     vectors = {name: unpacked(packs) for name, packs in report.vectors.items()}
     return replace(report.summary, x=vectors.get("x"), primal_ray=vectors.get("primal_ray"))
+
+
+def by_column(solution: Solution, change: Callable[[Array], Array]) -> Solution:
+    """The solution with each vector that has an entry for each column changed."""
+    parts: dict[str, Any] = {
+        name: getattr(solution, name) for name in ("x", "primal_ray", "margin", "reason")
+    }
+    return replace(solution, **{name: part if part is None else change(part) for name, part in parts.items()})
 
 
 def checked_start(start: Solution | ArrayLike | None, problem: Problem, options: Options) -> Floats | None:

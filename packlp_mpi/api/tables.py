@@ -12,18 +12,20 @@ from ..blackboxes.protocol import Solver
 from ..formats.export import row_table
 from ..formats.inputs import Input, Request, open_input
 from ..formats.models.group_rows import in_user_order
+from ..formats.outputs import PlanStyle
 from ..formats.tables.layout import Frame
 from ..formats.tables.reader import Circumstances
 from ..method.state.outcome import empty_report
-from ..model.arrays import Array, Floats
+from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.options import Options, check_switch, parse_size
 from ..model.problem import Problem, real_vector
 from ..model.solution import Solution
-from ..parallel.ranks import Ranks, Stopped
+from ..parallel.ranks import Stopped
 from ..planning.priorities import settled
+from .handing_over import Output, explained, outputs_named, write_files
 from .planning_keywords import Soft, soft_options
-from .running import check_agreement, checked_start, joined, solve_share, start_watch
+from .running import by_column, check_agreement, checked_start, joined, solve_share, start_watch
 from .table_keywords import TableKeywords, as_source, layout_from, warn_of
 
 if TYPE_CHECKING:
@@ -46,6 +48,10 @@ def solve_table(
     offset: float = 0.0,
     integer: ArrayLike = False,
     soft: Soft = (),
+    explain: bool = False,
+    chosen_only: bool = False,
+    all_columns: bool = False,
+    output: Output = (),
     gap: float | None = None,
     refine: bool = True,
     crossover: bool = True,
@@ -68,6 +74,9 @@ def solve_table(
     assumed about the table, or left out, comes as a warning. With `comm` the call is collective: every rank
     passes the same table, and gets the whole answer.
 
+    `output` names files to write, as `-o` does. `explain` and `chosen_only` apply to those and to `items`,
+    which always has all columns.
+
     Raises `InputError`, a `ValueError`, for bad data or options.
     """
     notices: list[str] = []
@@ -85,12 +94,15 @@ def solve_table(
         )
         collect = None if isinstance(source, Frame) else collected.append
         how = Circumstances(notices.append, watch.pulse, options.memory, collect=collect)
-        request = Request(source, layout=layout, for_tables=how)
+        outputs = outputs_named(output, PlanStyle(all_columns, chosen_only, explain))
+        request = outputs.reading(Request(source, layout=layout, for_tables=how))
         if request.kind != "table":
             raise InputError(f"{source}: this is not a table; read it with read_problem")
+        ranks.decide(lambda: outputs.check(request))
         by_line = {"lower": lower, "upper": upper, "integer": integer}
         try:
-            with open_input(request, ranks) as read:
+            with open_input(request, ranks, next(iter(outputs.paths), None)) as read:
+                notices += ranks.decide(lambda: outputs.check_plan(read))
                 order = ranks.decide(lambda: _order_of(read))
                 problem = _with_keywords(read.problem, items, order, offset, by_line)
                 options = replace(
@@ -99,12 +111,17 @@ def solve_table(
                 prices = checked_start(_by_name(start, problem), problem, options)
                 check_agreement(ranks, problem, options, prices)
                 solution = solve_share(problem, ranks, options, watch, prices, own_columns=False)
+                solution = by_column(solution, lambda part: np.concatenate(ranks.everyone(part)))
+                problem = settled(problem, solution)
+                write_files(outputs, replace(read, problem=problem), solution, options, ranks)
+                if explain:
+                    solution = ranks.decide(lambda: explained(problem, solution, read.file))
         except Stopped as stop:
             return TableSolution(**vars(empty_report(str(stop), layout.sense or "max").summary))
-        x, ray = (_whole(part, order, ranks) for part in (solution.x, solution.primal_ray))
         lines = source.data if isinstance(source, Frame) else ranks.decide(lambda: _concatenated(collected))
     warn_of(notices)
-    return _with_tables(replace(solution, x=x, primal_ray=ray), lines, settled(problem, solution))
+    solution = by_column(solution, lambda part: in_user_order(part, order)[:])
+    return _with_tables(solution, lines, problem, outputs.style)
 
 
 def _order_of(read: Input) -> Array | None:
@@ -148,21 +165,20 @@ def _by_name(start: Solution | ArrayLike | None, problem: Problem) -> Solution |
     return [prices.get(name, 0.0) for name in problem.row_names or ()]
 
 
-def _whole(part: Floats | None, order: Array | None, ranks: Ranks) -> Floats | None:
-    """Collective."""
-    return None if part is None else in_user_order(np.concatenate(ranks.everyone(part)), order)[:]
-
-
 def _concatenated(batches: list[Any]) -> Any:
     from ..formats.tables.answers.frames import concatenated
 
     return concatenated(batches)
 
 
-def _with_tables(solution: Solution, lines: Any, problem: Problem) -> TableSolution:
-    from ..formats.tables.answers.frames import table_like, with_x
+def _with_tables(solution: Solution, lines: Any, problem: Problem, style: PlanStyle) -> TableSolution:
+    from ..formats.tables.answers.frames import table_like, with_columns
 
-    unknown = np.full(problem.rows, np.nan)
-    load, prices = (unknown if part is None else part for part in (solution.load, solution.prices))
-    rows = row_table(problem.row_names, problem.b, problem.b_lower, load, prices, solution.missed)
-    return TableSolution(**vars(solution), items=with_x(lines, solution.x), rows=table_like(lines, rows))
+    added = {"x": solution.x} | (
+        {"margin": solution.margin, "reason": solution.reason} if style.explain else {}
+    )
+    kept = None
+    if style.chosen_only:
+        kept = np.zeros(problem.columns, np.bool_) if solution.x is None else solution.x != 0
+    items = with_columns(lines, added, kept)
+    return TableSolution(**vars(solution), items=items, rows=table_like(lines, row_table(problem, solution)))

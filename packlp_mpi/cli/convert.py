@@ -20,6 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "output", type=Path, metavar="OUT", help=".h5, or .mps (also .mps.gz, .mps.xz, .mps.bz2)"
     )
+    parser.add_argument(
+        "--all-columns", action="store_true", help="keep all of a table's columns for its plans"
+    )
     add_memory_option(parser)
     parser.add_argument(
         "--time-limit",
@@ -59,7 +62,12 @@ def _convert(arguments: argparse.Namespace, invocation: Invocation) -> None:
         )
     write, to_hdf5 = writer_of_problem(out), plain_suffix(out) != ".mps"
     check_output(out, request.files)
-    for_tables = replace(request.for_tables, keeps_lines="if long" if to_hdf5 else "never")
+    keeps_all = to_hdf5 and arguments.all_columns
+    for_tables = replace(
+        request.for_tables,
+        keeps_lines="always" if keeps_all else "if long" if to_hdf5 else "never",
+        keeps_all_columns=keeps_all,
+    )
     with open_input(replace(request, with_groups=to_hdf5, for_tables=for_tables), ranks, out) as source:
         problem, order, is_table = source.problem, source.moves.column_order, request.kind == "table"
         # What solve would refuse is refused now, while the message can still name the user's file.

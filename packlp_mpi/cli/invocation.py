@@ -48,7 +48,6 @@ class Invocation:
                 notify=self.printer.note,
                 pulse=watch.pulse,
                 memory=None if memory is None else parse_size(memory),
-                keeps_lines="always" if getattr(arguments, "output", None) else "never",
                 owns_process=True,
             ),
             interruptible=self.signals.breaking_in,

@@ -33,8 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="SOLUTION",
-        help=".h5, .csv, .tsv, .parquet or .sol; may be repeated (default: write nothing)",
+        help="the plan as .csv, .tsv, .parquet, .xlsx or .sol; a report as .html; the solution as .h5. "
+        "May be repeated (default: write nothing)",
     )
+    add("--explain", action="store_true", help="add each line's margin, and the reason that decided it")
+    add("--chosen-only", action="store_true", help="the plan has only the lines with x other than 0")
+    add("--all-columns", action="store_true", help="the plan keeps every column of the input")
     add(
         "--rows-output",
         type=Path,

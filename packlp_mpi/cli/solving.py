@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import math
-import os
 import time
 from contextlib import ExitStack
 from dataclasses import replace
@@ -14,8 +13,7 @@ from ..blackboxes.registry import find_solver
 from ..formats.hdf5.checkpoint import Checkpoint
 from ..formats.hdf5.solution_file import Context
 from ..formats.inputs import Input, Request, open_input
-from ..formats.io.atomic import check_output
-from ..formats.outputs import Outputs, is_export, write_outputs
+from ..formats.outputs import Outputs, PlanStyle
 from ..formats.start import start_prices
 from ..formats.tables.layout import is_relative
 from ..method.passes.share import Share, plan_share
@@ -30,6 +28,7 @@ from ..planning.priorities import settled
 from ..planning.runner import Runner, Task
 from ..planning.solving import solve_stated
 from ..planning.stages import EARLY_STOPS
+from ..report.handover import write_outputs
 from ..report.summary import Seconds, as_json, as_text
 from ..version import VERSION
 from .invocation import Invocation
@@ -42,7 +41,11 @@ def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
     request = replace(request, with_groups=not options.soft)  # a row that became a group could not be soft
     clones, first = options.race(ranks.size)
     find_solver(options.solver)  # a wrong name is refused before anything is read
-    outputs = Outputs.named(arguments.output, arguments.rows_output)
+    style = PlanStyle(arguments.all_columns, arguments.chosen_only, arguments.explain)
+    outputs = Outputs.named(arguments.output, arguments.rows_output, style)
+    if style != PlanStyle() and not outputs.of_kind("table", "workbook", "page"):
+        printer.note("No output is a table, a workbook or a report, so the options for the plan do nothing.")
+    request = outputs.reading(request)
     resuming = ranks.decide(lambda: _check_paths(request, outputs, arguments.checkpoint))
     watch = Watch(printer, options.time_limit, invocation.signals.received, invocation.began)
     reading = time.perf_counter()
@@ -51,7 +54,7 @@ def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
             source = files.enter_context(open_input(request, ranks, next(iter(outputs.paths), None)))
         except Stopped as stop:
             return _stopped_in_a_table(str(stop), reading, arguments, invocation)
-        problem = source.problem
+        problem, remarks = source.problem, ranks.decide(lambda: outputs.check_plan(source))
         options = replace(options, integer=options.integer or problem.has_integers)
         start = (
             ranks.decide(lambda: start_prices(arguments.start, source, printer.note))
@@ -83,11 +86,15 @@ def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
         report = solve_stated(runner, Task(problem, options, start))
         solving = opened + runner.seconds_reading
         share.check_unchanged(ranks)
-        problem = settled(problem, report.summary)
+        problem = replace(
+            settled(problem, report.summary), integer=problem.integer if problem.is_mixed else options.integer
+        )
         source, context = (
             replace(source, problem=problem),
             replace(context, b=problem.b, b_lower=problem.b_lower),
         )
+        if report.summary.objective is not None:
+            report = replace(report, summary=replace(report.summary, notes=(*report.summary.notes, *remarks)))
         writing = time.perf_counter()
         written = _write(invocation, outputs, source, share, report, context)
     ended = time.perf_counter()
@@ -150,20 +157,8 @@ def _options(arguments: argparse.Namespace) -> Options:
 
 
 def _check_paths(request: Request, outputs: Outputs, checkpoint: Path | None) -> bool:
-    """Refuse outputs that could not be written, or would destroy something. True if there is a checkpoint."""
-    paths = outputs.paths + ([checkpoint] if checkpoint else [])
-    # Listing the inputs opens every shard, and a new file can replace none of them.
-    inputs = request.files if any(map(os.path.exists, paths)) else []
-    outputs.check(inputs)
-    for path in filter(is_export, outputs.paths):
-        request.check_not_joined(path)
-    if checkpoint:
-        check_output(checkpoint, inputs)
-    for place, path in enumerate(paths):
-        if path.resolve() in [other.resolve() for other in paths[:place]]:
-            raise InputError(
-                f"{path}: two outputs have this name; the solution and the checkpoint each need their own"
-            )
+    """True if there is a checkpoint."""
+    outputs.check(request, [checkpoint] if checkpoint else [])
     return checkpoint is not None and checkpoint.exists()
 
 

@@ -11,8 +11,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..model.arrays import Array, Floats, Vector
+from ..model.arrays import Array, Vector
 from ..model.errors import InputError
+from ..model.problem import Problem
+from ..model.solution import Solution
 from .io.atomic import replacing
 from .io.dependency import require
 from .kinds import TABLE_SUFFIXES
@@ -47,9 +49,7 @@ def export_columns(
     def slices() -> Iterator[_Slice]:
         for start in range(0, max(len(x), 1), SLICE_LINES):
             stop = min(start + SLICE_LINES, len(x))
-            part = {"id": np.arange(start, stop) if names is None else _labels(names[start:stop])}
-            if groups is not None:
-                part["group"] = _labels(groups[start:stop])
+            part = identifying_columns(range(start, stop), names, groups)
             yield part | {"x": np.asarray(x[start:stop], dtype=np.float64)}
 
     if out.suffix.lower() == ".sol":
@@ -58,28 +58,22 @@ def export_columns(
         _write_table(out, slices())
 
 
-def export_rows(
-    out: Path,
-    names: Sequence[str] | None,
-    b: Floats,
-    b_lower: Floats,
-    load: Floats,
-    prices: Floats,
-    missed: Floats | None = None,
-) -> None:
+def identifying_columns(span: range, names: Vector | None, groups: Vector | None) -> _Slice:
+    where = slice(span.start, span.stop)
+    part = {"id": np.arange(span.start, span.stop) if names is None else _labels(names[where])}
+    return part if groups is None else part | {"group": _labels(groups[where])}
+
+
+def export_rows(out: Path, rows: _Slice) -> None:
     check_export(out, TABLE_SUFFIXES)
-    _write_table(out, iter([row_table(names, b, b_lower, load, prices, missed)]))
+    _write_table(out, iter([rows]))
 
 
-def row_table(
-    names: Sequence[str] | None,
-    b: Floats,
-    b_lower: Floats,
-    load: Floats,
-    prices: Floats,
-    missed: Floats | None = None,
-) -> _Slice:
+def row_table(problem: Problem, solution: Solution) -> _Slice:
     """One line for each row. Slack is the distance to the nearer limit; `lower` appears if a row has one."""
+    names, b, b_lower, missed = problem.row_names, problem.b, problem.b_lower, solution.missed
+    unknown = np.full(problem.rows, np.nan)
+    load, prices = (unknown if part is None else part for part in (solution.load, solution.prices))
     rows: _Slice = {"resource": np.arange(len(b)) if names is None else np.array(names, dtype=object)}
     if np.isfinite(b_lower).any():
         rows["lower"] = b_lower
@@ -168,3 +162,26 @@ def _sol_name(name: str) -> str:
     """In quotes, if a reader would otherwise split it or take it for a comment."""
     is_plain = name.split() == [name] and not name.startswith(("#", '"'))
     return name if is_plain else json.dumps(name, ensure_ascii=False)
+
+
+class GroupLabels:
+    """Each column's group by name or number; empty for none."""
+
+    def __init__(self, problem: Problem) -> None:
+        assert problem.group is not None
+        self._group, self._names = problem.group, problem.group_names
+
+    def __len__(self) -> int:
+        return len(self._group)
+
+    def __getitem__(self, where: slice, /) -> Array:
+        numbers = self._group[where].astype(np.int64)
+        labels = np.full(len(numbers), "", dtype=object)
+        if len(used := numbers[numbers >= 0]):
+            low = int(used.min())
+            labels[numbers >= 0] = (
+                used.astype(str)
+                if self._names is None
+                else self._names[low : int(used.max()) + 1][used - low]
+            )
+        return labels

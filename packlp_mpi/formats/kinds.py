@@ -13,6 +13,7 @@ from .io.text import model_suffix, plain_suffix, text_head
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".parquet")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".ods")
+SHEET_LINES = (1 << 20) - 1  # below the header
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5", ".jld", ".jld2")
 _ZIP_MARK = b"PK\x03\x04"
 _KINDS = {".mps": "model", ".lp": "model", ".npz": "npz", ".mat": "mat"}

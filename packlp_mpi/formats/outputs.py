@@ -1,43 +1,53 @@
-"""Giving an answer back in the user's own terms, in the files they asked for."""
+"""The files that a run is asked to write: their kinds, and what is refused before any work is done."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
-from ..model.arrays import Array
 from ..model.errors import InputError
+from ..model.options import check_switch
 from ..model.problem import Problem
-from ..model.solution import Report
-from ..parallel.ranks import Ranks
+from ..model.solution import Solution
+from .hdf5.datasets import PROBLEM, open_file, reading
 from .hdf5.problem_file import holds_problem
 from .hdf5.problem_writer import write_problem
-from .hdf5.solution_file import Context, open_solution_file, write_solution_file
-from .inputs import Input, cores_of_node, scratch_folder
+from .inputs import Input, Request
 from .io.atomic import check_output
+from .io.dependency import require
 from .io.text import COMPRESSION_SUFFIXES, plain_suffix
-from .kinds import HDF5_SUFFIXES, TABLE_SUFFIXES, WORKBOOK_SUFFIXES
-from .models.group_rows import in_user_order, with_group_rows
-from .tables.answers.order import in_table_order, keeps_lines, slices_of
+from .kinds import HDF5_SUFFIXES, SHEET_LINES, TABLE_SUFFIXES, WORKBOOK_SUFFIXES
+from .tables.answers.order import ALL_COLUMNS, keeps_lines
 
+_KINDS = {
+    **dict.fromkeys(TABLE_SUFFIXES, "table"),
+    ".sol": "sol",
+    ".xlsx": "workbook",
+    ".html": "page",
+    ".htm": "page",
+}
 _NOT_FOR_SOLUTIONS = (
     *COMPRESSION_SUFFIXES,
+    *WORKBOOK_SUFFIXES,
     ".mps",
     ".lp",
     ".npz",
     ".mat",
-    *WORKBOOK_SUFFIXES,
     ".xls",
     ".json",
     ".txt",
 )
 
 
+def kind_of_output(path: Path) -> str:
+    """The name chooses. Any other is an HDF5 `solution`."""
+    return _KINDS.get(path.suffix.lower(), "solution")
+
+
 def is_export(path: Path) -> bool:
-    return path.suffix.lower() in (*TABLE_SUFFIXES, ".sol")
+    return kind_of_output(path) != "solution"
 
 
 def writer_of_problem(path: Path) -> Callable[[Path, Problem], None]:
@@ -52,123 +62,114 @@ def writer_of_problem(path: Path) -> Callable[[Path, Problem], None]:
 
 
 @dataclass(frozen=True)
+class PlanStyle:
+    """Which columns and lines a plan has."""
+
+    all_columns: bool = False
+    chosen_only: bool = False
+    explain: bool = False
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            check_switch(name, value)
+
+    @property
+    def needs_pyarrow(self) -> bool:
+        return self.chosen_only or self.explain
+
+
+@dataclass(frozen=True)
 class Outputs:
     solutions: Sequence[Path]
     rows: Path | None
+    style: PlanStyle = field(default_factory=PlanStyle)
 
     @classmethod
-    def named(cls, solutions: Sequence[Path], rows: Path | None) -> Outputs:
+    def named(cls, solutions: Sequence[Path], rows: Path | None, style: PlanStyle) -> Outputs:
         """An answer in a table, or in a .sol file, brings its table of rows with it."""
-        for path in [path for path in solutions if is_export(path)][: rows is None]:
+        for path in [path for path in solutions if kind_of_output(path) in ("table", "sol")][: rows is None]:
             rows = path.with_suffix(".rows" + (".csv" if path.suffix.lower() == ".sol" else path.suffix))
-        return cls(solutions, rows)
+        return cls(solutions, rows, style)
 
     @property
     def paths(self) -> list[Path]:
         return [*self.solutions, *([self.rows] if self.rows else [])]
 
-    def check(self, inputs: Sequence[Path]) -> None:
-        for path in self.paths:
+    def of_kind(self, *kinds: str) -> list[Path]:
+        return [path for path in self.solutions if kind_of_output(path) in kinds]
+
+    def paths_for(self, solution: Solution) -> list[Path]:
+        """A table has no way to say that there is no answer."""
+        return self.paths if solution.objective is not None else self.of_kind("solution", "page")
+
+    def reading(self, request: Request) -> Request:
+        """The request, made to keep of a table what these outputs show."""
+        keeps_all = bool(
+            self.of_kind("workbook", "page") or (self.style.all_columns and self.of_kind("table"))
+        )
+        how = replace(request.for_tables, keeps_lines="always", keeps_all_columns=keeps_all)
+        return replace(request, for_tables=how) if self.solutions else request
+
+    def check(self, request: Request, others: Sequence[Path] = ()) -> None:
+        """Refuse what could not be written, or would destroy something. `others` are written too."""
+        paths = [*self.paths, *others]
+        # Listing the inputs opens every shard, and a new file can replace none of them.
+        inputs = request.files if any(map(os.path.exists, paths)) else []
+        for place, path in enumerate(paths):
             check_output(path, inputs)
-            if path == self.rows or is_export(path):
-                from .export import EXPORT_SUFFIXES, check_export
-
-                check_export(path, TABLE_SUFFIXES if path == self.rows else EXPORT_SUFFIXES)
-            elif path.suffix.lower() in _NOT_FOR_SOLUTIONS:
-                raise InputError(f"{path}: a solution is written as .h5, .csv, .tsv, .parquet or .sol")
-            elif holds_problem(path):
-                raise InputError(f"{path}: this file holds a problem, which the solution would replace")
-
-
-def write_outputs(
-    outputs: Outputs,
-    source: Input,
-    report: Report,
-    context: Context,
-    ranks: Ranks,
-    first: int,
-    progress: Callable[[int], None],
-) -> list[Path]:
-    """Returns the files written: a table has no way to say that there is no answer. Collective."""
-
-    def write_spread(path: Path) -> None:
-        pieces = {name: (packed.unpack() for packed in packs) for name, packs in report.vectors.items()}
-        write_solution_file(path, ranks, report.summary, context, pieces, first, progress=progress)
-
-    direct = [path for path in outputs.solutions if not is_export(path) and not source.rearranged]
-    for path in direct:
-        write_spread(path)
-    rest = [path for path in outputs.paths if path not in direct]
-    if report.summary.objective is None:
-        rest = [path for path in rest if not is_export(path)]
-    if rest:
-        with scratch_folder(ranks, rest[0]) as folder:
-            spread, cores = folder / "solution.h5", cores_of_node(ranks)
-            write_spread(spread)
-            ranks.decide(lambda: _write_on_root(spread, rest, outputs.rows, source, context, cores))
-    return direct + rest
-
-
-def _write_on_root(
-    spread: Path, paths: Iterable[Path], rows: Path | None, source: Input, context: Context, cores: int
-) -> None:
-    from .export import export_columns, export_rows
-
-    problem, order = source.problem, source.moves.column_order
-    model = source.model or problem
-    with open_solution_file(spread) as stored:
-        vectors = {
-            name: in_table_order(vector, order, spread.parent) for name, vector in stored.vectors.items()
-        }
-        summary = with_group_rows(stored.summary, problem, model, source.moves, vectors.get("x"))
-        context = replace(context, b=model.b, b_lower=model.b_lower, row_names=model.row_names)
-        for path in paths:
-            if path == rows:
-                assert summary.load is not None
-                assert summary.prices is not None
-                export_rows(
-                    path,
-                    model.row_names,
-                    model.b,
-                    model.b_lower,
-                    summary.load,
-                    summary.prices,
-                    summary.missed,
+            if path.resolve() in [other.resolve() for other in paths[:place]]:
+                raise InputError(
+                    f"{path}: two outputs have this name; the solution and the checkpoint each need their own"
                 )
-            elif path.suffix.lower() in TABLE_SUFFIXES and source.file and keeps_lines(source.file):
-                from .tables.answers.answer import write_answer
+        for path in self.paths:
+            self._check_kind(path)
+            if is_export(path) and kind_of_output(path) != "page":
+                request.check_not_joined(path)
 
-                # A table that was converted earlier has brought its order along.
-                write_answer(
-                    path, source.file, vectors["x"], spread.parent, cores, in_order=order is not None
-                )
-            elif is_export(path):
-                names = None if problem.column_names is None else in_user_order(problem.column_names, order)
-                labels = None if model.group is None else in_user_order(_GroupLabels(problem), order)
-                export_columns(path, vectors["x"], names, objective=summary.objective or 0.0, groups=labels)
-            else:
-                whole = {name: slices_of(vector) for name, vector in vectors.items()}
-                write_solution_file(path, Ranks(), summary, context, whole)
+    def _check_kind(self, path: Path) -> None:
+        kind = kind_of_output(path)
+        if path == self.rows or kind in ("table", "sol"):
+            from .export import EXPORT_SUFFIXES, check_export
 
-
-class _GroupLabels:
-    """Each column's group by name or number; empty for none."""
-
-    def __init__(self, problem: Problem) -> None:
-        assert problem.group is not None
-        self._group, self._names = problem.group, problem.group_names
-
-    def __len__(self) -> int:
-        return len(self._group)
-
-    def __getitem__(self, where: slice, /) -> Array:
-        numbers = self._group[where].astype(np.int64)
-        labels = np.full(len(numbers), "", dtype=object)
-        if len(used := numbers[numbers >= 0]):
-            low = int(used.min())
-            labels[numbers >= 0] = (
-                used.astype(str)
-                if self._names is None
-                else self._names[low : int(used.max()) + 1][used - low]
+            check_export(path, TABLE_SUFFIXES if path == self.rows else EXPORT_SUFFIXES)
+        elif kind == "solution" and path.suffix.lower() in _NOT_FOR_SOLUTIONS:
+            raise InputError(
+                f"{path}: a solution is written as .h5, .csv, .tsv, .parquet, .xlsx, .html or .sol"
             )
-        return labels
+        elif kind == "solution" and holds_problem(path):
+            raise InputError(f"{path}: this file holds a problem, which the solution would replace")
+        if kind == "workbook":
+            require("xlsxwriter", path, "writing a workbook")
+        if kind in ("workbook", "page") or (kind == "table" and self.style.needs_pyarrow):
+            require("pyarrow", path, "writing this plan")
+
+    def check_plan(self, source: Input) -> list[str]:
+        """Refuse, before the solve, a plan that cannot be written as asked. Returns notes for the summary."""
+        problem, style, tables = source.problem, self.style, self.of_kind("table")
+        for path in (
+            self.of_kind("workbook") if problem.columns > SHEET_LINES and not style.chosen_only else ()
+        ):
+            raise InputError(
+                f"{path}: the plan has {problem.columns:,} lines, and a sheet holds {SHEET_LINES:,}; "
+                "add --chosen-only, or write it as .csv or .parquet"
+            )
+        if not tables or source.file is None or not keeps_lines(source.file):
+            return []
+        has_all = keeps_lines(source.file, ALL_COLUMNS)
+        if style.all_columns and not has_all:
+            raise problem.error(
+                "the table's other columns were not kept; convert it again with --all-columns"
+            )
+        if style.all_columns:
+            return []
+        from .tables.answers.kept_lines import KeptLines
+
+        with open_file(source.file, PROBLEM) as file, reading(f"{source.file}: /table"):
+            lines = KeptLines(file)
+            if not lines.has_twins():
+                return []
+        shown = " and ".join(lines.schema.names)
+        return [
+            f"{tables[0]} does not tell some lines apart: they have the same {shown}. "
+            "--all-columns adds the rest."
+        ]

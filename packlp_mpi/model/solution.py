@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from .arrays import Floats, Vector
+from .arrays import Array, Floats, Vector
 from .packed import Packed
 from .problem import Sense
 from .restated import Restated
@@ -51,6 +51,8 @@ class Solution:
     history: tuple[Step, ...] = ()
     sense: Sense | None = None  # of the problem: the prices' signs depend on it
     missed: Floats | None = None  # how far each row is past its limits, if any are soft
+    margin: Floats | None = None  # if `explain` was asked for: each column's value less its priced use
+    reason: Array | None = None  # and the words for what decided it
     restated: Restated | None = None  # for `verify`
 
 

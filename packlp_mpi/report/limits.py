@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..model.arrays import Array, Floats, Mask
+from ..model.problem import Problem
 from ..model.solution import Solution
 
 # A row this near a limit, as a share of it, is at the limit.
@@ -15,6 +16,16 @@ LEAST_PRICE, LEAST_WORTH = 1e-6, 1e-3
 
 MISSED, FULL, AT_MINIMUM, EXACT = "missed", "used up", "at its minimum", "met exactly"
 HAS_ROOM, UNLIMITED = "has room", "no limit"
+
+
+def spoken_row_names(problem: Problem) -> list[str]:
+    """As a sentence would have them: `campaign shoes`."""
+    if problem.row_names is None:
+        return [f"row {row}" for row in range(problem.rows)]
+    return [
+        name if name.casefold().startswith(heading.casefold()) else f"{heading} {name}"
+        for heading, name in zip(problem.row_headings or [""] * problem.rows, problem.row_names, strict=True)
+    ]
 
 
 def real_prices(solution: Solution) -> Floats:

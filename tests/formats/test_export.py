@@ -10,8 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from packlp_mpi.formats import export
-from packlp_mpi.formats.export import check_export, export_columns, export_rows
+from packlp_mpi.formats.export import check_export, export_columns, export_rows, row_table
 from packlp_mpi.model.errors import InputError
+from packlp_mpi.model.problem import problem_from_arrays
+from packlp_mpi.model.solution import Solution
 
 X = np.array([1.0, -0.0, 0.1])
 
@@ -61,13 +63,15 @@ def test_names_and_numbers_read_back(tmp_path, monkeypatch, lines):
 def test_rows_have_limit_use_slack_and_price(tmp_path):
     out = tmp_path / "rows.csv"
     b, load, prices = np.array([10, np.inf]), np.array([7.5, 3]), np.array([0, -0.25])
-    export_rows(out, ["budget", "-h"], b, np.array([-np.inf, 2]), load, prices)
+    problem = problem_from_arrays([1], [[1], [1]], b, b_lower=[-np.inf, 2], row_names=["budget", "-h"])
+    solution = Solution("optimal", "gap", 1, 1, 0, None, prices, load)
+    export_rows(out, row_table(problem, solution))
     assert out.read_text().splitlines() == [
         "resource,lower,limit,use,slack,price",
         "budget,-inf,10,7.5,2.5,0",
         "'-h,2,inf,3,1,-0.25",
     ]
-    export_rows(tmp_path / "rows.parquet", None, b, np.full(2, -np.inf), load, prices)
+    export_rows(tmp_path / "rows.parquet", row_table(problem_from_arrays([1], [[1], [1]], b), solution))
     first = pyarrow.parquet.read_table(tmp_path / "rows.parquet").to_pylist()[0]
     assert first == {"resource": 0, "limit": 10, "use": 7.5, "slack": 2.5, "price": 0}
 

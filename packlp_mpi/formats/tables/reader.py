@@ -15,12 +15,14 @@ from ...parallel.resources import memory_share
 from ..hdf5.datasets import PROBLEM, create_file
 from ..io.atomic import write_error
 from ..io.dependency import keep_pyarrow_from_pandas, require
+from .answers.headings import Headings
 from .answers.order import ORDER
 from .layout import Source, TableLayout
 from .reading import Notify, reading_with
 from .sources.files import is_one_file
 
 if TYPE_CHECKING:
+    from .answers.all_columns import AllColumnsKeeper
     from .build.conversion import Conversion
     from .build.items import Items
     from .cells.arrays import Lines
@@ -39,6 +41,7 @@ class Circumstances:
     cores: int = 1
     # An answer needs the lines' labels. In a lasting file, ids and groups serve unless the table is long.
     keeps_lines: Literal["always", "if long", "never"] = "never"
+    keeps_all_columns: bool = False  # beside those labels
     collect: Callable[[Lines], None] | None = None  # gets the whole table, a batch at a time
     owns_process: bool = False
     priced: bool = False  # whether stored prices will decide the lines, so that limits play no part
@@ -55,6 +58,7 @@ def convert_table(source: Source, out: Path, layout: TableLayout, how: Circumsta
         keep_pyarrow_from_pandas()
     import pyarrow
 
+    from .answers.all_columns import AllColumnsKeeper
     from .answers.kept_lines import LineKeeper
     from .build.conversion import Conversion
 
@@ -67,7 +71,15 @@ def convert_table(source: Source, out: Path, layout: TableLayout, how: Circumsta
                 if how.keeps_lines == "always" or (how.keeps_lines == "if long" and layout.is_long):
                     own_headers = layout.is_long or not is_one_file(source) or bool(conversion.table.sheet)
                     keeper = LineKeeper(file, conversion.table, conversion.roles, own_headers=own_headers)
-                moved = conversion.write(file, keeper, lambda items: _collect(conversion, items, how))
+                others = (
+                    AllColumnsKeeper(file, conversion.table, conversion.roles)
+                    if how.keeps_all_columns
+                    else None
+                )
+                moved = conversion.write(file, keeper, lambda items: _pass_on(conversion, items, how, others))
+                if others:
+                    others.finish()
+                _headings(conversion).store(file)
                 place = (file[ORDER].id.get_offset(), len(file[ORDER])) if moved else None
     except OSError as error:
         raise write_error(out.parent.parent, error) from None
@@ -76,8 +88,23 @@ def convert_table(source: Source, out: Path, layout: TableLayout, how: Circumsta
     return Rearrangement(None if place is None else np.memmap(out, np.int32, "r", *place))
 
 
-def _collect(conversion: Conversion, items: Items, how: Circumstances) -> None:
+def _headings(conversion: Conversion) -> Headings:
+    names, roles = conversion.table.names, conversion.roles
+    columns = {"value": roles.value, "group": roles.group, "upper": roles.by_line.get("upper")}
+    return Headings(
+        **{role: names[column] for role, column in columns.items() if column is not None},
+        id=None if roles.id is None or (roles.id_is_index and roles.long) else names[roles.id],
+        first_resource=roles.long[0].heading.name if roles.long else None,
+        labels=[names[column] for column in (roles.id, roles.group, *roles.labels) if column is not None],
+    )
+
+
+def _pass_on(
+    conversion: Conversion, items: Items, how: Circumstances, keeper: AllColumnsKeeper | None
+) -> None:
     """The batch with the numbers that were read in place of their text."""
+    if keeper:
+        keeper.add(items)
     if how.collect:
         import pyarrow
 

@@ -1,9 +1,8 @@
-"""The answer to a table: its lines in their order, under their own headers, with x."""
+"""The plan as CSV, TSV or Parquet."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -13,75 +12,63 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ....model.arrays import Floats, Vector
+from ....model.arrays import Floats
 from ...export import FORMULA_STARTS, QUOTED_FOR, safe_cell
-from ...hdf5.datasets import PROBLEM, FileVector, open_file, reading
 from ...io.atomic import replacing
-from ..cells.arrays import Cells, Lines, empty_cells, holds, is_text, joined, lengths, matching, offsets
+from ..cells.arrays import Cells, Lines, holds, joined, lengths, matching, offsets
 from ..reading import MOST_THREADS, Spread, spread_over
-from .kept_lines import KeptLines
-from .order import ORDER, in_table_order
+from .plan import Plan, as_text, is_numeric, typed
 
-_NEGATIVE_NUMBER = r"^-(\d+(\.\d+)?)?$"
+_NEGATIVE_NUMBER = r"^-(\d+(\.\d+)?(e[-+]?\d+)?)?$"
 
 
-def write_answer(out: Path, problem: Path, x: Vector, scratch: Path, cores: int, *, in_order: bool) -> None:
-    """The file `problem` keeps the lines. Unless `x` is `in_order`, it follows the problem's columns."""
+def write_answer(out: Path, plan: Plan, cores: int) -> None:
     threads = min(cores, MOST_THREADS)
-    with open_file(problem, PROBLEM) as file, ThreadPoolExecutor(threads) as pool:
-        with reading(f"{problem}: /table"):
-            kept = KeptLines(file)
-            x = in_table_order(x, None if in_order or ORDER not in file else FileVector(file, ORDER), scratch)
-        _write(out, kept, x, partial(spread_over, pool, threads))
-
-
-def _write(out: Path, kept: KeptLines, x: Vector, spread: Spread) -> None:
-    jobs = ((start, lines, x[start : start + lines.num_rows]) for start, lines in kept)
-    with replacing(out) as temporary, temporary.open("wb") as file:
+    with replacing(out) as temporary, temporary.open("wb") as file, ThreadPoolExecutor(threads) as pool:
+        spread = partial(spread_over, pool, threads)
         if out.suffix.lower() == ".parquet":
-            _write_parquet(file, kept.schema, jobs, spread)
-            return
-        delimiter = "\t" if out.suffix.lower() == ".tsv" else ","
-        file.write((delimiter.join(map(safe_cell, [*kept.schema.names, "x"])) + "\n").encode())
-        for text in spread(lambda job: _as_text(_columns(kept.schema, *job[:2]), job[2], delimiter), jobs):
-            file.write(text)
-            if hasattr(os, "posix_fadvise"):  # starts the writing to disk, so that little is left to wait for
-                os.posix_fadvise(file.fileno(), file.tell() - len(text), len(text), os.POSIX_FADV_DONTNEED)
+            _write_parquet(file, plan, spread)
+        else:
+            _write_text(file, plan, "\t" if out.suffix.lower() == ".tsv" else ",", spread)
 
 
-def _columns(schema: Any, start: int, lines: Lines) -> list[Cells]:
-    return [
-        lines[name] if name in lines.schema.names else pa.array(np.arange(start, start + lines.num_rows))
-        for name in schema.names
-    ]
-
-
-def _write_parquet(file: Any, schema: Any, jobs: Iterable[tuple[int, Lines, Floats]], spread: Spread) -> None:
+def _write_parquet(file: Any, plan: Plan, spread: Spread) -> None:
     import pyarrow.parquet
 
-    full = pa.schema([*(field.with_nullable(True) for field in schema), ("x", pa.float64())])
-
-    def typed(job: tuple[int, Lines, Floats]) -> Lines:
-        columns = [
-            pc.if_else(empty_cells(cells), None, cells).cast(field.type) if field.nullable else cells
-            for field, cells in zip(schema, _columns(schema, *job[:2]), strict=True)
-        ]
-        return pa.table([*columns, np.asarray(job[2], np.float64)], schema=full)
-
-    with pyarrow.parquet.ParquetWriter(file, full) as writer:
-        for lines in spread(typed, jobs):
-            writer.write_table(lines)
+    schema = plan.schema
+    nullable = pa.schema(field.with_nullable(True) for field in schema)
+    with pyarrow.parquet.ParquetWriter(file, nullable) as writer:
+        for lines in spread(lambda lines: typed(lines, schema), plan):
+            writer.write_batch(lines)
 
 
-def _as_text(columns: list[Cells], x: Floats, delimiter: str) -> Any:
+def _write_text(file: Any, plan: Plan, delimiter: str, spread: Spread) -> None:
+    file.write((delimiter.join(map(safe_cell, plan.schema.names)) + "\n").encode())
+    for text in spread(lambda lines: _as_lines(lines, delimiter), plan):
+        file.write(text)
+        if hasattr(os, "posix_fadvise"):  # starts the writing to disk, so that little is left to wait for
+            os.posix_fadvise(file.fileno(), file.tell() - len(text), len(text), os.POSIX_FADV_DONTNEED)
+
+
+def _as_lines(lines: Lines, delimiter: str) -> Any:
+    def texts(name: str, ending: str = "") -> Cells:
+        if name == "x":
+            return _numerals(np.asarray(lines[name]), ending)
+        cells = as_text(lines[name])
+        cells = cells.fill_null("") if cells.null_count else cells
+        cells = cells if is_numeric(lines[name].type) else _safe(cells)
+        return pc.binary_join_element_wise(cells, ending, "") if ending else cells
+
+    *names, last = lines.schema.names
+    return joined(pc.binary_join_element_wise(*map(texts, names), texts(last, "\n"), delimiter))
+
+
+def _numerals(x: Floats, ending: str) -> Cells:
     # An answer is nearly all zeros and ones, so only the others are formatted.
     others, codes = np.flatnonzero((x != 0) & (x != 1)), (x == 1).astype(np.int32)
     codes[others] = np.arange(2, 2 + len(others))
-    numerals = pc.binary_join_element_wise(
-        pa.array(np.append([0.0, 1.0], x[others])).cast(pa.string()), "\n", ""
-    )
-    cells = [_safe(cells) if is_text(cells) else cells.cast(pa.string()) for cells in columns]
-    return joined(pc.binary_join_element_wise(*cells, numerals.take(codes), delimiter))
+    different = pa.array(np.append([0.0, 1.0], x[others])).cast(pa.string())
+    return pc.binary_join_element_wise(different, ending, "").take(codes)
 
 
 def _safe(cells: Cells) -> Cells:

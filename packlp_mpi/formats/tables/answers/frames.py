@@ -9,25 +9,37 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ....model.arrays import Array, Floats
+from ....model.arrays import Array, Mask
 from ..cells.arrays import Lines
 from ..sources.frames import is_of
-from .kept_lines import free_of_x
+from .kept_lines import giving_way
 
 
-def with_x(data: Any, x: Floats | None) -> Any:
-    """A copy of the table with the column x, which is missing values if there is no answer."""
+def with_columns(data: Any, added: Mapping[str, Array | None], kept: Mask | None = None) -> Any:
+    """A copy of the `kept` lines with more columns, of which one that is None has missing values."""
     is_polars = is_of(data, "polars", "DataFrame", "LazyFrame")
     data = data.lazy().collect() if is_polars else data
     is_pandas = is_of(data, "pandas", "DataFrame")
     names = list(data.columns if is_pandas or is_polars else data.schema.names)
-    renamed = dict(zip(names, free_of_x(names), strict=True))
+    renamed = dict(zip(names, giving_way(names, list(added)), strict=True))
     if is_pandas:
-        return data.rename(columns=renamed).assign(x=np.nan if x is None else x)
-    cells = pa.nulls(len(data), pa.float64()) if x is None else pa.array(x)
+        data = data.rename(columns=renamed)
+        data = data.assign(**{name: np.nan if part is None else part for name, part in added.items()})
+        return data if kept is None else data[kept]
+    columns = {
+        name: pa.nulls(len(data), pa.float64()) if part is None else pa.array(part)
+        for name, part in added.items()
+    }
     if is_polars:
-        return data.rename(renamed).with_columns(x=sys.modules["polars"].from_arrow(cells))
-    return data.rename_columns(list(renamed.values())).append_column("x", cells)
+        polars = sys.modules["polars"]
+        data = data.rename(renamed).with_columns(
+            **{name: polars.from_arrow(cells) for name, cells in columns.items()}
+        )
+        return data if kept is None else data.filter(polars.Series(kept))
+    data = data.rename_columns(list(renamed.values()))
+    for name, cells in columns.items():
+        data = data.append_column(name, cells)
+    return data if kept is None else data.filter(kept)
 
 
 def table_like(data: Any, columns: Mapping[str, Array]) -> Any:

@@ -3,11 +3,12 @@
 /table/lines/0, 1, ...   the columns as text, in the table's order: the bytes of an Arrow stream each
 /table/schema            the answer's columns with their types, as the bytes of an Arrow schema
 /table/order             each column's place in the table, unless that is its own
+/table/all/lines, schema the same for all columns, if they were asked for
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +16,8 @@ import pyarrow as pa
 
 from ....model.errors import InputError
 from ..cells.arrays import Cells, Lines
-from .order import LINES, SCHEMA
+from ..cells.labels import hashes
+from .order import ALL_COLUMNS, LABELS
 
 if TYPE_CHECKING:
     from ..cells.table import Batch, Table
@@ -29,14 +31,36 @@ _KEPT_TYPES = (
     pa.types.is_boolean,
     pa.types.is_decimal,
 )
+# So many lines are searched for two that look the same.
+LINES_COMPARED = 1 << 21
+_ODD_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
-def free_of_x(names: list[Any]) -> list[Any]:
-    """The answer's column is always x, so an input's column of that name gives way."""
-    other = "x_input"
-    while other in names:
-        other += "_"
-    return [other if name == "x" else name for name in names]
+def giving_way(names: list[Any], added: Sequence[str]) -> list[Any]:
+    """The answer's columns keep their names, such as x, so an input's column of that name gives way."""
+    renamed = {}
+    for name in added:
+        renamed[name] = f"{name}_input"
+        while renamed[name] in names:
+            renamed[name] += "_"
+    return [renamed.get(name, name) for name in names]
+
+
+def label_type(kinds: set[Any]) -> Any:
+    """Of a column of labels whose batches had these types."""
+    kind, *others = kinds
+    return kind if not others and any(test(kind) for test in _KEPT_TYPES) else pa.string()
+
+
+def store_batch(file: Any, which: str, number: int, lines: Lines) -> None:
+    stream = pa.BufferOutputStream()
+    with pa.ipc.new_stream(stream, lines.schema) as writer:
+        writer.write_batch(lines)
+    file[f"{which}/lines/{number}"] = np.frombuffer(stream.getvalue(), np.uint8)
+
+
+def store_schema(file: Any, which: str, schema: Any) -> None:
+    file[f"{which}/schema"] = np.frombuffer(schema.serialize(), np.uint8)
 
 
 class LineKeeper:
@@ -56,7 +80,7 @@ class LineKeeper:
                 shown = {"id": roles.id} | {name: at for name, at in shown.items() if at != roles.id}
             if roles.id is None and not roles.long and "id" not in shown:
                 shown = {"id": None} | shown
-        self._shown = dict(zip(free_of_x(list(shown)), shown.values(), strict=True))
+        self._shown = dict(zip(giving_way(list(shown), ["x"]), shown.values(), strict=True))
         self._types: dict[str, set[Any]] = {name: set() for name in self._shown}
         self._count = 0
 
@@ -67,41 +91,52 @@ class LineKeeper:
             self._types[name].add(batch.columns[column].type)
         # A column of nulls takes no room, and keeps the count of lines where no other does.
         cells = {name: text[column] for name, column in columns.items()} | {"x": pa.nulls(len(batch.lines))}
-        lines, stream = pa.record_batch(cells), pa.BufferOutputStream()
-        with pa.ipc.new_stream(stream, lines.schema) as writer:
-            writer.write_batch(lines)
-        self._file[f"{LINES}/{self._count}"] = np.frombuffer(stream.getvalue(), np.uint8)
+        store_batch(self._file, LABELS, self._count, pa.record_batch(cells))
         self._count += 1
 
     def finish(self, *, has_groups: bool, ids_are_numbers: bool) -> None:
         """A field is nullable if an empty cell is to become a missing value, as its type needs."""
         fields = []
         for name, column in self._shown.items():
-            kind, *others = self._types[name] or [pa.int64()]
             if column is None or (column == self._id and ids_are_numbers):
                 fields.append(pa.field(name, pa.int64()))
             elif self._own_headers:
-                is_kept = not others and any(test(kind) for test in _KEPT_TYPES)
-                fields.append(pa.field(name, kind if is_kept else pa.string()))
+                fields.append(pa.field(name, label_type(self._types[name])))
             else:
                 fields.append(pa.field(name, pa.string(), nullable=False))
         fields = [field for field in fields if self._own_headers or has_groups or field.name != "group"]
-        self._file[SCHEMA] = np.frombuffer(pa.schema(fields).serialize(), np.uint8)
+        store_schema(self._file, LABELS, pa.schema(fields))
 
 
 class KeptLines:
     """Those of an open problem file."""
 
-    def __init__(self, file: Any) -> None:
-        self._file = file
-        self.schema = pa.ipc.read_schema(pa.py_buffer(file[SCHEMA][:]))
+    def __init__(self, file: Any, *, all_columns: bool = False) -> None:
+        """With all columns, if the file has them."""
+        self._file, self._group = file, file[ALL_COLUMNS if all_columns and ALL_COLUMNS in file else LABELS]
+        self.schema = pa.ipc.read_schema(pa.py_buffer(self._group["schema"][:]))
 
     def __iter__(self) -> Iterator[tuple[int, Lines]]:
         """Each batch, after the place of its first line. A field that it lacks stands for the places."""
         start = 0
-        for number in range(len(self._file[LINES])):
-            lines = pa.ipc.open_stream(pa.py_buffer(self._file[f"{LINES}/{number}"][:])).read_next_batch()
+        for number in range(len(self._group["lines"])):
+            lines = pa.ipc.open_stream(pa.py_buffer(self._group[f"lines/{number}"][:])).read_next_batch()
             yield start, lines
             start += lines.num_rows
         if start != len(self._file["c"]):
             raise InputError(f"{self._file.filename}: /table does not fit /c; convert the table again")
+
+    def has_twins(self) -> bool:
+        """Whether two of the first lines are the same in all these columns."""
+        keys = []
+        for start, lines in self:
+            if not set(self.schema.names) <= set(lines.schema.names):
+                return False  # they are numbered
+            mixed = np.zeros(lines.num_rows, np.uint64)
+            for name in self.schema.names:
+                mixed = (mixed ^ (mixed >> np.uint64(31))) * _ODD_MULTIPLIER + hashes(lines[name])
+            keys.append(mixed)
+            if start + lines.num_rows >= LINES_COMPARED:
+                break
+        ordered = np.sort(np.concatenate(keys))
+        return bool((ordered[1:] == ordered[:-1]).any())

@@ -1,0 +1,1 @@
+"""Why each line was or was not taken."""

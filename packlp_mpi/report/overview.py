@@ -1,0 +1,164 @@
+"""A result in words that need no optimisation, for the workbook and the page."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..formats.tables.answers.headings import Headings
+from ..formats.tables.answers.order import slices_of
+from ..model.arrays import Array, Floats, Vector
+from ..model.extensions import COLUMN_TERMS
+from ..model.problem import Problem
+from ..model.solution import Solution
+from .limits import AT_MINIMUM, EXACT, FULL, MISSED, real_prices, row_states, spoken_row_names
+
+# x differs from an earlier plan's, or from a whole number, by more than this.
+NOTICEABLE = 1e-9
+
+_WITHOUT_A_PLAN = {
+    "infeasible": ("No plan is possible", "The limits cannot all be met at once."),
+    "unbounded": ("There is no best plan", "The result can be improved without end, so a limit is missing."),
+    "unknown": ("No plan was found", "The run ended before it found a plan that meets every limit."),
+}
+
+
+def figure(value: float, digits: int = 6) -> str:
+    """With separators of thousands, and without an exponent unless it is very small or large."""
+    if not 1e-6 <= abs(value) < 1e15:
+        return f"{value + 0.0:.3g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    return f"{value:,.{decimals}f}".rstrip("0").rstrip(".") if decimals else f"{value:,.0f}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+@dataclass(frozen=True)
+class Census:
+    """Counts of lines."""
+
+    chosen: int
+    fractional: int
+    changed: int | None  # from the plan that was to be kept
+
+
+@dataclass(frozen=True)
+class Overview:
+    problem: Problem
+    solution: Solution
+    headings: Headings
+    x: Vector | None  # both in the lines' order
+    earlier: Vector | None
+    command: str
+
+    @cached_property
+    def census(self) -> Census:
+        assert self.x is not None
+        chosen = fractional = 0
+        for x in slices_of(self.x):
+            chosen += int(np.count_nonzero(x))
+            fractional += int(np.count_nonzero(np.abs(x - np.rint(x)) > NOTICEABLE))
+        changed = None
+        if self.earlier is not None:
+            pairs = zip(slices_of(self.x), slices_of(self.earlier), strict=True)
+            changed = sum(int(np.count_nonzero(np.abs(new - old) > NOTICEABLE)) for new, old in pairs)
+        return Census(chosen, fractional, changed)
+
+    @property
+    def has_plan(self) -> bool:
+        return self.x is not None and self.solution.objective is not None
+
+    @cached_property
+    def row_names(self) -> list[str]:
+        return spoken_row_names(self.problem)
+
+    @cached_property
+    def states(self) -> Array:
+        assert self.solution.load is not None
+        states = row_states(self.solution.load, self.problem.b, self.problem.b_lower)
+        return states if self.solution.missed is None else np.where(self.solution.missed > 0, MISSED, states)
+
+    @property
+    def reached(self) -> int:
+        return int(np.isin(self.states, [FULL, AT_MINIMUM, EXACT]).sum())
+
+    @cached_property
+    def prices(self) -> Floats:
+        return np.zeros(self.problem.rows) if self.solution.prices is None else real_prices(self.solution)
+
+    @property
+    def is_plain_total(self) -> bool:
+        """Whether the objective is the total of a column, with no penalty or other term in it."""
+        is_penalised = self.solution.missed is not None and bool(
+            ((self.solution.missed > 0) & (self.problem.penalty != 0)).any()
+        )
+        has_terms = bool(set(self.problem.terms) & {*COLUMN_TERMS, "row_utility"})
+        return bool(self.headings.value) and not (has_terms or self.problem.offset or is_penalised)
+
+    @property
+    def measure(self) -> str:
+        return f"total {self.headings.value}" if self.is_plain_total else "the result"
+
+    @property
+    def aim(self) -> str:
+        aim = f"made as {'large' if self.problem.sense == 'max' else 'small'} as possible"
+        return (
+            aim
+            if self.is_plain_total or not self.headings.value
+            else f"{self.headings.value} with its penalties and other terms, {aim}"
+        )
+
+    @property
+    def verdict(self) -> tuple[str, str]:
+        """A headline, and how sure it is."""
+        solution = self.solution
+        is_exhausted = solution.stop_reason == "search_complete"
+        if solution.status == "unknown" and is_exhausted:
+            return "No plan is possible", "The limits cannot all be met in whole numbers."
+        if solution.status in _WITHOUT_A_PLAN:
+            return _WITHOUT_A_PLAN[solution.status]
+        if solution.status == "optimal":
+            return "The best possible plan", "It is proved that no plan within the same limits does better."
+        if is_exhausted:
+            return "The best possible plan", "A complete search found no better plan in whole numbers."
+        if solution.gap is None or solution.bound is None:
+            return "A workable plan", "It keeps to the limits, but how near it is to the best is not known."
+        return (
+            f"A plan within {self.shortfall} of the best",
+            f"It is proved that no plan within the same limits does better than {figure(solution.bound, 8)}.",
+        )
+
+    @property
+    def shortfall(self) -> str:
+        """The gap as a percentage, rounded up."""
+        percent = 100 * (self.solution.gap or 0.0)
+        step = 10.0 ** (math.floor(math.log10(percent)) - 1) if percent else 1.0
+        return f"{figure(math.ceil(percent / step - 1e-9) * step)}%"
+
+    def facts(self) -> list[tuple[str, float | str | None, str]]:
+        """Each with its name, as in the command's summary where that has it, and its meaning."""
+        solution, problem, census = self.solution, self.problem, self.census
+        facts: list[tuple[str, float | str | None, str]] = [
+            ("status", solution.status, ". ".join(self.verdict)),
+            ("objective", solution.objective, f"{self.measure}: {self.aim}"),
+            ("bound", solution.bound, "no plan within the same limits does better"),
+            ("gap", solution.gap, "the difference between the two, as a share"),
+            ("lines chosen", census.chosen, f"of {problem.columns:,}; x is how much of each is taken"),
+            ("lines with a fraction", census.fractional, "their x is not a whole number"),
+            ("limits reached", self.reached, f"of {problem.rows:,}; price is the effect of raising one by 1"),
+        ]
+        if solution.missed is not None:
+            facts.append(("limits missed", int(np.count_nonzero(solution.missed)), "see the column missed"))
+        if census.changed is not None:
+            facts.append(("lines changed", census.changed, "from the earlier plan"))
+        facts += [("note", None, note) for note in solution.notes]
+        return [
+            *facts,
+            ("input", None, problem.source),
+            *[("command", None, self.command)] * bool(self.command),
+        ]

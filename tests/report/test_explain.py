@@ -1,0 +1,141 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import packlp_mpi
+from tests.cli.command import succeed
+from tests.report.plans import ROLES, lines_of, plan_for
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*left out")
+
+
+def reasons_for(tmp_path, table, options):
+    return [line["reason"] for line in plan_for(tmp_path, table, "--explain", *options.split())]
+
+
+def lines(header, *cases):
+    """Each case is a line of the table, a space, and the reason that it should get."""
+    rows, reasons = zip(*(case.split(" ", 1) for case in cases), strict=True)
+    return "\n".join([header, *rows, ""]), list(reasons)
+
+
+CASES = {
+    "a budget": (
+        "--limit cost=3.5 --upper-column stock",
+        "value,cost,stock",
+        "9,1,2 worth more than its use of cost; at its stock",
+        "4,2,1 takes what is left of cost",
+        "1,1,1 cost is better used by other lines",
+        "1,0,1 improves value, and uses nothing scarce; at its stock",
+        "-1,0,1 does not improve value, and no limit needs it",
+        "50,1,0 its stock is 0",
+        "0,0,1 a tie: it makes no difference to value",
+    ),
+    "groups": (
+        " ".join(ROLES) + " --limit shoes=3 --limit campaign=9",
+        "user,campaign,clicks,cost",
+        "ann,shoes,5,2 user ann takes campaign books instead, because of the limit on campaign shoes",
+        "bo,shoes,6,2 best option for user bo",
+        "ann,books,4,1 best option for user ann that the limits leave",
+        "bo,books,1,1 user bo has a better option: campaign shoes",
+        "cy,shoes,3,2 takes what is left of campaign shoes",
+        "di,shoes,1,2 campaign shoes is better used by other lines",
+        "ed,books,2,1 best option for user ed",
+        "ed,shoes,1,2 user ed has a better option, campaign books, and campaign shoes is scarce",
+    ),
+    "minimising": (
+        "--sense min --value-column price --limit protein>=5",
+        "id,price,protein",
+        "beans,1,4 helps to meet the minimum of protein",
+        "fish,3,2 just enough to meet the minimum of protein",
+        "beef,9,2 other lines meet the minimum of protein better",
+        "sugar,1,0 does not improve price, and no limit needs it",
+    ),
+    "groups that must take one": (
+        "--sense min --group-lower 1 --limit hours=9",
+        "id,group,value,hours",
+        "a1,a,2,1 best option for group a",
+        "a2,a,3,1 group a has a better option: a1",
+        "b1,b,7,1 best option for group b",
+    ),
+    "a group's minimum": (
+        "--group-lower 2 --group-upper 3 --limit hours=9",
+        "id,group,value,hours",
+        "a1,a,2,1 among the best options for group a",
+        "a2,a,-1,1 best way to meet the minimum of group a",
+        "a3,a,-2,1 group a has a better option: a2",
+    ),
+    "a seller's minimum": (
+        "--resource-column seller --limit seller=inf --limit small>=1.5",
+        "group,seller,value",
+        "ann,big,5 group ann takes seller small instead, because of the minimum of seller small",
+        "ann,small,4 helps to meet the minimum of seller small",
+        "bo,big,5 takes what group bo has left",
+        "bo,small,3 just enough to meet the minimum of seller small",
+    ),
+    "whole numbers": (
+        "--integer --limit cost=5",
+        "value,cost",
+        "9,3 worth more than its use of cost",
+        "6,3 the limit on cost leaves no room for a whole one",
+        "1,2 fits where whole numbers leave room",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_each_line_gets_its_reason(tmp_path, name):
+    options, *rest = CASES[name]
+    table, expected = lines(*rest)
+    assert reasons_for(tmp_path, table, options) == expected
+
+
+def test_a_tie_is_called_one(tmp_path):
+    reasons = reasons_for(tmp_path, "id,group,value,cost\na,g,2,1\nb,g,2,1\n", "--limit cost=5")
+    assert sorted(reason[:10] for reason in reasons) == ["a tie with"] * 2
+
+
+def market(lines=600):
+    random = np.random.default_rng(0)
+    return pd.DataFrame(
+        {
+            "user": random.integers(0, lines // 4, lines),
+            "campaign": random.integers(0, 7, lines),
+            "margin": random.uniform(1, 9, lines),
+            "cost": random.uniform(1, 3, lines),
+        }
+    )
+
+
+@pytest.mark.parametrize(("sense", "limit", "ranks"), [("max", "campaign=20", 1), ("min", "campaign>=20", 3)])
+def test_the_margin_is_the_value_less_the_priced_use(tmp_path, sense, limit, ranks):
+    items = market()
+    options = "--value-column", "margin", *ROLES[2:], "--limit", limit, "--sense", sense
+    plan_for(tmp_path, items.to_csv(index=False), *options, "--explain", "--all-columns", ranks=ranks)
+    plan, rows = pd.read_csv(tmp_path / "plan.csv"), pd.read_csv(tmp_path / "plan.rows.csv", index_col=0)
+    assert list(plan) == ["user", "campaign", "margin_input", "cost", "x", "margin", "reason"]
+    assert np.allclose(plan["margin"], items["margin"] - items["cost"] * items["campaign"].map(rows["price"]))
+    assert not plan["reason"].str.contains("within the gap").any()
+    named = plan["reason"].str.extract(r"user (\d+)")[0].dropna().astype(int)
+    assert len(named) > 100
+    assert named.equals(plan["user"][named.index])
+
+
+def test_slabs_and_scratch_files_change_nothing(monkeypatch):
+    roles = {"value_column": "margin", "group_column": "user", "resource_column": "campaign=cost"}
+    whole = packlp_mpi.solve_table(market(), limit="campaign=20", explain=True, **roles).items
+    monkeypatch.setattr("packlp_mpi.report.explain.explanation.TILE_ENTRIES", 500)
+    monkeypatch.setattr("packlp_mpi.formats.tables.answers.order.LONGEST_HELD", 10)
+    assert packlp_mpi.solve_table(market(), limit="campaign=20", explain=True, **roles).items.equals(whole)
+
+
+def test_a_model_is_explained_by_its_own_rows(tmp_path):
+    (tmp_path / "model.lp").write_text(
+        "Maximize\n obj: 3 a + 2 b + 4 c + d\nSubject To\n wood: 2 a + b + 3 c <= 4.5\n"
+        " first: a + c <= 1\n second: b + d <= 1\nEnd\n"
+    )
+    succeed("solve", tmp_path / "model.lp", "--explain", "-o", tmp_path / "plan.csv")
+    price = {line["resource"]: float(line["price"]) for line in lines_of(tmp_path / "plan.rows.csv")}
+    plan = {line["id"]: line for line in lines_of(tmp_path / "plan.csv")}
+    assert float(plan["d"]["margin"]) == pytest.approx(1 - price["second"])
+    assert plan["d"]["reason"] == "second is better used by other lines"
