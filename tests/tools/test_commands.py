@@ -7,19 +7,22 @@ import runpy
 import shutil
 
 import pytest
+from measuring.installs import Installs
 from measuring.instances import Catalogue, Shelf
 from measuring.lab import Lab
 from measuring.store import Outcome, Store
 
 from tests.support import ROOT, packlp
 
-PAGES = {"benchmark": "performance.md", "reproduce": "paper.md"}
+PAGES = {"benchmark": "docs/how-it-works/performance.md", "reproduce": "docs/how-it-works/paper.md"}
 
 
 def run_tool(tool, folder, *arguments):
     """Returns the page that it updated, and what it said while measuring."""
-    shutil.copy(ROOT / "docs/how-it-works" / PAGES[tool], folder)
-    options = "--scale", 1e-5, "--seeds", 1, "--work", folder, "--update", "--docs", folder
+    (folder / PAGES[tool]).parent.mkdir(parents=True, exist_ok=True)
+    for page in (PAGES[tool], "README.md"):
+        shutil.copy(ROOT / page, folder / page)
+    options = "--scale", 1e-5, "--seeds", 1, "--work", folder, "--update", "--project", folder
     run = packlp(*arguments, *options, program=[ROOT / "tools" / tool])
     assert run.returncode == 0, run.stdout + run.stderr
     return (folder / PAGES[tool]).read_text(), run.stderr
@@ -27,17 +30,19 @@ def run_tool(tool, folder, *arguments):
 
 @pytest.mark.large
 def test_the_benchmark_measures_goes_on_and_redoes_one_side(tmp_path):
-    page, _ = run_tool("benchmark", tmp_path, "ranks")
-    one, two = (json.loads(path.read_text())["seconds"] for path in sorted(tmp_path.glob("*/packlp*.json")))
-    (gain,) = re.findall(r"speeds a dense pass up ([\d.]+)×", page)
-    assert float(gain) == pytest.approx(one / two, rel=0.01)
-    assert not list(tmp_path.rglob("*.h5"))
+    page, _ = run_tool("benchmark", tmp_path, "paper", "--rivals", 1, "--data", tmp_path)
+    ours, highs = (
+        json.loads(next(tmp_path.glob(f"*/{side}-offers*.json")).read_text())["seconds"]
+        for side in ("packlp", "peer")
+    )
+    (gain,) = re.findall(r"\| offers \|.* ([\d.]+)× \|", page)
+    assert float(gain) == pytest.approx(highs / ours, rel=0.06)
 
-    again, said = run_tool("benchmark", tmp_path, "ranks")
+    again, said = run_tool("benchmark", tmp_path, "paper", "--rivals", 1, "--data", tmp_path)
     assert again == page
-    assert "one pass" not in said
+    assert "offers" not in said
 
-    run_tool("benchmark", tmp_path, "ranks", "--redo", "packlp", "--report")
+    run_tool("benchmark", tmp_path, "paper", "--redo", "packlp", "--report")
     assert [path.name[:4] for path in tmp_path.glob("*/*.json")] == ["peer", "peer"]
 
 
@@ -51,7 +56,7 @@ def test_reproduce_writes_its_runs_a_figure_and_a_table(tmp_path):
     assert sorted(refined) == pytest.approx(sorted(each["objective"] for each in optima), rel=1e-6)
     assert len(lines) == 2 * len(optima) > 0
     assert all(f"| {float(line['error_percent']):.2f} " in page for line in lines if line["options"])
-    assert (tmp_path / "figures/problem-size.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "docs/how-it-works/figures/problem-size.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize("state", ["failed", "capped", "missing"])
@@ -59,8 +64,10 @@ def test_reproduce_writes_its_runs_a_figure_and_a_table(tmp_path):
 def test_every_section_reports_runs_that_went_wrong(tmp_path, tool, state):
     store = Store(tmp_path)
     store.get = lambda key, measure: Outcome(state, "why")
-    lab = Lab(store, Shelf(tmp_path), Catalogue(1, None), scale=1, seeds=3)
-    page = (ROOT / "docs/how-it-works" / PAGES[tool]).read_text()
+    lab = Lab(
+        store, Shelf(tmp_path), Catalogue(1, None), scale=1, seeds=3, installs=Installs(tmp_path, earlier="a")
+    )
+    page = (ROOT / PAGES[tool]).read_text()
     for name, section in runpy.run_path(str(ROOT / "tools" / tool))["SECTIONS"].items():
         findings = section(lab)
         assert "met" not in [target.verdict for target in findings.targets]

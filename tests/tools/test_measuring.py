@@ -5,14 +5,20 @@ import json
 import os
 import sys
 import time
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from measuring import peer, processes
+from measuring import processes
 from measuring.cloning import derive_races
+from measuring.installs import Installs
 from measuring.instances import Catalogue, Instance, Shelf
 from measuring.lab import Lab
 from measuring.pages import judge_speed, splice
+from measuring.peers import conic
+from measuring.peers import model as peer_model
+from measuring.races import Race, summary
 from measuring.store import Outcome, Store
 
 from tests.oracle import whole_solve
@@ -23,32 +29,82 @@ from tests.problems import general, packing, save
 def lab(tmp_path):
     store = Store(tmp_path)
     store.measuring = True
-    return Lab(store, Shelf(tmp_path / "instances"), Catalogue(1, None), scale=1, seeds=2)
+    return Lab(
+        store,
+        Shelf(tmp_path / "instances"),
+        Catalogue(1, None),
+        scale=1,
+        seeds=2,
+        installs=Installs(tmp_path),
+    )
 
 
 def given(problem):
     return Instance("given", lambda path: save(path, problem))
 
 
-def test_the_peer_solves_the_problem_in_the_file(lab):
+@pytest.mark.parametrize("name", ["simplex", "sprint"])
+def test_a_peer_solves_the_problem_in_the_file(lab, name):
     problem = general(["groups", "signs", "lower limits", "bounds", "min"], 4, 200, sparse=True)
-    outcome = lab.highs(given(problem), "simplex")
+    outcome = lab.peer(given(problem), name, cap=60)
+    if outcome.state == "missing":
+        pytest.skip(outcome.detail)
     assert outcome.objective == pytest.approx(whole_solve(problem)[1])
     assert outcome.violation < 1e-9
 
 
 def test_the_peer_reads_a_dense_matrix_in_pieces_and_sees_a_violation(tmp_path, monkeypatch):
-    monkeypatch.setattr(peer, "PIECE_ENTRIES", 100)
+    monkeypatch.setattr(peer_model, "PIECE_ENTRIES", 100)
     problem = packing("plain", 3, 250)
-    model = peer.read_model(save(tmp_path / "p.h5", problem))
+    model = peer_model.read_model(save(tmp_path / "p.h5", problem))
     assert np.array_equal(model.A.toarray(), problem["A"])
     load = problem["A"].sum(axis=1)
-    assert peer.quality(model, np.ones(250))["violation"] == pytest.approx(max(1 - problem["b"] / load))
+    assert model.violation(np.ones(250)) == pytest.approx(max(1 - problem["b"] / load))
+
+
+@pytest.mark.parametrize(
+    ("terms", "best"),
+    [
+        ({"ridge": 1.0, "target": [0.9, 0.5]}, [0.7, 0.3]),
+        ({"entropy": 1.0, "prior": [3.0, 1.0]}, [0.75, 0.25]),
+        ({"utility": [1.0, 4.0]}, [0.2, 0.8]),
+        ({"row_utility": [0.0, 2.0, 3.0]}, [0.4, 0.6]),
+    ],
+)
+def test_clarabel_is_given_the_concave_terms(tmp_path, terms, best):
+    pytest.importorskip("clarabel")
+    problem = {"c": np.zeros(2), "A": np.array([[1.0, 1], [1, 0], [0, 1]]), "b": np.ones(3), **terms}
+    model = peer_model.read_model(save(tmp_path / "p.h5", problem))
+    assert conic.clarabel(model, SimpleNamespace(running=nullcontext)) == pytest.approx(best, abs=1e-3)
 
 
 def test_a_peer_is_stopped_at_its_cap(lab):
-    outcome = lab.highs(lab.instances.random(50, 20_000), "simplex", cap=0.001)
+    outcome = lab.peer(lab.instances.random(50, 20_000), "simplex", cap=0.001)
     assert (outcome.state, outcome.seconds) == ("capped", 0.001)
+
+
+def test_each_peer_has_only_the_time_of_the_best_so_far(lab):
+    needed, caps = {"sprint": 30, "clp": 5, "simplex": 9, "ipm": 2, "hipo": 3}, []
+
+    def peer(instance, name, cap, measure):
+        caps.append(cap)
+        return Outcome("ok" if needed[name] < cap else "capped", name, min(needed[name], cap))
+
+    lab.peer = peer
+    assert lab.fastest_peer(given({}).against()).detail == "ipm"
+    assert caps == [20, 20, 5, 5, 2]
+
+
+def test_a_mean_says_what_it_covers():
+    races = [
+        Race("won", Outcome(seconds=1), Outcome("capped", seconds=32)),
+        Race("lost", Outcome(seconds=2), Outcome(seconds=1)),
+        Race("not run", Outcome(seconds=1), Outcome("missing")),
+    ]
+    assert summary(races, "problems", None) == (
+        "In the geometric mean of 2 problems, packlp is **at least 4.0 times** as fast as the fastest peer "
+        "on each; it is slower on 1."
+    )
 
 
 def test_a_failure_is_kept_but_a_missing_file_is_not(lab, tmp_path):
@@ -78,10 +134,10 @@ def test_memory_is_told_by_rank_and_in_all():
 @pytest.mark.parametrize(
     ("ours", "theirs", "measured", "verdict"),
     [
-        (Outcome(seconds=2), Outcome(seconds=30), "15.0×", "met"),
-        (Outcome(seconds=2), Outcome(seconds=10), "5.00×", "missed"),
-        (Outcome(seconds=2), Outcome("capped", seconds=30), "> 15.0×", "met"),
-        (Outcome(seconds=2), Outcome("capped", seconds=10), "> 5.00×", "undecided"),
+        (Outcome(seconds=2), Outcome(seconds=30), "15×", "met"),
+        (Outcome(seconds=2), Outcome(seconds=10), "5.0×", "missed"),
+        (Outcome(seconds=2), Outcome("capped", seconds=30), "> 15×", "met"),
+        (Outcome(seconds=2), Outcome("capped", seconds=10), "> 5.0×", "undecided"),
         (Outcome("failed", "stalled", seconds=1), Outcome(seconds=30), "failed: stalled", "missed"),
         (Outcome(seconds=2), Outcome("missing"), "-", "not measured"),
     ],

@@ -16,14 +16,3 @@ class Straggler(HighsSolver):
         if sample.clone == 0 and sample.warm_start is None:
             time.sleep(STRAGGLE_SECONDS)
         return super().solve(sample)
-
-
-class Frozen(HighsSolver):
-    """Repeats its first prices, so that each further step of the ε_f search is a pass and nothing else."""
-
-    prices = None
-
-    def solve(self, sample):
-        if self.prices is None:
-            self.prices = super().solve(sample)
-        return self.prices

@@ -9,7 +9,7 @@ import shutil
 import signal
 import sys
 import traceback
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import astuple
 from importlib import metadata
@@ -17,6 +17,7 @@ from pathlib import Path
 
 from packlp_mpi.version import VERSION
 
+from .installs import Installs, this_commit
 from .instances import Catalogue, Shelf
 from .lab import Lab
 from .pages import Findings, splice, table
@@ -27,14 +28,14 @@ Sections = Mapping[str, Callable[[Lab], Findings]]
 
 
 def _went_wrong(key: str, outcome: Outcome) -> bool:
-    """For a peer, to be capped is in order."""
-    return outcome.state == "failed" or (outcome.state == "capped" and key.startswith("packlp"))
+    """That another solver is stopped, or fails, is a result."""
+    return key.startswith("packlp") and outcome.state in ("failed", "capped")
 
 
 REDO = {
     "packlp": lambda key, outcome: key.startswith("packlp"),
     "peers": lambda key, outcome: key.startswith("peer"),
-    "failed": _went_wrong,
+    "failed": lambda key, outcome: outcome.state == "failed" or _went_wrong(key, outcome),
     "all": lambda key, outcome: True,
 }
 LIBRARIES = ("numpy", "scipy", "highspy", "h5py", "mpi4py", "mpich")
@@ -55,8 +56,9 @@ def common_parser(description: str, sections: Sections, scale: float) -> argpars
     add("--work", type=Path, default=root / "results", help="where results are kept (default: results)")
     add("--redo", choices=REDO, help="first forget these measurements of the chosen sections")
     add("--report", action="store_true", help="measure nothing: use what is kept")
+    add("--prepare", action="store_true", help="measure nothing: make the problems' files")
     add("--update", action="store_true", help="put the results into the documentation")
-    add("--docs", type=Path, default=root / "docs/how-it-works", help="the folder that --update changes")
+    add("--project", type=Path, default=root, help="the folder whose pages --update changes")
     return parser
 
 
@@ -70,9 +72,10 @@ def _positive(kind: type) -> Callable[[str], float]:
 
 
 def open_lab(arguments: argparse.Namespace) -> Lab:
-    folder = arguments.work.resolve() / f"scale-{arguments.scale:g}"
-    instances = Catalogue(arguments.scale, arguments.data and arguments.data.resolve())
-    return Lab(Store(folder), Shelf(folder / "instances"), instances, arguments.scale, arguments.seeds)
+    work, scale = arguments.work.resolve(), arguments.scale
+    folder = work / f"scale-{scale:g}"
+    instances = Catalogue(scale, arguments.data and arguments.data.resolve(), work / "packages")
+    return Lab(Store(folder), Shelf(folder / "instances"), instances, scale, arguments.seeds, Installs(work))
 
 
 def measure(lab: Lab, sections: Sections, arguments: argparse.Namespace) -> None:
@@ -87,8 +90,7 @@ def measure(lab: Lab, sections: Sections, arguments: argparse.Namespace) -> None
     if arguments.report:
         return
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    lab.shelf.clear()
-    lab.store.measuring = True
+    lab.preparing, lab.store.measuring = arguments.prepare, not arguments.prepare
     try:
         for section in chosen:
             with _surviving():
@@ -96,8 +98,7 @@ def measure(lab: Lab, sections: Sections, arguments: argparse.Namespace) -> None
     except KeyboardInterrupt:
         raise SystemExit("\nInterrupted. The same command, without --redo, goes on from here.") from None
     finally:
-        lab.store.measuring = False
-        lab.shelf.clear()
+        lab.preparing = lab.store.measuring = False
 
 
 def publish(
@@ -113,8 +114,8 @@ def publish(
 
     `heads` head the table of targets, which goes into the page only `with_summary`.
     """
-    parts, targets, asked, broken = {}, [], {}, False
-    figures = lab.store.folder / "figures"
+    parts, headlines, targets, asked, broken = {}, {}, [], {}, False
+    figures, docs = lab.store.folder / "figures", arguments.project / "docs" / "how-it-works"
     for name, section in sections.items():
         lab.store.asked = {}
         with _surviving() as failures:
@@ -123,12 +124,13 @@ def publish(
             # Sections share measurements, so one that was not chosen may have a few by chance.
             if any(kept) and (all(kept) or name in (arguments.sections or sections)):
                 parts[name] = findings.text
+                headlines |= {name: findings.headline} if findings.headline else {}
                 targets += findings.targets
                 asked |= lab.store.asked
                 findings.save(figures / name)
         broken |= bool(failures)
     faults = [f"- `{key}`: {run.state}, {run.detail}" for key, run in asked.items() if _went_wrong(key, run)]
-    machine = _machine(lab, {outcome.extra.get("OR-Tools") for outcome in asked.values()} - {None})
+    machine = _machine(lab, asked.values())
     head = {
         "machine": machine + ("\n\nRuns that went wrong:\n\n" + "\n".join(faults) if faults else ""),
         "summary": table(heads, [astuple(target)[: len(heads)] for target in targets]),
@@ -138,11 +140,12 @@ def publish(
     print(report)
     print(f"\nThe results are in {lab.store.folder}", file=sys.stderr)
     if arguments.update and parts:
-        splice(arguments.docs / page, (head if with_summary else {"machine": head["machine"]}) | parts)
+        splice(docs / page, (head if with_summary else {"machine": head["machine"]}) | parts)
+        splice(arguments.project / "README.md", headlines)
         for picture in (figures / f"{name}.png" for name in parts):
             if picture.exists():
-                (arguments.docs / "figures").mkdir(exist_ok=True)
-                shutil.copy(picture, arguments.docs / "figures")
+                (docs / "figures").mkdir(exist_ok=True)
+                shutil.copy(picture, docs / "figures")
     return int(broken or bool(faults))
 
 
@@ -157,18 +160,18 @@ def _surviving() -> Iterator[list[Exception]]:
         failures.append(error)
 
 
-def _machine(lab: Lab, ortools: set[str]) -> str:
+def _machine(lab: Lab, outcomes: Iterable[Outcome]) -> str:
     processor = platform.machine()
     with suppress(OSError, IndexError):
         processor = Path("/proc/cpuinfo").read_text().split("model name")[1].splitlines()[0].strip("\t :")
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
-    versions = [f"packlp {VERSION}", f"Python {platform.python_version()}"]
+    versions = [f"packlp {VERSION} at commit `{this_commit()}`", f"Python {platform.python_version()}"]
     for name in LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
             versions.append(f"{name} {metadata.version(name)}")
-    versions += [f"OR-Tools {version}" for version in sorted(ortools)]
+    versions += sorted({" ".join(pair) for run in outcomes for pair in run.extra.get("versions", {}).items()})
     sizes = "Full sizes" if lab.scale == 1 else f"**{lab.scale:g} of the full sizes**"
     return (
         f"{processor}, {os.cpu_count()} cores, {memory:.0f} GiB of memory, {platform.system()}.\n"
-        f"{', '.join(versions)}.\n{sizes}; {lab.seeds} seed{'s' * (lab.seeds > 1)}."
+        f"{', '.join(versions)}.\n{sizes}."
     )

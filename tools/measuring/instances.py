@@ -1,4 +1,4 @@
-"""The instances, at any scale. Their files are made when first needed, and do not outlive the run."""
+"""The instances, at any scale. Their files are made when first needed, and kept."""
 
 from __future__ import annotations
 
@@ -12,18 +12,20 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from problems import families, tall, workloads
+from problems import families, tall
+from problems.concave import CONCAVE
+from problems.degenerate import DEGENERATE
+from problems.workloads import WORKLOADS
 
 import packlp_mpi
 from packlp_mpi.instances.offers import write_offers
 from packlp_mpi.instances.roads import write_roads
 from packlp_mpi.instances.uniform import write_random
 
+from .peers.catalogue import GENERAL
 from .processes import run
 from .store import Unavailable
 
-# Larger files are deleted as soon as another instance is wanted.
-KEPT_BYTES = 10**9
 FEWEST_COLUMNS = 500
 PACKLP = (sys.executable, "-m", "packlp_mpi")
 RANKS = 2
@@ -32,7 +34,13 @@ TALL = {
     "least CVaR": tall.portfolio,
     "L1 support vector machine": tall.classifier,
 }
-SIMPLEX_WORKLOADS = ("airline", "pursuit")
+GENERATORS = WORKLOADS | DEGENERATE | CONCAVE
+PUBLIC_FILES = {
+    "adwords": "hdf5/adwords.h5",
+    "fast0507": "models/fast0507.mps.gz",
+    "nw04": "models/nw04.mps.gz",
+    "t0331-4l": "models/t0331-4l.mps.bz2",
+}
 MAKING_CAP = 600
 
 
@@ -45,21 +53,21 @@ def command(*words: object, ranks: int = 1) -> None:
 @dataclass(frozen=True)
 class Instance:
     name: str  # says all that tells it from the others, and heads its line in a table
-    write: Callable[..., None]  # takes the path, and if the instance is generated, a seed
+    write: Callable[[Path], None]  # takes the path
     rows: int = 0  # 0 where it takes reading to know
     columns: int = 0
-    best_method: str = "ipm"  # the HiGHS method that is likelier to win
+    peers: tuple[str, ...] = ("ipm", "simplex")  # the likeliest winner first
 
-    def drawn_from(self, seed: int) -> Instance:
-        """Another of the same kind."""
-        return replace(self, name=f"{self.name}, draw {seed}", write=partial(self.write, seed=seed))
+    def against(self, *favourites: str) -> Instance:
+        """To be set beside these peers, and after them the other general solvers."""
+        return replace(self, peers=tuple(dict.fromkeys(favourites + GENERAL)))
 
 
 class Catalogue:
     """`times` multiplies an instance's usual number of columns."""
 
-    def __init__(self, scale: float, data: Path | None) -> None:
-        self._scale, self._data = scale, data
+    def __init__(self, scale: float, data: Path | None, packages: Path = Path("packages")) -> None:
+        self._scale, self._data, self._packages = scale, data, packages
 
     def paper(self, times: float = 1, density: float = 0.8, rows: int = 100) -> Instance:
         return self.random(rows, self._count(1e6 * times), density)
@@ -68,44 +76,45 @@ class Catalogue:
         write = partial(write_random, rows=rows, columns=columns, density=density)
         return Instance(f"random {rows} × {columns:,}, density {density}", write, rows, columns)
 
-    def chu_beasley(self, times: float = 1) -> Instance:
-        return self._family("Chu-Beasley", families.write_chu_beasley, 30, 1e6 * times)
+    def chu_beasley(self) -> Instance:
+        return self._family("Chu-Beasley", families.write_chu_beasley, 30, 1e6)
 
-    def sparse(self, times: float = 1) -> Instance:
-        return self._family("sparse", families.write_sparse, 1000, 2e6 * times)
+    def sparse(self) -> Instance:
+        return self._family("sparse", families.write_sparse, 1000, 2e6)
 
-    def ties(self, times: float = 1) -> Instance:
-        return self._family("ties", families.write_ties, 50, 1e6 * times)
+    def ties(self) -> Instance:
+        return self._family("ties", families.write_ties, 50, 1e6)
 
-    def roads(self, times: float = 1) -> Instance:
-        columns = self._count(1e5 * times)
+    def roads(self) -> Instance:
+        columns = self._count(1e5)
         rows = min(1000, columns // 10)
 
-        def write(path: Path, seed: int = 0) -> None:
+        def write(path: Path) -> None:
             sizes = {"intersections": columns, "centres": rows, "vicinity": columns // 5}
-            write_roads(path, self.data("roads/NY.gr.xz"), **sizes, limit=columns // 10, seed=seed)
+            write_roads(path, self.data("roads/NY.gr.xz"), **sizes, limit=columns // 10, seed=0)
 
-        return Instance(f"roads {rows} × {columns:,}", write, rows, columns, "simplex")
+        return Instance(f"roads {rows} × {columns:,}", write, rows, columns, ("simplex", "ipm"))
 
     def offers(self, times: float = 1) -> Instance:
         customers = self._count(2e5 * times)
         write = partial(write_offers, customers=customers, offers=5, budgets=20)
-        return Instance(f"offers, {customers:,} customers × 5, 20 budgets", write, 20, 5 * customers)
+        return Instance(f"offers 20 × {5 * customers:,}", write, 20, 5 * customers)
 
-    def workload(self, name: str, times: float = 1, **rows: int) -> Instance:
-        """One of `workloads`. A keyword sets its number of rows."""
+    def workload(self, name: str, times: float = 1) -> Instance:
+        def write(path: Path) -> None:
+            packlp_mpi.write_problem(path, **GENERATORS[name](times * self._scale))
 
-        def write(path: Path, seed: int = 0) -> None:
-            packlp_mpi.write_problem(path, **workloads.WORKLOADS[name](times * self._scale, seed, **rows))
+        return Instance(name if times == 1 else f"{name}, size {times:g}", write)
 
-        words = [
-            name,
-            *(f"{count:,} {kind}" for kind, count in rows.items()),
-            *[f"size {times:g}"] * (times != 1),
-        ]
-        return Instance(
-            ", ".join(words), write, best_method="simplex" if name in SIMPLEX_WORKLOADS else "ipm"
-        )
+    def real(self, name: str) -> Instance:
+        """A model on public data, at its one size."""
+
+        def write(path: Path) -> None:
+            from problems.public import PUBLIC, Sources  # they need pandas
+
+            packlp_mpi.write_problem(path, **PUBLIC[name](Sources(self._packages)))
+
+        return self.public(PUBLIC_FILES[name]) if name in PUBLIC_FILES else Instance(name, write)
 
     def matching(self, sources: float) -> Instance:
         """Of any size, by the command."""
@@ -120,12 +129,12 @@ class Catalogue:
     def tall(self, name: str) -> Instance:
         count, features = max(self._count(2e5), 1000), 30
 
-        def write(path: Path, seed: int = 0) -> None:
-            packlp_mpi.write_problem(path, **TALL[name](count, features, seed))
+        def write(path: Path) -> None:
+            packlp_mpi.write_problem(path, **TALL[name](count, features, 0))
 
         return Instance(name, write)
 
-    def public(self, file: str, instance: int | None = None, best_method: str = "simplex") -> Instance:
+    def public(self, file: str, instance: int | None = None) -> Instance:
         def write(path: Path) -> None:
             source = self.data(file)
             if source.suffix == ".h5":
@@ -135,7 +144,7 @@ class Catalogue:
             command("convert", source, path, *which)
 
         name = Path(file).name.partition(".")[0] + (f" no. {instance}" if instance else "")
-        return Instance(name, write, best_method=best_method)
+        return Instance(name, write)
 
     def best_known(self, file: str, instance: int = 1) -> float:
         """The published whole-number value, or NaN."""
@@ -152,9 +161,7 @@ class Catalogue:
 
     def _family(self, name: str, write: Callable[..., None], rows: int, usual: float) -> Instance:
         columns = self._count(usual)
-        return Instance(
-            f"{name} {rows} × {columns:,}", partial(write, rows=rows, columns=columns, seed=0), rows, columns
-        )
+        return Instance(name, partial(write, rows=rows, columns=columns, seed=0), rows, columns)
 
     def _count(self, usual: float) -> int:
         return max(round(usual * self._scale), FEWEST_COLUMNS)
@@ -170,18 +177,12 @@ class Shelf:
         path = self._place(instance)
         if not path.exists():
             self.folder.mkdir(parents=True, exist_ok=True)
-            for other in self.folder.iterdir():
-                if other.stat().st_size > KEPT_BYTES:
-                    other.unlink()
             instance.write(path)
             os.sync()  # or writing it back would slow down the first run
         return path
 
     def discard(self, instance: Instance) -> None:
         self._place(instance).unlink(missing_ok=True)
-
-    def clear(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
 
     def _place(self, instance: Instance) -> Path:
         return self.folder / (re.sub(r"[^\w.]+", "-", instance.name) + ".h5")

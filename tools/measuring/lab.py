@@ -7,24 +7,24 @@ import math
 import signal
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
-import packlp_mpi
-
+from .installs import Installs
 from .instances import PACKLP, RANKS, Catalogue, Instance, Shelf
+from .peers.catalogue import PEERS
 from .processes import Ended, run
 from .store import Outcome, Store, Unavailable, median
 
 STOPPED_EARLY = 3
 # What a process may take beyond its cap, to start, read, check and write, before it counts as hung.
 SLACK_SECONDS = 60
-SHORTEST_CAP = 1.0
+SHORTEST_CAP = 0.1
 PACKLP_CAP = 30
-HIGHS_CAP = 300
+PEER_CAP = 20
+# Where the paper's experiments need HiGHS's whole time.
+LONG_CAP = 300
 
 
 @dataclass
@@ -36,9 +36,11 @@ class Lab:
     instances: Catalogue
     scale: float
     seeds: int
-    ortools: str | None = "none"  # its Python; None to make an environment for it
+    installs: Installs
+    peer_cap: float = PEER_CAP
+    rivals: int | None = None  # how many of an instance's peers are run; None for all
+    preparing: bool = False  # make the instances' files, and measure nothing
     all_knapsacks: bool = False
-    peer_cap: float = HIGHS_CAP
 
     def packlp(
         self, instance: Instance, *options: object, seeds: int | None = None, cap: float = PACKLP_CAP
@@ -54,6 +56,9 @@ class Lab:
         cap: float = PACKLP_CAP,
     ) -> list[Outcome]:
         """One run a seed. Seed 0's answer is verified. After a run that went wrong, no more time is spent."""
+        if self.preparing:
+            with suppress(Unavailable):
+                self.shelf.path(instance)
         outcomes: list[Outcome] = []
         for seed in range(self.seeds) if seeds is None else seeds:
             words = [*map(str, options), "--seed", str(seed)]
@@ -65,90 +70,85 @@ class Lab:
                 break
         return outcomes
 
-    def one_pass(self, instance: Instance, ranks: int) -> Outcome:
-        def measure() -> Outcome:
-            times = []
-            options = ["--no-refine", "--clones", "1", "--solver", "measuring.black_boxes:Frozen"]
-            options += ["--sample-fraction", str(min(2000 / instance.columns, 0.5))]
-            for seed in range(self.seeds):
-                ended = self._command("solve", instance, [*options, "--seed", seed], PACKLP_CAP, ranks)
-                if ended.status:
-                    return Outcome("failed", ended.complaint)
-                history = packlp_mpi.read_solution(self._solution).history
-                steps = np.diff(
-                    [(step.seconds, step.passes) for step in history if step.stage == "sample"], axis=0
-                )
-                times += [seconds / passes for seconds, passes in steps if passes]
-            return Outcome(seconds=float(np.median(times))) if times else Outcome("failed", "no pass to time")
+    def earlier(self, instance: Instance, *options: str) -> Outcome:
+        """One run of the commit that `--earlier` names."""
+        commit = self.installs.earlier
+        if not commit:
+            return Outcome("missing", "no --earlier")
+        key = " ".join(["earlier", commit, instance.name, *options])
+        return self.store.get(
+            key, lambda: self._solve(instance, list(options), self.peer_cap, home=self.installs.earlier_home)
+        )
 
-        return self.store.get(f"packlp {instance.name} one pass on {ranks}", measure)
+    def peer(self, instance: Instance, name: str, cap: float, *, measure: bool = True) -> Outcome:
+        def take() -> Outcome:
+            python = self.installs.peers_python if PEERS[name].packages else sys.executable
+            ended = run(
+                [python, "-m", "measuring.peers", name, self.shelf.path(instance), cap], cap + SLACK_SECONDS
+            )
+            if any(error in ended.complaint for error in ("ImportError", "ModuleNotFoundError")):
+                raise Unavailable(ended.complaint)
+            return reported(ended, cap)
 
-    def highs(self, instance: Instance, method: str | None = None, cap: float = HIGHS_CAP) -> Outcome:
-        method = method or instance.best_method
-        return self._peer(instance, method, cap, lambda: sys.executable)
+        outcome = self.store.get(f"peer {instance.name} {name}", take if measure else None)
+        return replace(outcome, extra=outcome.extra | {"peer": PEERS[name].label})
 
-    def best_highs(self, instance: Instance, cap: float | None = None) -> Outcome:
-        """The faster method. The likelier winner runs first; the other is stopped once it has lost."""
-        cap = cap or self.peer_cap
-        first = self.highs(instance, cap=cap)
-        other = "simplex" if instance.best_method == "ipm" else "ipm"
-        second = self.highs(instance, other, max(first.seconds, SHORTEST_CAP) if first.ok else cap)
-        timed = [each for each in (first, second) if each.state in ("ok", "capped")]
-        return min(timed, key=lambda each: (each.seconds, not each.ok), default=first)
+    def highs(self, instance: Instance, cap: float = LONG_CAP) -> Outcome:
+        """The baseline of the paper's experiments."""
+        return self.peer(instance, instance.peers[0], cap)
 
-    def pdlp(self, instance: Instance, cap: float) -> Outcome:
-        def python() -> str:
-            if self._ortools_python is None:
-                raise Unavailable("no Python with OR-Tools; see --ortools")
-            return self._ortools_python
+    def fastest_peer(self, instance: Instance, cap: float | None = None) -> Outcome:
+        """The likeliest winner runs first, and each other is stopped once it has lost."""
+        cap, outcomes = cap or self.peer_cap, []
+        for place, name in enumerate(instance.peers):
+            outcomes.append(
+                self.peer(instance, name, cap, measure=self.rivals is None or place < self.rivals)
+            )
+            if outcomes[-1].ok:
+                cap = min(cap, max(outcomes[-1].seconds, SHORTEST_CAP))
+        timed = [each for each in outcomes if each.state in ("ok", "capped")]
+        return min(timed, key=lambda each: (each.seconds, not each.ok), default=outcomes[0])
 
-        return self._peer(instance, "pdlp", cap, python)
+    def repeated(self, key: str, measure: Callable[[], Outcome], repeats: int | None = None) -> Outcome:
+        """The median. After a run that went wrong, no more time is spent."""
+        outcomes: list[Outcome] = []
+        while len(outcomes) < (repeats or self.seeds) and all(each.ok for each in outcomes):
+            outcomes.append(self.store.get(f"{key} run {len(outcomes)}", measure))
+        return median(outcomes)
 
-    def probe(self, key: str, words: Callable[[], Sequence[object]], cap: float, ranks: int = 1) -> Outcome:
-        """One of `measuring.probes`, with one BLAS thread a rank."""
+    def probe(self, key: str, words: Callable[[], Sequence[object]], cap: float) -> Outcome:
+        """One of `measuring.probes`, with one BLAS thread."""
 
         def measure() -> Outcome:
             command = [sys.executable, "-m", "measuring.probes", *words()]
-            return _reported(run(command, cap + SLACK_SECONDS, ranks, {"OPENBLAS_NUM_THREADS": "1"}), cap)
+            return reported(run(command, cap + SLACK_SECONDS, env={"OPENBLAS_NUM_THREADS": "1"}), cap)
 
         return self.store.get(key, measure)
-
-    def _peer(self, instance: Instance, method: str, cap: float, python: Callable[[], str]) -> Outcome:
-        def measure() -> Outcome:
-            command = [python(), "-m", "measuring.peer", method, self.shelf.path(instance), cap]
-            return _reported(run(command, cap + SLACK_SECONDS), cap)
-
-        return self.store.get(f"peer {instance.name} {method}", measure)
-
-    @cached_property
-    def _ortools_python(self) -> str | None:
-        """OR-Tools brings a HiGHS of its own, which clashes with highspy."""
-        if self.ortools is not None:
-            return None if self.ortools == "none" else self.ortools
-        folder = self.store.folder.parent / "ortools"
-        python = folder / "bin" / "python"
-        install = [python, "-m", "pip", "install", "ortools", "h5py", "scipy"]
-        failed = run([sys.executable, "-m", "venv", folder], 120).status or run(install, 300).status
-        return None if failed else str(python)
 
     @property
     def _solution(self) -> Path:
         return self.shelf.folder / "solution.h5"
 
     def _command(
-        self, name: str, instance: Instance, options: Sequence[object], cap: float, ranks: int = RANKS
+        self, name: str, instance: Instance, options: Sequence[object], cap: float, home: Path | None = None
     ) -> Ended:
         path = self.shelf.path(instance)
         if name == "solve":
             self._solution.unlink(missing_ok=True)
             options = [*options, "--time-limit", cap, "-o"]
-        # Left to itself, a lone rank would take both cores.
-        threads = {"OPENBLAS_NUM_THREADS": "1"} if ranks == 1 else {}
         command = [*PACKLP, name, path, "--json", *options, self._solution]
-        return run(command, cap + SLACK_SECONDS, ranks, threads)
+        return run(command, cap + SLACK_SECONDS, RANKS, folder=home)
 
-    def _solve(self, instance: Instance, options: list[str], cap: float, verify: bool) -> Outcome:
-        ended = self._command("solve", instance, options, cap)
+    def _solve(
+        self,
+        instance: Instance,
+        options: list[str],
+        cap: float,
+        verify: bool = False,
+        home: Path | None = None,
+    ) -> Outcome:
+        """`python -m` takes the package in the folder `home`, if that is given."""
+        ended = self._command("solve", instance, options, cap, home)
         if not ended.out.startswith("{"):
             return Outcome("failed", ended.complaint, **ended.memory)
         said = json.loads(ended.out)
@@ -171,7 +171,7 @@ class Lab:
         return replace(outcome, violation=max(_number(verdict["overfill"]), 0.0))
 
 
-def _reported(ended: Ended, cap: float) -> Outcome:
+def reported(ended: Ended, cap: float) -> Outcome:
     if ended.status == -signal.SIGALRM:
         return Outcome("capped", f"stopped at {cap:.3g} s", seconds=cap, **ended.memory)
     if ended.status:

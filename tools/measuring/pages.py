@@ -26,6 +26,7 @@ class Findings:
     text: str
     targets: Sequence[Target] = ()
     save: Callable[[Path], None] = lambda stem: None  # writes files, whose names are that with a suffix
+    headline: str = ""  # for the README
 
 
 def judge(case: str, wanted: str, measured: str, met: bool, *runs: Outcome) -> Target:
@@ -47,16 +48,20 @@ def judge_against(case: str, wanted: str, measured: str, met: bool, ours: Outcom
     return judge(case, wanted, measured, met, ours, peer)
 
 
+def judge_most(case: str, most: float, ratio: float, *runs: Outcome) -> Target:
+    return judge(case, f"at most {most:g}×", figure(ratio, "×"), ratio <= most, *runs)
+
+
 def judge_speed(case: str, least: float, ours: Outcome, peer: Outcome, name: str = "HiGHS") -> Target:
     met = peer.seconds >= least * ours.seconds
     return judge_against(case, f"at least {least:g}× {name}", speed_up(ours, peer), met, ours, peer)
 
 
 def figure(value: float, unit: str = "") -> str:
-    """Three digits, without an exponent."""
+    """Two digits, or all of a whole number."""
     if not math.isfinite(value):
         return UNKNOWN
-    decimals = 2 - math.floor(math.log10(abs(value))) if value else 0
+    decimals = 1 - math.floor(math.log10(abs(float(f"{value:.1e}")))) if value else 0
     return f"{value:,.{min(max(decimals, 0), 4)}f}{unit}"
 
 
@@ -93,7 +98,9 @@ def relative_error(value: float, optimum: float) -> float:
 
 
 def table(heads: Sequence[str], lines: Iterable[Sequence[object]]) -> str:
-    cells = [heads, ["---"] * len(heads), *lines]
+    """A column in which nothing is known is left out."""
+    columns = list(zip(heads, ["---"] * len(heads), *lines, strict=True))
+    cells = zip(*(column for column in columns if set(column[2:]) != {UNKNOWN}), strict=True)
     return "\n".join("| " + " | ".join(str(cell).replace("|", "/") for cell in line) + " |" for line in cells)
 
 

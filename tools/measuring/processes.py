@@ -62,12 +62,16 @@ def launcher(ranks: int) -> list[str]:
 
 
 def run(
-    command: Sequence[object], timeout: float, ranks: int = 1, env: Mapping[str, str] | None = None
+    command: Sequence[object],
+    timeout: float,
+    ranks: int = 1,
+    env: Mapping[str, str] | None = None,
+    folder: Path | None = None,
 ) -> Ended:
     environment = {name: value for name, value in os.environ.items() if name not in UNSET} | dict(env or {})
     environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(TOOLS), os.environ.get("PYTHONPATH")]))
-    with tempfile.TemporaryDirectory() as folder:
-        ids, out, err = (Path(folder, name) for name in ("ids", "out", "err"))
+    with tempfile.TemporaryDirectory() as scratch:
+        ids, out, err = (Path(scratch, name) for name in ("ids", "out", "err"))
         ids.touch()
         words = [*launcher(ranks), "sh", "-c", SIGN_IN, str(ids), *map(str, command)]
         with out.open("w") as stdout, err.open("w") as stderr:
@@ -75,6 +79,7 @@ def run(
             process = subprocess.Popen(
                 words,
                 env=environment,
+                cwd=folder,
                 stdin=subprocess.DEVNULL,
                 stdout=stdout,
                 stderr=stderr,

@@ -1,174 +1,159 @@
-"""The benchmark's sections that set packlp's solve time beside a peer's."""
+"""The benchmark's sections that set packlp's solve time beside its peers'."""
 
 from __future__ import annotations
 
 import math
-import statistics
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from problems.workloads import WORKLOADS
+from problems.concave import CONCAVE
 
-from .instances import TALL, Instance
-from .lab import HIGHS_CAP, Lab
+from .instances import TALL
+from .lab import LONG_CAP, Lab
 from .pages import (
     Findings,
     Target,
-    figure,
     judge,
     judge_against,
+    judge_most,
     judge_speed,
-    percent,
     relative_error,
     seconds,
     small,
-    speed_up,
     table,
 )
-from .speed_chart import Bar, draw_speed_ups
-from .store import Outcome
+from .races import NOT_RUN, Race, checked, geometric_mean, race, summary, table_of
 
 ROUGH = ("--gap", "0.01")
-PDLP_CAP = 120
-# Both answers are certified or feasible to 1e-7 or so. Further apart, one of them is wrong.
-AGREEMENT = 1e-6
-ASSIGNMENTS = ("hdf5/gap-c10200.h5", "hdf5/gap-d801600.h5", "hdf5/gap-e401600.h5")
-PUBLIC = {
-    "hdf5/movielens.h5": "simplex",
-    "hdf5/adwords.h5": "ipm",
-    "hdf5/rail507.h5": "simplex",
-    "models/nw04.mps.gz": "simplex",
-    "models/cap6000.mps.gz": "simplex",
-    **dict.fromkeys(ASSIGNMENTS, "ipm"),
+TIED_SECONDS = 0.03
+HEADLINE_ROWS = 5
+# Each problem's favourites: the peers that won when all were run, and those for its special form.
+REAL = {
+    "adwords": ("ipm",),
+    "baskets": ("ipm",),
+    "buses": ("sprint",),
+    "chicago": ("clp",),
+    "delays": ("ipm",),
+    "depots": ("pot", "flow"),
+    "diamonds": ("clp",),
+    "fast0507": ("sprint",),
+    "grocery_coupons": ("clp",),
+    "lalonde": ("simplex",),
+    "lectures": ("flow",),
+    "movielens": ("flow",),
+    "nw04": ("sprint",),
+    "pictures": ("pot", "flow"),
+    "slots": ("clp",),
+    "stocks": ("clp",),
+    "t0331-4l": ("clp",),
+}
+GENERATED = {
+    "ads": ("ipm",),
+    "airline": ("simplex",),
+    "charging": ("ipm",),
+    "commuters": ("clp",),
+    "cutting": ("sprint",),
+    "cvar": ("simplex",),
+    "delivery": ("ipm",),
+    "fair": ("ipm",),
+    "matching": ("ipm",),
+    "placement": ("ipm",),
+    "pursuit": ("sprint",),
+    "quantile": ("ipm",),
+    "ratings": ("flow",),
+    "regions": ("ipm",),
+    "traffic": ("ipm",),
+    "transport": ("pot", "flow"),
 }
 
 
-@dataclass(frozen=True)
-class Race:
-    name: str
-    ours: Outcome
-    highs: Outcome
-    rough: Outcome
-
-    @property
-    def size(self) -> str:
-        said = self.ours.extra
-        return f"{said['rows']:,} × {said['columns']:,}" if said else ""
-
-    def ratio(self, ours: Outcome) -> float:
-        return self.highs.seconds / ours.seconds if ours.ok else math.nan
-
-
-def optimum(lab: Lab, instance: Instance) -> float:
-    """The certified bound of the default solve: within 1e-7 of the optimum."""
-    exact = lab.packlp(instance)
-    return exact.bound if exact.ok else math.nan
-
-
-def all_workloads(lab: Lab) -> list[Instance]:
-    have = lab.instances
-    many_rows = [have.workload("ads", campaigns=10_000), have.workload("ads", 2, campaigns=50_000)]
-    return [have.workload("ads"), *many_rows, *(have.workload(name) for name in WORKLOADS if name != "ads")]
-
-
-def speed_ups(lab: Lab) -> Findings:
-    have = lab.instances
-    families = {
-        "the paper's": (have.paper(), 300),
-        "Chu-Beasley": (have.chu_beasley(), 200),
-        "offers": (have.offers(), 200),
-        "sparse": (have.sparse(), 60),
-        "ties": (have.ties(), 40),
-        "roads": (have.roads(), 20),
-    }
-    # The paper's instance is the yardstick, so HiGHS always has the time to finish it.
-    caps = {"the paper's": HIGHS_CAP}
-    kinds = {
-        "Workloads": [_race(lab, each.name, each, rough=True) for each in all_workloads(lab)],
-        "Random families": [
-            _race(lab, name, each, cap=caps.get(name)) for name, (each, _) in families.items()
-        ],
-        "Tall problems": [_race(lab, name, have.tall(name)) for name in TALL],
-        "Public data": [
-            _race(lab, each.name, each, "--relax")
-            for each in (have.public(file, best_method=method) for file, method in PUBLIC.items())
-        ],
-    }
-    workloads, generated, tall, public = kinds.values()
-    means = [_mean(workloads, rough=rough) for rough in (False, True)]
-    paper = generated[0]
+def real(lab: Lab) -> Findings:
+    races = [race(lab, lab.instances.real(name).against(*peers), "--relax") for name, peers in REAL.items()]
+    ours, peers = geometric_mean([each.ours for each in races]), geometric_mean([each.peer for each in races])
     targets = [
-        *(
-            judge_speed(race.name, 1 if race.highs.seconds < 2 else 5, race.ours, race.highs)
-            for race in workloads
-        ),
-        judge_speed("their geometric mean", 30, *means[0]),
-        judge_speed("the same, `--gap 0.01`", 60, *means[1]),
-        *(judge_speed(race.name, families[race.name][1], race.ours, race.highs) for race in generated),
-        judge_speed(
-            "the paper's, whole command", 100, replace(paper.ours, seconds=paper.ours.wall), paper.highs
-        ),
-        *(judge_speed(race.name, 20, race.ours, race.highs) for race in tall),
-        *map(_no_slower, public),
+        *map(_no_slower, races),
+        judge_speed("their geometric mean", 6, ours, peers, "the fastest peer"),
     ]
-    races = [race for each in kinds.values() for race in each]
-    lines = [
-        (race.name, race.size, seconds(race.ours), figure(race.ours.wall, " s"), seconds(race.highs))
-        for race in races
-    ]
-    times = table(("problem", "rows × columns", "packlp", "its whole command", "HiGHS"), lines)
-    text = (
-        "![Speed-up over HiGHS on each problem](figures/speed.png)\n\n"
-        f"The workloads' geometric mean is **{speed_up(*means[0])}** to the optimum, "
-        f"and **{speed_up(*means[1])}** with `{' '.join(ROUGH)}`.\n\n"
-        f"<details><summary>The sizes and times behind the figure</summary>\n\n{times}\n\n</details>"
-    )
-    bars = {
-        kind: [
-            Bar(race.name, race.ratio(race.ours), race.ratio(race.rough), not race.highs.ok) for race in each
-        ]
-        for kind, each in kinds.items()
-    }
-    return Findings(text, targets, lambda stem: draw_speed_ups(stem.with_suffix(".png"), bars))
-
-
-def _race(
-    lab: Lab, name: str, instance: Instance, *options: str, rough: bool = False, cap: float | None = None
-) -> Race:
-    ours, highs = lab.packlp(instance, *options), lab.best_highs(instance, cap)
-    if ours.ok and highs.ok and relative_error(ours.objective, highs.objective) > AGREEMENT:
-        ours = replace(ours, state="failed", detail=f"objective {ours.objective}, not {highs.objective}")
-    return Race(name, ours, highs, lab.packlp(instance, *ROUGH) if rough else Outcome("missing"))
-
-
-def _mean(races: Sequence[Race], *, rough: bool) -> tuple[Outcome, Outcome]:
-    """Each side's geometric mean time. It has the state of that side's worst run."""
-
-    def mean(runs: list[Outcome]) -> Outcome:
-        worst = max(runs, key=lambda run: ("ok", "capped", "failed", "missing").index(run.state))
-        return replace(worst, seconds=math.exp(statistics.fmean(math.log(run.seconds) for run in runs)))
-
-    return mean([race.rough if rough else race.ours for race in races]), mean([race.highs for race in races])
+    text = f"{summary(races, 'real problems', lab.installs.earlier)}\n\n{table_of(races)}"
+    return Findings(text, targets, headline=_headline(races))
 
 
 def _no_slower(race: Race) -> Target:
-    ours, highs = race.ours, race.highs
-    measured, met = f"{seconds(ours)} against {seconds(highs)}", ours.seconds <= highs.seconds + 0.05
-    return judge_against(race.name, "at most HiGHS's time + 0.05 s", measured, met, ours, highs)
+    ours, peer = race.ours, race.peer
+    measured, met = f"{seconds(ours)} against {seconds(peer)}", ours.seconds <= peer.seconds + TIED_SECONDS
+    return judge_against(race.name, f"at most the fastest peer + {TIED_SECONDS} s", measured, met, ours, peer)
+
+
+def _headline(races: list[Race]) -> str:
+    """The rows are picked by rank, so that the worst is always among them."""
+    plain = [replace(each, earlier=NOT_RUN) for each in races]
+    ranked = sorted((each for each in plain if not math.isnan(each.ratio)), key=lambda each: -each.ratio)
+    if len(ranked) < HEADLINE_ROWS:
+        return ""
+    shown = [ranked[round(step * (len(ranked) - 1) / (HEADLINE_ROWS - 1))] for step in range(HEADLINE_ROWS)]
+    said = summary(plain, "real problems", None)
+    return f"{said} Here are the best, the quartiles and the worst:\n\n{table_of(shown)}"
+
+
+def paper(lab: Lab) -> Findings:
+    """Beside HiGHS alone, which stands in for the paper's baseline, and has the time to finish."""
+    have = lab.instances
+    cases = {"the paper's": have.paper(), "the paper's roads": have.roads(), "offers": have.offers()}
+    random, roads, offers = (race(lab, each, name=name, cap=LONG_CAP) for name, each in cases.items())
+    whole = Race(
+        "the same, whole command",
+        replace(random.ours, seconds=random.ours.wall),
+        random.peer,
+        replace(random.earlier, seconds=random.earlier.wall),
+    )
+    tenth = have.roads(), "--gap", "0.1"
+    rough = Race("the same, `--gap 0.1`", lab.packlp(*tenth), roads.peer, lab.earlier(*tenth))
+    races, wanted = [random, whole, roads, rough, offers], [250, 100, 10, 30, 150]
+    targets = [
+        judge_speed(each.name, least, each.ours, each.peer) for each, least in zip(races, wanted, strict=True)
+    ]
+    return Findings(table_of(races).replace("fastest peer", "baseline"), targets)
+
+
+def generated(lab: Lab) -> Findings:
+    have, races, targets = lab.instances, [], []
+    instances = [have.workload(name).against(*peers) for name, peers in GENERATED.items()]
+    others = have.chu_beasley(), have.sparse(), have.ties(), *map(have.tall, TALL)
+    for instance in (*instances, *(each.against("ipm") for each in others)):
+        one = replace(race(lab, instance, seeds=1), rough=lab.packlp(instance, *ROUGH, seeds=1))
+        most = 10 if one.name == "commuters" else 5
+        races.append(one)
+        targets += [
+            judge(one.name, f"at most {most} s", seconds(one.ours), one.ours.seconds <= most, one.ours),
+            judge_most(f"the same, `{' '.join(ROUGH)}`", 0.5, one.rough_share, one.ours, one.rough),
+        ]
+    return Findings(
+        f"{summary(races, 'generated problems', lab.installs.earlier)}\n\n{table_of(races)}", targets
+    )
+
+
+def concave(lab: Lab) -> Findings:
+    races = []
+    for name in CONCAVE:
+        peers = ("piqp", "clarabel") if name == "smooth_ads" else ("clarabel",)
+        instance = replace(lab.instances.workload(name), peers=peers)
+        ours, peer = lab.packlp(instance, seeds=1), lab.fastest_peer(instance)
+        races.append(Race(name, checked(ours, peer), peer))
+    targets = [judge_speed(each.name, 30, each.ours, each.peer, "the fastest peer") for each in races]
+    return Findings(table_of(races), targets)
 
 
 def first_order(lab: Lab) -> Findings:
-    """Against the kind of method that the large matching systems use."""
-    instance = lab.instances.matching(2e5)
-    ours, pdlp = lab.packlp(instance), lab.pdlp(instance, PDLP_CAP)
-    text = (
-        f"**Against a first-order method.** On {instance.name}, packlp's exact answer takes {seconds(ours)}. "
-        f"PDLP takes {seconds(pdlp)} at tolerance 1e-3; its objective is then off by "
-        f"{percent(relative_error(pdlp.objective, ours.objective))}, and {percent(pdlp.violation)} of "
-        "its worst row's load is over the limit."
+    """Their answers are approximate, so the table gives the quality too."""
+    lines = []
+    for name in ("matching", "smooth_ads"):
+        instance = lab.instances.workload(name)
+        ours = lab.packlp(instance, seeds=1)
+        for run in (ours, *(lab.peer(instance, peer, lab.peer_cap) for peer in ("pdlp", "dualip"))):
+            if run is ours or run.state != "missing":
+                error = ours.gap if run is ours else relative_error(run.objective, ours.objective)
+                lines.append(
+                    (name, run.extra.get("peer", "packlp"), seconds(run), small(error), small(run.violation))
+                )
+    return Findings(
+        table(("problem", "solver", "time", "error in the objective", "worst row's excess"), lines)
     )
-    targets = [
-        judge_speed(instance.name, 20, ours, pdlp, "PDLP"),
-        judge("the same, gap", "at most 1e-7", small(ours.gap), ours.gap <= 1e-7, ours),
-    ]
-    return Findings(text, targets)

@@ -54,7 +54,7 @@ def median(runs: Sequence[Outcome]) -> Outcome:
 
 
 class Store:
-    """Keys begin with their side: `packlp` or `peer`."""
+    """Keys begin with their side: `packlp`, `earlier` or `peer`."""
 
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -63,11 +63,11 @@ class Store:
         self.asked: dict[str, Outcome] = {}
         self._began = time.monotonic()
 
-    def get(self, key: str, measure: Callable[[], Outcome]) -> Outcome:
+    def get(self, key: str, measure: Callable[[], Outcome] | None) -> Outcome:
         path = self._path(key)
         if path.exists():
             outcome = Outcome(**json.loads(path.read_text()))
-        elif self.measuring:
+        elif self.measuring and measure:
             outcome = self._take(key, measure)
         else:
             outcome = Outcome("missing", "not run")

@@ -9,8 +9,6 @@ import json
 import signal
 import subprocess
 import sys
-import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +16,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 LINES_PER_USER = 10
-LINES_PER_PART = 2_000_000
+OPTIONS = ("--value-column", "score", "--group-column", "user_id", "--resource-column", "campaign_id=cost")
 
 
 class Market:
@@ -34,9 +32,9 @@ class Market:
         self._quality, self._price = random.lognormal(-2, 0.6, campaigns), random.lognormal(0, 0.5, campaigns)
         self._thrift = random.uniform(0.3, 1, campaigns) * richest ** (random.random(campaigns) ** 3)
 
-    def pairs(self, lines: int, part: int) -> tuple[pa.Table, np.ndarray]:
+    def pairs(self, lines: int) -> tuple[pa.Table, np.ndarray]:
         """Lines in no order, and what each campaign would spend on all of them."""
-        random = np.random.default_rng(part)
+        random = np.random.default_rng(0)
         user, campaign = random.integers(self.users, size=lines), random.choice(self._draws, lines)
         keenness = np.random.default_rng(0).lognormal(0, 0.5, 1 << 18)[user % (1 << 18)]
         score = np.minimum(self._quality[campaign] * keenness * random.lognormal(0, 0.3, lines), 1)
@@ -56,37 +54,10 @@ def write_csv(table: pa.Table, path: Path) -> None:
 
 def make_csv(folder: Path, lines: str, campaigns: str, order: str, richest: float = 1.0) -> dict:
     market = Market(int(lines), int(campaigns), richest)
-    table, demand = market.pairs(int(lines), 0)
+    table, demand = market.pairs(int(lines))
     write_csv(table.sort_by("user_id") if order == "sorted" else table, folder / "pairs.csv")
     market.write_budgets(demand, folder)
     return {}
-
-
-def make_parquet(folder: Path, lines: str, campaigns: str) -> dict:
-    import pyarrow.parquet
-
-    market = Market(int(lines), int(campaigns))
-    (folder / "pairs").mkdir()
-
-    def write_part(start: int) -> np.ndarray:
-        table, demand = market.pairs(min(LINES_PER_PART, int(lines) - start), start)
-        path = folder / "pairs" / f"part-{start // LINES_PER_PART:05}.snappy.parquet"
-        pyarrow.parquet.write_table(table, path, use_dictionary=["campaign_id"], store_schema=False)
-        return demand
-
-    with ThreadPoolExecutor(2) as pool:
-        market.write_budgets(sum(pool.map(write_part, range(0, int(lines), LINES_PER_PART))), folder)
-    (folder / "pairs" / "_SUCCESS").touch()
-    return {}
-
-
-def pyarrow_alone(folder: Path) -> dict:
-    """Read the table, and write packlp's answer again. Neither imports nor reading that answer count."""
-    x = pyarrow.csv.read_csv(folder / "plan.csv")["x"]
-    began = time.perf_counter()
-    table = pyarrow.csv.read_csv(folder / "pairs.csv")
-    pyarrow.csv.write_csv(table.select(["user_id", "campaign_id"]).append_column("x", x), folder / "peer.csv")
-    return {"seconds": time.perf_counter() - began}
 
 
 def pandas_and_linprog(folder: Path, cap: str) -> dict:
@@ -111,8 +82,6 @@ def pandas_and_linprog(folder: Path, cap: str) -> dict:
 
 def readme_picture(folder: Path, picture: str) -> dict:
     """Of a market in which some campaigns have more than they can spend."""
-    from .tables import OPTIONS
-
     make_csv(folder, "2000000", "10000", "unsorted", richest=12)
     solve = ["solve", "pairs.csv", *OPTIONS, "--limits", "budgets.csv", "-o", "plan.h5"]
     for words in (solve, ["plot", "plan.h5", "-o", Path(picture).resolve()]):
@@ -121,8 +90,5 @@ def readme_picture(folder: Path, picture: str) -> dict:
 
 
 if __name__ == "__main__":
-    jobs = {
-        job.__name__: job
-        for job in (make_csv, make_parquet, pyarrow_alone, pandas_and_linprog, readme_picture)
-    }
+    jobs = {job.__name__: job for job in (make_csv, pandas_and_linprog, readme_picture)}
     print(json.dumps(jobs[sys.argv[1]](Path(sys.argv[2]), *sys.argv[3:])))

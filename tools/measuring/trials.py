@@ -10,7 +10,6 @@ from .figures import spread
 from .instances import Instance
 from .lab import Lab
 from .pages import UNKNOWN, figure
-from .speed import optimum
 from .store import Outcome
 
 HEADS = ("error, %", "solve time, s", "speed-up")
@@ -89,7 +88,8 @@ def trials(
     lab: Lab, instance: Instance, baseline: Outcome, *options: object, seeds: int | None = None
 ) -> Trials:
     runs = lab.runs(instance, *options, seeds=range(seeds or lab.seeds))
-    best = optimum(lab, instance)
+    exact = lab.packlp(instance)
+    best = exact.bound if exact.ok else math.nan  # within 1e-7 of the optimum
     return Trials(
         instance, tuple(map(str, options)), runs, baseline.objective if math.isnan(best) else best, baseline
     )

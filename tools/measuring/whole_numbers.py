@@ -1,19 +1,16 @@
-"""The benchmark's sections that compare answers with published values."""
+"""The benchmark's section on whole numbers."""
 
 from __future__ import annotations
-
-import math
 
 import numpy as np
 
 from .lab import Lab
 from .pages import Findings, figure, judge, percent, small
-from .speed import ASSIGNMENTS
 
 KNAPSACKS = ("orlib/mknapcb3.txt", "orlib/mknapcb6.txt", "orlib/mknapcb9.txt.xz")
 # Each file has ten problems for each of three tightnesses: this is the first of each.
 KNAPSACK_SUBSET = (1, 11, 21)
-OPTIMA_CAP = 120
+ASSIGNMENTS = ("hdf5/gap-c10200.h5", "hdf5/gap-d801600.h5", "hdf5/gap-e401600.h5")
 
 
 def whole_numbers(lab: Lab) -> Findings:
@@ -43,18 +40,3 @@ def whole_numbers(lab: Lab) -> Findings:
         f"{small(ours.gap)}, in {figure(ratio, '×')} the LP's time."
     )
     return Findings(text, targets)
-
-
-def optima(lab: Lab) -> Findings:
-    step = math.ceil(1 / lab.scale)
-    found = lab.probe(
-        "packlp known optima",
-        lambda: ["known_optima", lab.instances.data("optima.tsv").parent, step],
-        OPTIMA_CAP,
-    )
-    errors = found.extra.get("errors", {})
-    wrong = [name for name, error in errors.items() if not error <= 1e-7]
-    measured = f"{len(errors) - len(wrong)} of {len(errors)}"
-    text = f"**Known optima.** {measured} public linear programs end within 1e-7 of theirs."
-    text += f" Not reached: {', '.join(wrong)}." if wrong else ""
-    return Findings(text, [judge("public instances", "each LP optimum to 1e-7", measured, not wrong, found)])
