@@ -195,7 +195,15 @@ def _limits_in(amounts: Mapping[Any, Any], keyword: str, under: str | None = Non
             raise InputError(
                 f"{keyword}: {name!r} has {amount!r}; it must have a number, or a pair (lower, upper)"
             )
-        yield Limit(_label(name), lower, upper, keyword, under, may_be_idle=keyword == "limits")
+        yield Limit(
+            _label(name),
+            lower,
+            upper,
+            keyword,
+            under,
+            may_be_idle=keyword == "limits",
+            is_typed=not isinstance(name, str),
+        )
 
 
 def _label(key: Any) -> str:

@@ -23,6 +23,7 @@ from ..parallel.signals import Signals
 from ..version import VERSION
 from . import convert, generate, info, plot, solve, verify
 from .invocation import Invocation
+from .parser import Parser
 from .startup import import_numpy, importing
 from .statuses import Exit
 
@@ -41,20 +42,15 @@ LAST_WORDS_SECONDS = 0.2
 LEAVE_SECONDS = 2
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message} (see '{self.prog} --help')")
-
-
 def build_parser() -> argparse.ArgumentParser:
     # Without abbreviations a new option can never change what an old command line means.
     style = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
-    parser = _Parser(
+    parser = Parser(
         prog="packlp",
         description="Solve wide linear programs, on one process or across MPI ranks.",
         epilog="example:\n  packlp generate random -m 100 -n 100000 -o problem.h5\n"
         "  mpiexec -n 2 packlp solve problem.h5 -o solution.h5\n  packlp verify problem.h5 solution.h5",
-        **style,  # type: ignore[arg-type]
+        **style,
     )
     parser.add_argument("--version", action="version", version=f"packlp {VERSION}")
     parser.add_argument(

@@ -60,6 +60,7 @@ class Limit:
     under: str | None = None  # the resource column whose label it is, if that was said
     may_be_idle: bool = False  # a list of limits may well hold more than today's lines use
     like_totals: bool = False  # then it is refused if no line uses it
+    is_typed: bool = False  # whether its label was a value, such as a decimal, and not text
     penalty: float | None = None  # for each unit by which it is missed
     is_waived: bool = False  # it only says that the labels of this column need no limit
 
@@ -149,6 +150,21 @@ class TableLayout:
     def is_long(self) -> bool:
         """Whether labels name resources, and not only headers."""
         return bool(self.resource_columns) or self.uses is not None or self.uses_sheet is not None
+
+    @property
+    def named_columns(self) -> list[str]:
+        """Those of the items that an option gives a role by name."""
+        stated = (
+            self.value_column,
+            self.id_column,
+            self.group_column,
+            self.upper_column,
+            *self.by_line.values(),
+        )
+        long = [
+            name for text in self.resource_columns for name in (*text.split("="), *re.split("[=+,]", text))
+        ]
+        return [*(name for name in stated if isinstance(name, str)), *long]
 
     @property
     def side_tables(self) -> list[Source]:

@@ -95,3 +95,10 @@ def test_a_damaged_byte_gives_a_problem_or_one_line(tmp_path, position, byte):
     except InputError as error:
         sound = str(path) in str(error) and "\n" not in str(error)
     assert sound
+
+
+def test_a_page_that_fails_its_checksum_is_refused(tmp_path):
+    plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
+    path = parquet(tmp_path, {"value": [0x0102030405], "w": [1]}, write_page_checksum=True, **plain)
+    path.write_bytes(path.read_bytes().replace(b"\5\4\3\2\1", b"\7\4\3\2\1"))
+    assert "checksum" in refusal(path, *LIMIT)

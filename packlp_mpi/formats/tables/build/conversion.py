@@ -104,7 +104,7 @@ class Conversion:
             return None
         index = [] if table.index is None or table.is_nameless(table.index) else [table.names[table.index]]
         ids = [layout.id_column] if layout.id_column else index
-        return Uses(layout.uses, ids, resource_names, layout, self._reading)
+        return Uses(layout.uses, table, ids, resource_names, layout, self._reading)
 
     def write(self, file: Any, keeper: LineKeeper | None, see: Callable[[Items], None]) -> bool:
         """Write the problem into an open HDF5 file. True if its columns are not in the table's order."""
@@ -112,7 +112,9 @@ class Conversion:
         group_limits = None
         if layout.group_limits is not None and roles.group is not None:
             heading, sorter = self.table.names[roles.group], self._sorter(records.group_key)
-            group_limits = GroupLimits(layout.group_limits, heading, sorter, layout, self._reading)
+            group_limits = GroupLimits(
+                layout.group_limits, self.table, heading, sorter, layout, self._reading
+            )
         next_key = records.places if roles.group is None else records.group_key
         items = self._sorter(label_key if self._uses else next_key)
         census = self._read_items(items, group_limits.like_missing if group_limits else set(), keeper, see)

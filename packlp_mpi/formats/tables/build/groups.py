@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 from ....model.arrays import Floats, Integers
 from ....model.errors import InputError
 from ..cells.arrays import Cells, Lines, empty_cells, whole
-from ..cells.labels import DIFFER_LITTLE, MISSING_LABELS, equal_runs, first_alike, label_keys
+from ..cells.labels import DIFFER_LITTLE, MISSING_LABELS, equal_runs, first_alike, label_keys, places_among
 from ..cells.numbers import NumberReader
-from ..cells.table import list_names, quoted
+from ..cells.table import Table, list_names, quoted
 from ..layout import Source, TableLayout, name_key
 from ..reading import Reading
 from ..schema.limit_columns import find_limit_columns
@@ -37,11 +37,18 @@ class GroupLimits:
     """The table of them, in a sorter of its own."""
 
     def __init__(
-        self, source: Source, heading: str, sorter: Sorter, layout: TableLayout, reading: Reading
+        self,
+        source: Source,
+        items: Table,
+        heading: str,
+        sorter: Sorter,
+        layout: TableLayout,
+        reading: Reading,
     ) -> None:
         expected = Expected(["group", heading, *SIDES], ())
         side = open_side_table(source, layout.group_limits_sheet, expected, "limits", layout, reading)
         self.table, self.sorter, self._usual = side.table, sorter, layout.usual_group_limits
+        self._by_value = items.is_typed or side.table.is_typed
         self.like_missing: set[str] = set()  # the labels among them such as NA
         columns = find_limit_columns(side.table, side.first, [name_key(heading)], ["group"], layout, reading)
         reader = NumberReader(side.table, side.first, list(columns.sides.values()), layout.decimal, reading)
@@ -59,7 +66,7 @@ class GroupLimits:
 
     def of(self, keys: Cells, stated: Lines) -> tuple[list[Floats], list[tuple[int, str]]]:
         """The lower and upper limits of these groups; and the line and label of limits that are for none."""
-        groups = np.asarray(pc.index_in(label_keys(whole(stated["group"])), keys).fill_null(-1))
+        groups = places_among(label_keys(whole(stated["group"])), keys, by_value=self._by_value)
 
         def refuse(wrong: Integers, cause: str) -> None:
             for row in wrong[:1]:

@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from ....model.arrays import Array, Integers
 from ..cells.arrays import Cells, Lines, empty_cells, whole
-from ..cells.labels import hashes, label_keys, loose_keys
+from ..cells.labels import hashes, label_keys, loose_keys, value_keys
 from ..schema.roles import Roles
 from .sorting import KEY_BITS
 
@@ -58,7 +58,7 @@ class Records:
 
 
 def label_key(lines: Lines, column: str = "id") -> Array:
-    bits = hashes(loose_keys(label_keys(whole(lines[column]))))
+    bits = hashes(loose_keys(value_keys(label_keys(whole(lines[column])))))
     return (bits >> np.uint64(64 - KEY_BITS)).astype(np.uint32)
 
 

@@ -14,7 +14,7 @@ from ....model.arrays import Floats, Integers, Mask
 from ....model.errors import InputError
 from ..cells.arrays import Cells
 from ..cells.compounds import compound, parts_of, stated_keys
-from ..cells.labels import DIFFER_LITTLE, MissingLabels, first_alike, label_keys, loose_keys
+from ..cells.labels import DIFFER_LITTLE, MissingLabels, first_alike, label_keys, loose_keys, places_among
 from ..cells.table import Batch, Table, list_names, quoted
 from ..layout import Limit, name_key
 from ..reading import Reading
@@ -82,6 +82,15 @@ class ResourceLabels:
             self.keys = pa.concat_arrays([self.keys, fresh.dictionary])
         return np.where(encoded.missing, np.int32(-1), numbers)[encoded.codes]
 
+    def keys_of(self, limits: Sequence[Limit], *, typed: bool) -> list[str]:
+        """Those of the limits' labels. If these labels here are `typed`, a number may be spelt in any way."""
+        stated = pa.array(
+            stated_keys([limit.resource for limit in limits], len(self.heading.columns)), pa.string()
+        )
+        by_value = np.array([typed or limit.is_typed for limit in limits], np.bool_)
+        places = places_among(stated, self.keys, by_value=by_value)
+        return list(pc.coalesce(self.keys.take(pa.array(places, mask=places < 0)), stated).to_pylist())
+
 
 @dataclass
 class _Row:
@@ -129,7 +138,7 @@ class RowPlan:
 
     def __init__(self, limits: Sequence[Limit], items: Table, headings: Sequence[Heading]) -> None:
         """`headings` are those under which labels of resources stand."""
-        self._source = items.source
+        self._source, self._is_typed = items.source, items.is_typed
         self.labels = {heading.key: ResourceLabels(heading) for heading in headings}
         self._usual = {key: _Row(labels.heading.name) for key, labels in self.labels.items()}
         self._of_labels: list[Limit] = []
@@ -200,11 +209,10 @@ class RowPlan:
         strays: dict[str, _Row] = {}
         idle: dict[str, Limit] = {}
         labels = [limit.resource for limit in self._of_labels]
-        widths = {key: len(each.heading.columns) for key, each in self.labels.items()}
-        keys = {width: stated_keys(labels, width) for width in {1, *widths.values()}}
+        keys = {key: each.keys_of(self._of_labels, typed=self._is_typed) for key, each in self.labels.items()}
         for number, (limit, label) in enumerate(zip(self._of_labels, labels, strict=True)):
             candidates = [limit.under] if limit.under else list(present)
-            homes = [home for home in candidates if keys[widths[home]][number] in present[home]]
+            homes = [home for home in candidates if keys[home][number] in present[home]]
             headings = [self.labels[home].heading for home in homes]
             if len({each.columns for each in headings}) < len(headings):
                 raise several_amounts(limit, label, headings)
@@ -212,8 +220,8 @@ class RowPlan:
                 self._check_idle(limit)
                 idle.setdefault(label, limit)
                 homes = candidates if len(candidates) == 1 else []
-            for block, width in [(stated[home], widths[home]) for home in homes] or [(strays, 1)]:
-                block.setdefault(keys[width][number], _Row(label)).take(limit)
+            for block, home in [(stated[home], home) for home in homes] or [(strays, candidates[0])]:
+                block.setdefault(keys[home][number], _Row(label)).take(limit)
         if idle:
             reading.notify(
                 f"{next(iter(idle.values())).origin}: no line uses {list_names(list(idle))}, "

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ....model.arrays import Floats
 from ....model.errors import InputError
 from ..cells.arrays import Cells, Lines, is_text, whole
-from ..cells.labels import label_keys, label_text
+from ..cells.labels import label_keys, label_text, places_among
 from ..cells.notation import is_mostly_numbers, look_like_numbers
 from ..cells.numbers import NumberReader
-from ..cells.table import Batch, list_names, quoted
+from ..cells.table import Batch, Table, list_names, quoted
 from ..layout import Source, TableLayout
 from ..reading import Reading
 from ..schema.resources import Heading
@@ -38,6 +37,7 @@ class Uses:
     def __init__(
         self,
         source: Source,
+        items: Table,
         id_names: list[str],
         resource_names: list[str],
         layout: TableLayout,
@@ -48,6 +48,7 @@ class Uses:
         expected = Expected([*id_names, "resource", "amount", *resource_names])
         self._side = open_side_table(source, layout.uses_sheet, expected, "uses", layout, reading)
         table, cells = self._side.table, self._side.first.columns
+        self._by_value = items.is_typed or table.is_typed
         ignored = {table.find(name) for name in layout.ignored_columns}
         rest = [column for column in range(len(table.names)) if column not in {*ignored, *table.incidental}]
 
@@ -124,7 +125,7 @@ class Uses:
 
     def _join_part(self, items: Lines, uses: Lines) -> _Joined:
         ids = whole(items["id"])
-        owners = np.asarray(pc.index_in(label_keys(whole(uses["id"])), label_keys(ids)).fill_null(-1))
+        owners = places_among(label_keys(whole(uses["id"])), label_keys(ids), by_value=self._by_value)
         if len(unknown := np.flatnonzero(owners < 0)):
             row = unknown[uses["line"].to_numpy()[unknown].argmin()]
             raise InputError(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+from decimal import Decimal
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,9 +17,11 @@ Cells: TypeAlias = Any  # a pyarrow array
 Lines: TypeAlias = Any  # a pyarrow table
 
 _SPACES = (b" ", b"\t", b"\n", b"\r", b"\f", b"\v")
-# Invisible marks after a sheet's number that stands among text. As a label, it is the number without them.
-MERGED = "\u2060"  # in the lower cells of a merged range, where it is no amount
+# Invisible marks after the text of a sheet's cell. As a label, it is the text without them.
+MERGED = "\u2060"  # in all but the first cell of a merged range, where it is no amount
 NO_THOUSANDS = "0\u2064"  # so that 1.234 cannot be taken for 1234
+FAULTY = "\u2063"  # after an error, which is refused wherever it is used
+MARKS = f"{MERGED}|{NO_THOUSANDS}|{FAULTY}"
 _THOUSANDS_LOOKALIKE = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 # Longer text is stored with a length of its own, which is slower by far but wastes no room.
 LONGEST_PADDED = 64
@@ -87,7 +90,13 @@ def cell_text(value: Any) -> str:
     if isinstance(value, float):
         text = str(int(value)) if value.is_integer() and abs(value) < 1e18 else repr(value)
         return text + NO_THOUSANDS * bool(_THOUSANDS_LOOKALIKE.fullmatch(text))
+    if isinstance(value, Decimal):
+        return f"{value:f}".rstrip("0").rstrip(".") if "." in f"{value:f}" else f"{value:f}"
     return value.isoformat(" ") if isinstance(value, datetime.datetime) else str(value)
+
+
+def unmarked(text: str) -> str:
+    return re.sub(MARKS, "", text)
 
 
 def whole(column: Any) -> Cells:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import string
 import unicodedata
 from collections.abc import Collection
 
@@ -15,8 +16,8 @@ from ....model.errors import InputError
 from ..layout import INVISIBLE, TableLayout
 from ..reading import Reading
 from .arrays import (
-    MERGED,
-    NO_THOUSANDS,
+    FAULTY,
+    MARKS,
     Cells,
     as_mask,
     empty_cells,
@@ -28,8 +29,11 @@ from .arrays import (
     offsets,
     raw,
     trimmed,
+    unmarked,
 )
 from .table import Batch, Table, quoted
+from .times import UTC, time_keys
+from .typed import float_text, typed_text, without_idle_zeros
 
 
 def _in_any_case(*words: str) -> list[str]:
@@ -41,6 +45,7 @@ MISSING_VALUES = (
     *_in_any_case("n/a", "n.a.", "n.a", "<na>", "null", "<null>", "(null)", "[null]", "missing", "undefined"),
     *("NA", "na", "NaN", "nan", "NAN", "-nan", "-NaN", "NaT", "None", "NA_character_", "\\N", "."),
     *("1.#QNAN", "-1.#QNAN", "1.#IND", "-1.#IND"),
+    *(f".{letter}" for letter in f"{string.ascii_letters}_"),  # Stata and SAS tell 27 kinds apart
 )
 # Among numbers, these might as well mean 0, or a look-up that failed.
 MISSING_LABELS = (
@@ -48,9 +53,15 @@ MISSING_LABELS = (
     *_in_any_case("none", "(none)", "nil", "(blank)", "(empty)"),
     *("#N/A", "#N/A N/A", "#NA", "#NV", "#N/D", "?", "-", "--", "\u2013", "\u2014"),
 )
-DIFFER_LITTLE = "differ only in case, spaces, the form of a letter or a full stop; they are kept apart"
+DIFFER_LITTLE = (
+    "differ only in case, spaces, the form of a letter, a full stop or a time zone; they are kept apart"
+)
 
-_SPREADSHEET_ERROR = r"^#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|UNCALCULATED!)$"
+# As a sheet's errors are saved in text, in the commonest languages.
+_SPREADSHEET_ERROR = (
+    r"^(#[¡¿]?(REF|DIV/0|VALUE|NAME|NUM|NULL|SPILL|CALC|FIELD|BLOCKED|CONNECT|BUSY|UNKNOWN|PYTHON|ERROR|WERT|"
+    r"BEZUG|ZAHL|VALEUR|NOM|NOMBRE|VALOR|VALORE|NOME|RIF|WAARDE|VERW|NAAM)[!?]|#GETTING_DATA|Err:[57]\d\d)$"
+)
 # Wide and narrow letters, ligatures and the micro sign. Other compatible forms, as m², mean something else.
 _OTHER_SHAPES = re.compile("[\u00b5\ufb00-\ufb06\uff01-\uffee]")
 # What a word processor makes of a typed mark, and joiners, which only some scripts show.
@@ -63,15 +74,8 @@ _TYPESET = {
 # pandas writes 17 as 17.0 in a column with gaps, and R writes 100000 as 1e+05.
 _IDLE_FRACTION = r"^(-?\d+)\.0+$"
 _POWER_OF_TEN = r"^-?[1-9](\.\d+)?e[+-]\d\d$"
-_DAY, _ZONE = r"\d{4}-\d\d-\d\d", r"(?:Z|[+-]\d\d:?\d\d)?"
-_IDLE_SECONDS = rf"^((?:{_DAY}[ T])?\d\d:\d\d:\d\d)\.0+({_ZONE})$"
-_ONE_FORM_OF_TIME = {
-    _IDLE_SECONDS: r"\1\2",
-    rf"^({_DAY})[ T](\d\d:\d\d)(?::00)?({_ZONE})$|^({_DAY})T(\d\d:.*)": r"\1\4 \2\3\5",
-    rf"^({_DAY} [\d:.]+)Z$": r"\1+0000",
-    rf"^({_DAY} [\d:.]+[+-]\d\d):(\d\d)$": r"\1\2",
-    rf"^({_DAY}) 00:00$": r"\1",
-}
+# The sign for text that answers get before what a spreadsheet would take for a formula.
+_ESCAPED = r"^'([=+@-])"
 # How a spreadsheet saves a long number, and the least one of which it drops digits.
 _SHORTENED, _LEAST_ROUNDED_IN_A_SHEET = r"^\d([.,]\d+)?E\+\d\d$", 1e15
 _ODD_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
@@ -87,45 +91,20 @@ def label_text(table: Table, batch: Batch, column: int) -> Cells:
         try:
             if pa.types.is_integer(cells.type):
                 return cells.cast(pa.string()).fill_null("")
-            cells = trimmed(_typed_text(cells).fill_null(""))
+            cells = trimmed(typed_text(cells).fill_null(""))
         except pa.ArrowException:
             where = table.place(batch.lines[0], column)
             raise InputError(f"{where}: its {cells.type} values cannot be read as text") from None
     data = raw(cells)
     for line in batch.lines[matching(cells, r"\x00")][:1] if b"\0" in data else ():
         raise InputError(f"{table.place(line, column)}: the text holds a zero byte; remove it")
-    for row in np.flatnonzero(matching(cells, _SPREADSHEET_ERROR))[:1] if b"#" in data else ():
+    may_be_faulty = any(sign in data for sign in (b"#", b"Err:", FAULTY.encode()))
+    for row in np.flatnonzero(matching(cells, f"{_SPREADSHEET_ERROR}|{FAULTY}"))[:1] if may_be_faulty else ():
         raise InputError(
-            f"{table.place(batch.lines[row], column)}: {cells[row]} is a formula without a result; "
-            "mend it, or calculate and save the sheet in a spreadsheet program"
+            f"{table.place(batch.lines[row], column)}: {unmarked(str(cells[row]))} is a formula without a "
+            "result; mend it, or calculate and save the sheet in a spreadsheet program"
         )
-    return cells if data.isascii() else pc.replace_substring_regex(cells, f"{MERGED}|{NO_THOUSANDS}", "")
-
-
-def _typed_text(cells: Cells) -> Cells:
-    if pa.types.is_floating(cells.type):
-        return _float_text(cells)
-    if getattr(cells.type, "extension_name", "") == "arrow.uuid":
-        return _uuid_text(cells.storage)
-    text = cells.cast(pa.string())
-    return (
-        pc.replace_substring_regex(text, _IDLE_SECONDS, r"\1\2") if pa.types.is_temporal(cells.type) else text
-    )
-
-
-def _uuid_text(cells: Cells) -> Cells:
-    data = cells.buffers()[1][16 * cells.offset : 16 * (cells.offset + len(cells))]
-    digits = np.frombuffer(data.to_pybytes().hex().encode(), np.uint8).reshape(-1, 32)
-    text = np.ascontiguousarray(np.insert(digits, [8, 12, 16, 20], ord("-"), axis=1)).view("S36").ravel()
-    return pa.array(text, mask=as_mask(cells.is_null())).cast(pa.string())
-
-
-def _float_text(cells: Cells) -> Cells:
-    """Whole numbers have all their digits, and NaN is how pandas writes a missing label."""
-    numbers = cells.to_numpy(zero_copy_only=False)
-    is_whole = (numbers == np.floor(numbers)) & (np.abs(numbers) < 2.0**63)
-    digits = pa.array(np.where(is_whole, numbers, 0).astype(np.int64), mask=~is_whole).cast(pa.string())
-    return pc.coalesce(digits, pa.array(numbers, mask=is_whole | np.isnan(numbers)).cast(pa.string()))
+    return cells if data.isascii() else pc.replace_substring_regex(cells, MARKS, "")
 
 
 def in_plain_shapes(text: Cells) -> Cells:
@@ -142,16 +121,40 @@ def label_keys(labels: Cells) -> Cells:
         spaced = pc.utf8_trim_whitespace(pc.replace_substring_regex(visible, r"\p{Zs}", " "))
         labels = pc.utf8_normalize(spaced, "NFD")
         data = raw(labels)
+    if b"'" in data and matching(labels, _ESCAPED).any():
+        labels = pc.replace_substring_regex(labels, _ESCAPED, r"\1")
     if b"." in data and b".0" in data:
         labels = pc.replace_substring_regex(labels, _IDLE_FRACTION, r"\1")
     has_exponent = (b"+" in data and b"e+" in data) or (b"-" in data and b"e-" in data)
     if has_exponent and (powers := matching(labels, _POWER_OF_TEN)).any():
-        written_out = _float_text(labels.filter(powers).cast(pa.float64()))
+        written_out = float_text(labels.filter(powers).cast(pa.float64()))
         labels = pc.replace_with_mask(labels, pa.array(powers), written_out)
-    if b":" in data and matching(labels, rf"^({_DAY}[ T])?\d\d:\d\d").any():
-        for pattern, replacement in _ONE_FORM_OF_TIME.items():
-            labels = pc.replace_substring_regex(labels, pattern, replacement)
-    return labels
+    return time_keys(labels, data)
+
+
+def value_keys(keys: Cells) -> Cells:
+    """Equal also for keys that are one number or truth value: 1.5 and 1.50, true and TRUE."""
+    data = raw(keys)
+    if b"." in data:
+        keys = without_idle_zeros(keys)
+    if b"T" in data or b"F" in data:
+        keys = pc.if_else(matching(keys, "(?i)^(true|false)$"), pc.ascii_lower(keys), keys)
+    return keys
+
+
+def places_among(stated: Cells, keys: Cells, *, by_value: Mask | bool) -> Integers:
+    """Where each stated key stands among the different `keys`, or -1.
+
+    Text such as 1.10 may be a version, but a typed number has no spelling. So where either side is typed,
+    which `by_value` says, a key that is not there finds the only one of its value.
+    """
+    places = np.array(pc.index_in(stated, keys).fill_null(-1))
+    if len(unmatched := np.flatnonzero((places < 0) & by_value)):
+        values, wanted = value_keys(keys), value_keys(stated.take(unmatched))
+        first, last = (np.asarray(pc.index_in(wanted, each).fill_null(-1)) for each in (values, values[::-1]))
+        is_free = (first + last == len(keys) - 1) & ~np.isin(first, places)
+        places[unmatched[is_free]] = first[is_free]
+    return places
 
 
 def loose_keys(keys: Cells) -> Cells:
@@ -163,6 +166,8 @@ def loose_keys(keys: Cells) -> Cells:
             keys = pc.replace_substring_regex(keys, marks, typed)
     elif data != data.lower():
         keys = pc.ascii_lower(keys)
+    if UTC.encode() in data:
+        keys = pc.replace_substring_regex(keys, rf"( 00:00)?\{UTC}$", "")
     if any(space in data for space in b"\t\n\r"):
         keys = pc.replace_substring_regex(keys, r"\s", "")
     if not data.isascii() or b" " in data or b"." in data:
@@ -258,14 +263,18 @@ class MissingLabels:
         if not any(initial in data for initial in self._initials):
             return missing
         worded = as_mask(pc.is_in(keys, self._words))
-        for row in np.flatnonzero(worded if codes is None else worded[codes])[:1]:
-            word = quoted(keys[row if codes is None else codes[row]].as_py())
-            meaning = f"{self._meaning}; if it is a label, as for Namibia, give --na-is-label"
-            if self._table.has_nulls:
-                meaning = "a label, since this kind of table has missing values of its own"
-            notice = f"{self._table.place(batch.lines[row], self._column)}: {word} is taken as {meaning}"
-            self._reading.notify_once(("missing", self._table.source, self._column), notice)
-        return missing if self._table.has_nulls else missing | worded
+        lost = worded & (not self._table.has_nulls)
+        if self._column in self._table.null_is_a_word:
+            lost |= worded & as_mask(pc.equal(keys, "NULL"))
+        for found, meaning in (
+            (lost, f"{self._meaning}; if it is a label, as for Namibia, give --na-is-label"),
+            (worded & ~lost, "a label, since this kind of table has missing values of its own"),
+        ):
+            for row in np.flatnonzero(found if codes is None else found[codes])[:1]:
+                word = quoted(keys[row if codes is None else codes[row]].as_py())
+                notice = f"{self._table.place(batch.lines[row], self._column)}: {word} is taken as {meaning}"
+                self._reading.notify_once((meaning, self._table.source, self._column), notice)
+        return missing | lost
 
     def _point_out_rounded(self, batch: Batch) -> None:
         cells = batch.columns[self._column]

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from ....model.arrays import Floats, Mask
 from ....model.errors import InputError
 from ..reading import Reading
-from .arrays import MERGED, Cells, as_mask, empty_cells, holds, is_text, matching
+from .arrays import FAULTY, MERGED, Cells, as_mask, empty_cells, holds, is_text, matching, unmarked
 from .labels import MISSING_VALUES
 from .notation import (
     CURRENCY,
@@ -170,15 +170,15 @@ class NumberReader:
 
     def _at_first(self, batch: Batch, column: int, found: Mask, words: str) -> str:
         row = int(found.argmax())
-        cell = quoted(str(batch.columns[column][row].as_py()).removesuffix(MERGED))
+        cell = quoted(unmarked(str(batch.columns[column][row].as_py())))
         return f"{self._table.place(batch.lines[row], column)}: {words.replace('{cell}', cell)}"
 
 
 def _why_no_number(cell: Cells, mark: str) -> str:
     text = cell[0].as_py()
     if text.endswith(MERGED):
-        return "{cell} stands in merged cells; write a number in each row"
-    if text.startswith("#"):
+        return "it is one of several merged cells; unmerge them, and write a number in each"
+    if text.startswith("#") or text.endswith(FAULTY):
         return (
             "{cell} is a formula without a result; mend it, or calculate and save it in a spreadsheet program"
         )

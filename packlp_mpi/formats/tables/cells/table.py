@@ -42,6 +42,8 @@ class Table(ABC):
     line_word = "row"  # what messages call one of its lines
     sheet: str | None = None  # of a workbook
     has_nulls = False  # whether it can mark a cell as missing, and so needs no word for that
+    writer = ""  # the program that made it, if it says so
+    null_is_a_word: Collection[int] = ()  # the columns in which it has to write NULL all the same
     # Columns that a program has added, which may hold numbers and yet need no role. An index comes first.
     index: int | None = None
     incidental: Collection[int] = ()
@@ -58,6 +60,10 @@ class Table(ABC):
 
     def locate(self, line: int) -> str:
         return f"{self.source}: {self.line_word} {line}"
+
+    @property
+    def is_typed(self) -> bool:
+        return self.delimiter is None
 
     def find(self, name: str) -> int | None:
         keys = [name_key(each) for each in self.names]

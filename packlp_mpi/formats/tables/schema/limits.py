@@ -185,6 +185,7 @@ def _long_form(
             where,
             under,
             may_be_idle=True,
+            is_typed=table.is_typed,
             like_totals=bool(like_totals[row]),
             penalty=_stated(penalties[row]),
         )

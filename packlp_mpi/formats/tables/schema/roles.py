@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import shlex
 from dataclasses import dataclass
 
@@ -68,9 +67,8 @@ def _option(role: str, layout: TableLayout) -> str:
 def expected_names(layout: TableLayout) -> list[str]:
     """The names that the header is likely to show."""
     roles = [name or role for role, name in _stated_names(layout).items()]
-    long = [name for text in layout.resource_columns for name in (*text.split("="), *re.split("[=+,]", text))]
     limited = [] if layout.is_long else [limit.resource for limit in layout.stated_limits]
-    return [*roles, *long, *layout.ignored_columns, *limited]
+    return [*roles, *layout.named_columns, *layout.ignored_columns, *limited]
 
 
 def assign_roles(

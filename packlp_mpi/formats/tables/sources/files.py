@@ -4,26 +4,26 @@ from __future__ import annotations
 
 import glob
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from urllib.parse import unquote
 
 from ....model.errors import InputError
 from ...io.text import plain_suffix
 from ...kinds import first_bytes, is_parquet
-from ..layout import Files, Frame, Source
+from ..layout import Files, Frame, Source, name_key
 from ..reading import Notify
+from .logs import disowned, is_key_folder, why_not_plain
 
-_NO_VALUE = ("__HIVE_DEFAULT_PARTITION__", "NULL")
-# These keep files that are no longer part of the table, and only their logs say which.
-_LOGS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi", "metadata/*.metadata.json": "Iceberg"}
+_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
 @dataclass(frozen=True)
 class Part:
     path: Path
-    keys: dict[str, str]  # from the folders named key=value above it
+    keys: dict[str, str]  # from the folders named key=value on the way to it
 
 
 def is_pattern(path: Path) -> bool:
@@ -34,34 +34,61 @@ def is_one_file(source: Source) -> bool:
     return isinstance(source, Path) and not is_pattern(source) and not os.path.isdir(source)
 
 
-def find_parts(source: Source, notify: Notify = lambda notice: None) -> list[Part]:
-    """In the order given, and by name within a folder or a pattern."""
+def find_parts(
+    source: Source, notify: Notify = lambda notice: None, named: Collection[str] = ()
+) -> list[Part]:
+    """In the order given, and by name within a folder or a pattern. Options have `named` some columns."""
     if isinstance(source, Frame):
         return []
-    parts = []
-    picked_from: set[Path] = set()
-    for given in source.paths if isinstance(source, Files) else [source]:
-        for path in _matches(given):
-            if os.path.isdir(path):
-                parts += [Part(file, _keys(file)) for file in _data_files(path, notify)]
-            elif path == source:
-                parts.append(Part(path, {}))
-            elif plain_suffix(path) in (".csv", ".tsv") and not first_bytes(path):
-                notify(f"{path}: left out, being empty")  # as Spark writes a part with no lines
-            elif not _is_hidden(path.name) or path.suffix not in ("", ".crc"):
-                parts.append(Part(path, _keys(path)))
-                picked_from.add(path.parent)
-    # Only a notice, since the files may be just those that the table's log lists.
-    for fault in sorted(set(filter(None, map(_why_not_plain, picked_from)))):
-        notify(f"{fault}. The files that were named are read, but may be too many or too few")
-    seen: set[Path] = set()
-    for part in parts:
-        if part.path.resolve() in seen:
-            raise InputError(f"{part.path}: the file is named twice, so its lines would count twice")
-        seen.add(part.path.resolve())
-    if not parts:
+    if isinstance(source, Path) and is_one_file(source):
+        return [Part(source, {})]
+    given = source.paths if isinstance(source, Files) else (source,)
+    files = _live_files([path for each in given for path in _matches(each)], notify)
+    if not files:
         raise InputError(f"{source}: there is no table among these files")
-    return parts
+    seen: set[Path] = set()
+    for file in files:
+        if file.resolve() in seen:
+            raise InputError(f"{file}: the file is named twice, so its lines would count twice")
+        seen.add(file.resolve())
+    top = Path(os.path.commonpath([os.path.abspath(_fixed_folder(each)) for each in given]))
+    shared = _shared_keys(top, named, notify)
+    return [Part(file, shared | _keys(Path(os.path.relpath(file, top)).parent.parts)) for file in files]
+
+
+def _live_files(paths: list[Path], notify: Notify) -> list[Path]:
+    files, picked_from = [], set()
+    for path in paths:
+        if os.path.isdir(path):
+            files += _data_files(path, notify)
+        elif plain_suffix(path) in (".csv", ".tsv") and not first_bytes(path):
+            notify(f"{path}: left out, being empty")  # as Spark writes a part with no lines
+        elif not _is_hidden(path.name) or path.suffix not in ("", ".crc"):
+            files.append(path)
+            picked_from.add(path.parent)
+    # Only a notice, since the files may be just those that the table's log lists.
+    for fault in why_not_plain(picked_from):
+        notify(f"{fault}. The files that were named are read, but may be too many or too few")
+    if stale := disowned(files):
+        others = f" and {len(stale) - 1:,} more" * (len(stale) > 1)
+        notify(f"{min(stale)}{others}: left out, since the log of the job that wrote the table disowns it")
+    return [file for file in files if file not in stale]
+
+
+def _fixed_folder(path: Path) -> Path:
+    """The lowest one that holds all that the path stands for."""
+    if is_pattern(path):
+        return Path(*takewhile(lambda name: not glob.has_magic(name), path.parts))
+    return path if os.path.isdir(path) else path.parent
+
+
+def _shared_keys(top: Path, named: Collection[str], notify: Notify) -> dict[str, str]:
+    """The table may be one partition of a larger one. But its keys may as well name a run, as upper=3."""
+    keys = _keys(list(takewhile(is_key_folder, reversed(top.parts)))[::-1])
+    asked_for = set(map(name_key, named))
+    if "group" in {*map(name_key, keys)} - asked_for:
+        notify(f"{top}: the folder's own name gives no column; for that, give --group-column group")
+    return {key: value for key, value in keys.items() if name_key(key) in asked_for}
 
 
 def _matches(path: Path) -> list[Path]:
@@ -79,23 +106,10 @@ def _is_hidden(name: str) -> bool:
     return name.startswith(".") or (name.startswith("_") and "=" not in name) or name.endswith("$folder$")
 
 
-def _why_not_plain(folder: Path) -> str | None:
-    """The signs are at the table's top: above the key=value folders, and above Iceberg's `data`."""
-    while "=" in folder.name[1:]:
-        folder = folder.parent
-    for top in (folder, folder.parent) if folder.name == "data" else (folder,):
-        for log, system in _LOGS.items():
-            if any(top.glob(log)):
-                return f"{top}: this is a {system} table; export it as plain Parquet"
-    if any(path.is_file() for path in folder.glob("_temporary/**/*")):
-        return f"{folder}: it holds _temporary, so the job that writes it has not finished"
-    return None
-
-
 def _data_files(folder: Path, notify: Notify) -> list[Path]:
-    if fault := _why_not_plain(folder):
-        raise InputError(fault)
     files = sorted(_files_below(folder, {folder.resolve()}))
+    for fault in why_not_plain({folder, *(file.parent for file in files)})[:1]:
+        raise InputError(fault)
     data = [file for file in files if is_parquet(file)]
     data = data or [file for file in files if plain_suffix(file) in (".csv", ".tsv") and first_bytes(file)]
     if not data:
@@ -117,6 +131,6 @@ def _files_below(folder: Path, seen: set[Path]) -> Iterator[Path]:
             yield from _files_below(path, seen | {path.resolve()})
 
 
-def _keys(file: Path) -> dict[str, str]:
-    pairs = [name.split("=", 1) for name in file.parent.parts if "=" in name[1:]]
-    return {unquote(key): "" if value in _NO_VALUE else unquote(value).strip() for key, value in pairs}
+def _keys(folders: Iterable[str]) -> dict[str, str]:
+    pairs = [name.split("=", 1) for name in folders if is_key_folder(name)]
+    return {unquote(key): "" if value == _NO_VALUE else unquote(value).strip() for key, value in pairs}

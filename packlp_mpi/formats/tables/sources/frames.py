@@ -10,8 +10,9 @@ import numpy as np
 import pyarrow as pa
 
 from ....model.errors import InputError
-from ..cells.arrays import Cells, Lines, cell_text, plain_cells, whole
+from ..cells.arrays import Cells, Lines, cell_text, whole
 from ..cells.table import INDEX_NAME, Batch, Table
+from ..cells.typed import pandas_text, stored_cells
 from ..layout import Frame
 from ..reading import Reading, Spread
 from .parquet import batch_rows
@@ -45,7 +46,9 @@ class FrameTable(Table):
 
         def plain(start: int) -> Batch:
             part = self._lines.slice(start, size)
-            columns = [plain_cells(whole(column)) for column in part.columns]
+            columns = [
+                stored_cells(field, whole(part[at]), self.source) for at, field in enumerate(part.schema)
+            ]
             return Batch(columns, np.arange(start, start + part.num_rows), start / rows)
 
         return spread(plain, range(0, rows, size))
@@ -81,9 +84,8 @@ def _from_pandas(data: Any, with_index: bool) -> tuple[Lines, int]:
 
 def _from_series(values: Any) -> Cells:
     kind = values.dtype.categories.dtype if values.dtype.name == "category" else values.dtype
-    if kind.name.startswith(("period", "interval", "timedelta")):  # Arrow would show their inner numbers
-        codes, labels = values.factorize()
-        return pa.array(list(map(str, labels)), pa.string()).take(pa.array(codes, mask=codes < 0))
+    if kind.name.startswith(("period", "interval")):
+        return pandas_text(values)
     try:
         return pa.array(np.asarray(values) if kind.name.startswith("Sparse") else values, from_pandas=True)
     except (pa.ArrowException, TypeError, OverflowError, UnicodeError):  # mixed objects, as from a sheet

@@ -43,7 +43,7 @@ def open_table(
         return FrameTable(source, reading, with_index=with_index)
     if isinstance(source, Path) and is_one_file(source):
         return open_file(source)
-    return PartedTable(str(source), find_parts(source, reading.notify), open_file)
+    return PartedTable(str(source), find_parts(source, reading.notify, layout.named_columns), open_file)
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from ....model.errors import InputError
-from ..cells.arrays import plain_cells
 from ..cells.table import INDEX_NAME, MAX_ITEMS, Batch, Table
+from ..cells.typed import stored_cells
 from ..reading import Reading, Spread
 
 BATCH_CELLS = 1 << 20
@@ -38,6 +38,7 @@ class ParquetTable(Table):
         with self._opened() as file:
             names = file.schema_arrow.names
             _check_footer(path, file.metadata)
+            self.writer = file.metadata.created_by or ""
             stored, self._range = _pandas_index(file.schema_arrow, file.metadata.num_rows)
         if not is_whole or (self._range and self._range[0] in names):
             self._range = None
@@ -65,7 +66,7 @@ class ParquetTable(Table):
         batch, done, rows = job
         batch.validate(full=True)
         places = np.arange(done, done + batch.num_rows)
-        columns = [plain_cells(column) for column in batch.columns]
+        columns = [stored_cells(field, batch[at], self.source) for at, field in enumerate(batch.schema)]
         if self._range:
             columns.append(pa.array(self._range[1] + self._range[2] * places))
         return Batch(columns, places + 1, done / max(rows, 1))
@@ -75,7 +76,13 @@ class ParquetTable(Table):
         try:
             with (
                 self.path.open("rb") as source,
-                pyarrow.parquet.ParquetFile(source, buffer_size=READ_BUFFER_BYTES, pre_buffer=False) as file,
+                pyarrow.parquet.ParquetFile(
+                    source,
+                    buffer_size=READ_BUFFER_BYTES,
+                    pre_buffer=False,
+                    page_checksum_verification=True,
+                    coerce_int96_timestamp_unit="us",  # nanoseconds would end in the year 2262
+                ) as file,
             ):
                 yield file
         except (OSError, UnicodeError, pa.ArrowException) as error:

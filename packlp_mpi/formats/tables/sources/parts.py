@@ -38,6 +38,8 @@ class PartedTable(Table):
             for place, column in enumerate(kept)
             if column in first.incidental or column >= len(first.names)
         }
+        if first.writer.startswith("DuckDB"):  # which may name the folder of missing values so
+            self.null_is_a_word = {place for place, column in enumerate(kept) if column >= len(first.names)}
         keys = list(map(name_key, self.names))
         self._places = []
         for number, table in enumerate(self._tables):

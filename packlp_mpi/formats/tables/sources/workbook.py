@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import compress
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -15,12 +16,12 @@ import pyarrow as pa
 
 from ....model.errors import InputError
 from ...io.dependency import require
-from ..cells.arrays import MERGED, NO_THOUSANDS, Cells, cell_text, trimmed
+from ..cells.arrays import MERGED, Cells, cell_text, trimmed, unmarked
 from ..cells.table import Batch, Table, list_names
 from ..layout import name_key
 from ..reading import Reading, Spread
 from .header import MAX_HEADER_LINE, Expected, Header, best_header
-from .sheet_xml import hidden_facts
+from .sheet_xml import Area, hidden_facts
 
 # A sheet is read whole, and each cell is a Python object for a moment.
 CELL_BYTES = 80
@@ -62,10 +63,10 @@ def visible_sheets(path: Path) -> list[str]:
 class SheetTable(Table):
     def __init__(self, path: Path, sheet: str | None, expected: Expected, reading: Reading) -> None:
         """Without a name, the first sheet that is not hidden."""
-        self.sheet, rows = _read_sheet(path, sheet or next(iter(visible_sheets(path)), ""), reading)
+        self.sheet, rows, merged = _read_sheet(path, sheet or next(iter(visible_sheets(path)), ""), reading)
         self.source = f"{path}, sheet {self.sheet!r}"
         filled = [(line, row) for line, row in enumerate(rows, 1) if any(map(_is_filled, row))]
-        candidates = [Header(list(map(cell_text, row)), line, line) for line, row in filled[:MAX_HEADER_LINE]]
+        candidates = [Header(_heading(row), line, line) for line, row in filled[:MAX_HEADER_LINE]]
         header = best_header([candidates], expected)
         if header is None:
             raise InputError(f"{self.source}: the sheet is empty")
@@ -77,13 +78,11 @@ class SheetTable(Table):
                 f"{self.place(header.first_line)} is taken as the header; what is above it is skipped"
             )
         filled = [(line, row) for line, row in filled if line >= header.first_line]
-        columns = [
-            cells for cells in zip(*(row for _, row in filled), strict=True) if any(map(_is_filled, cells))
-        ]
-        self.set_header(
-            [cell_text(cells[0]).removesuffix(NO_THOUSANDS) for cells in columns],
-            self.place(header.first_line),
-        )
+        in_use = [any(map(_is_filled, cells)) for cells in zip(*(row for _, row in filled), strict=True)]
+        # Only now, since a title may span many columns, and a column may be there only to widen another.
+        _mark_sideways(rows, merged, header.first_line)
+        columns = list(compress(zip(*(row for _, row in filled), strict=True), in_use))
+        self.set_header(_heading([cells[0] for cells in columns]), self.place(header.first_line))
         lines = np.array([line for line, _ in filled[1:]], dtype=np.int64)
         self._batch = Batch([_cells(cells[1:]) for cells in columns], lines)
 
@@ -92,29 +91,50 @@ class SheetTable(Table):
             yield self._batch
 
 
-def _read_sheet(path: Path, wanted: str, reading: Reading) -> tuple[str, list[list[Any]]]:
+def _read_sheet(path: Path, wanted: str, reading: Reading) -> tuple[str, list[list[Any]], list[Area]]:
     with _opened(path) as book:
         name = next((name for name in book.sheet_names if name_key(name) == name_key(wanted)), None)
         if name is None:
             raise InputError(f"{path}: there is no sheet {wanted!r}; it has {list_names(book.sheet_names)}")
         sheet = book.get_sheet_by_name(name)
-        height, width = (last + 1 for last in sheet.end or (0, 0))
+        facts = hidden_facts(path, name)
+        # Formulas without a result may lie beyond all that calamine sees.
+        height, width = (max(lasts) + 1 for lasts in zip(sheet.end or (0, 0), *facts.faults, strict=True))
         if height * width * CELL_BYTES > max(reading.spare, reading.held_bytes):
             raise InputError(
                 f"{path}: sheet {name!r} spans {height:,} rows and {width:,} columns, too many for the "
                 "memory; save it as CSV, or raise --memory"
             )
         rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
-        faults, merged = hidden_facts(path, name)
-    for (row, column), fault in faults.items():
-        if row < len(rows) and column < len(rows[row]):
-            rows[row][column] = fault
+    rows = [row + [""] * (width - len(row)) for row in rows + [[]] * (height - len(rows))]
+    for (row, column), fault in facts.faults.items():
+        rows[row][column] = fault
+    if facts.only_zeros and not facts.faults:
+        reading.notify(
+            f"{path}: all formulas on {name!r} give 0; if they were never calculated, do that first"
+        )
+    merged = [
+        (down, across)
+        for down, across in facts.merged
+        if down.start < height and across.start < width and _is_filled(rows[down.start][across.start])
+    ]
     # A label in cells merged downwards stands for each of their rows. A number might be their sum.
-    for top, bottom, column in merged:
-        for cells in rows[top + 1 : bottom + 1] if column < width else ():
-            value = rows[top][column]
-            cells[column] = value if isinstance(value, str) else f"{cell_text(value)}{MERGED}"
-    return name, rows
+    for down, across in merged:
+        for cells in rows[down.start + 1 : down.stop]:
+            cells[across.start] = cell_text(rows[down.start][across.start]) + MERGED
+    return name, rows, merged
+
+
+def _mark_sideways(rows: list[list[Any]], merged: list[Area], first_row: int) -> None:
+    """Cells that are merged with one to their left have no label, and are no blank that may count as 0."""
+    for down, across in merged:
+        for cells in rows[max(down.start, first_row) : down.stop]:
+            covered = slice(across.start + 1, across.stop)
+            cells[covered] = [MERGED] * len(cells[covered])
+
+
+def _heading(cells: Sequence[Any]) -> list[str]:
+    return [unmarked(cell_text(cell)) for cell in cells]
 
 
 def _is_filled(value: Any) -> bool:

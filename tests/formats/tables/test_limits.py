@@ -1,0 +1,92 @@
+"""Tables of limits whose meaning could be turned round."""
+
+from math import inf, nan
+
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+from packlp_mpi import InputError, solve_table
+from tests.formats.table_support import converted, refusal, saved
+
+ITEMS = "ad,value\nA,1\nB,2\n"
+
+
+def arguments(folder, limits):
+    return saved(folder, ITEMS), "--resource-column", "ad", "--limits", saved(folder, limits, "l.csv")
+
+
+@pytest.mark.parametrize(
+    "heading", ["min_exposure", "Min. students", "at least", "minSpend", "Mindestmenge", "Mínimo"]
+)
+def test_a_lone_column_of_minimums_holds_lower_limits(tmp_path, heading):
+    problem, notices = converted(*arguments(tmp_path, f"ad,{heading}\nA,1\nB,2\n"))
+    assert problem.b_lower == [1, 2]
+    assert problem.b == [inf, inf]
+    assert "is taken as the lower limit" in notices[0]
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "time (min)",
+        "min per day",
+        "spend_min",
+        "MINQTY",
+        "floor",
+        "demand",
+        "required",
+        "lb",
+        "exactly",
+        "最低数",
+    ],
+)
+def test_a_lone_column_that_may_hold_either_is_refused(tmp_path, heading):
+    assert "name it lower for at least" in refusal(*arguments(tmp_path, f"ad,{heading}\nA,1\nB,2\n"))
+
+
+@pytest.mark.parametrize(
+    "heading", ["budget", "minutes", "max time (min)", "max_demand", "admin hours", "seats"]
+)
+def test_any_other_lone_column_holds_upper_limits(tmp_path, heading):
+    problem, notices = converted(*arguments(tmp_path, f"ad,{heading}\nA,1\nB,2\n"))
+    assert problem.b == [1, 2]
+    assert notices == []
+
+
+@pytest.mark.parametrize("word", ["NaN", "n/a", "None", ".a"])
+def test_a_budget_that_was_lost_is_refused(tmp_path, word):
+    found = refusal(*arguments(tmp_path, f"ad,min,max\nA,0,{word}\nB,0,1\n"))
+    assert f"line 2, column 'max': '{word}' is no limit" in found
+
+
+def test_a_budget_that_is_missing_is_pointed_out(tmp_path):
+    problem, notices = converted(*arguments(tmp_path, "ad,min,max\nA,0,NA\nB,0,1\n"))
+    assert problem.b == [inf, 1]
+    assert "'NA' is taken as an empty cell" in notices[0]
+    items, limits = saved(tmp_path, ITEMS), {"ad": ["A", "B"], "min": [0, 0], "max": [nan, 1]}
+    with pytest.warns(UserWarning, match="position 0, column 'max': the value is missing"):
+        solve_table(items, resource_column="ad", limits=pd.DataFrame(limits))
+    with pytest.raises(InputError, match="'nan' is no limit"):
+        solve_table(items, resource_column="ad", limits=pa.table(limits))
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "A,1,2\nB,1,3\nTotal,,9\n",
+        "A,1,2\nB,1,3\nall campaigns,2,5\n",
+        "合計,,5\nA,1,2\nB,1,3\n",
+        "A,,2\nNorth total,,2\nB,,3\n",
+    ],
+)
+def test_a_line_of_totals_is_no_resource(tmp_path, lines):
+    words = arguments(tmp_path, "ad,min,max\n" + lines)
+    assert "looks like a line of totals" in refusal(*words)
+    assert len(converted(*words, "--no-totals")[0].b) == 3
+
+
+def test_a_resource_may_be_named_like_totals(tmp_path):
+    words = arguments(tmp_path, "ad,limit\nA,1\nTotal Energies,4\nTotal,1\n")
+    saved(tmp_path, "ad,value\nTotal,1\nA,2\n")
+    assert converted(*words)[0].b == [1, 4, 1]
