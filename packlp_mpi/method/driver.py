@@ -21,6 +21,7 @@ from ..model.solution import Report, Stored
 from ..parallel.lanes import open_lanes
 from ..parallel.ranks import Ranks, Stopped
 from ..parallel.resources import thread_count
+from .concave.rounds import refine_with_terms
 from .integer.integrality import Integrality
 from .integer.whole_numbers import find_whole_answer, offer_if_whole
 from .newton.proximal import Estimate
@@ -69,8 +70,6 @@ def solve_block(
 ) -> Report:
     """Solve the problem of which `block` is this rank's share. `start` holds prices, or NaN. Collective."""
     problem, began = share.problem, time.perf_counter()
-    if problem.has_column_terms:
-        raise problem.error(f"{' and '.join(problem.terms)} cannot be solved yet")
     keep_freed_memory(share.plan)
     stored = keeper.stored if keeper else None
     fingerprint = Fingerprint(problem) if keeper else None
@@ -94,6 +93,7 @@ def solve_block(
         except Stopped as stop:
             return empty_report(str(stop), problem.sense, block.passes)
         run = Run(problem, block, ranks, options, watch, survey, share.workspace, began, kernels)
+        _check_options_suit_terms(run)
         if kernels is REFERENCE:
             run.journal.note(NO_COMPILED_PASS)
         mark = fingerprint.conclude(ranks) if fingerprint else None
@@ -114,7 +114,9 @@ def solve_block(
         run.journal.call_at_milestones(keep)
         try:
             with ranks.together():
-                if options.refine and not survey.impossible_group and not ending_of(run.incumbent, options):
+                if survey.terms:  # the paper's method and the dual of a tall problem are for linear programs
+                    sampled = sampled or unsampled
+                elif options.refine and not survey.impossible_group and not ending_of(run.incumbent, options):
                     solve_by_dual(run, partial(solve_block, ranks=ranks, solver=solver))
                     if ending_of(run.incumbent, options):
                         sampled = sampled or Sampled(run.incumbent.bound.prices)
@@ -128,6 +130,19 @@ def solve_block(
             _fall_back_on_zero(run)
     keep(reason)
     return report_of(run, sampled or unsampled, reason)
+
+
+def _check_options_suit_terms(run: Run) -> None:
+    terms, options = run.survey.terms, run.options
+    if terms and not options.refine:
+        raise run.problem.error(
+            "--no-refine: the paper's method alone is for linear objectives; leave it out"
+        )
+    if terms and terms.steep and options.integer:
+        raise run.problem.error(
+            "--integer cannot go with entropy or a utility, which give every column a fraction; "
+            "of the concave terms it takes a ridge alone"
+        )
 
 
 def _stage_one(run: Run, solver: Solver) -> Sampled:
@@ -152,9 +167,12 @@ def _stage_two(run: Run, pilot: Pilot | None, start: Estimate) -> str:
         if run.options.integer and run.incumbent.answer and run.incumbent.answer is not run.incumbent.result:
             offer_if_whole(run, run.incumbent.answer)
         return "no_refine" if run.incumbent.result else "overfull"
-    reason = ending_of(run.incumbent, run.options) or refine(run, start, pilot)
+    reason = ending_of(run.incumbent, run.options) or (refine_with_terms if run.survey.terms else refine)(
+        run, start, pilot
+    )
     if run.incumbent.dual_ray is not None:
-        run.journal.note(describe_conflict(run, run.incumbent.dual_ray))
+        if not run.survey.terms:
+            run.journal.note(describe_conflict(run, run.incumbent.dual_ray))
     elif run.options.integer and run.incumbent.answer and not is_finished(run.incumbent, run.options):
         run.journal.milestone()
         searched = find_whole_answer(run, run.incumbent.answer, worth=float(reason != "unbounded"))
@@ -170,7 +188,12 @@ def _stage_two(run: Run, pilot: Pilot | None, start: Estimate) -> str:
 
 
 def _fall_back_on_zero(run: Run) -> None:
-    if run.incumbent.result is None and run.survey.zero_fits and run.options.eps_f is None:
+    if (
+        run.incumbent.result is None
+        and run.survey.zero_fits
+        and run.options.eps_f is None
+        and not run.survey.terms
+    ):
         run.incumbent.offer_answer(
             Answer(
                 [Packed.zeros(size) for size in run.survey.tile_sizes], Totals.zero(run.problem.rows), True

@@ -231,6 +231,23 @@ class CoreSettings:
 
 
 @dataclass(frozen=True)
+class ConcaveSettings:
+    most_steps: int = 60  # proximal ones; several times what the tested problems take
+    near_gap: float = 1e-4  # from here Newton's method needs no proximal term, if every column has a term
+    polished_share: float = 1e-3  # of the gap: the error in x is about the root of that in the objective
+    least_gap: float = 1e-9  # rough steps may get no nearer
+    lacking_share: float = 0.01  # of the gap, for what the rows lack after an exact step
+    closing_margin: float = 2.0  # a row with a limit of 0 costs nothing at any price
+    working_share: float = 0.3  # of the columns; with more in doubt, a working set saves nothing
+    rounds_in_memory: int = 3  # working sets, before steps are taken on all columns
+    most_rounds: int = 30  # where memory does not allow that
+    doubt_growth: float = 3.0  # of the guess at the columns in doubt, after they overflowed the memory
+    restarts: int = 4  # each lets the prices go as much further as the first start did
+    least_shares: tuple[float, ...] = (1e-3, 1e-6)  # of its due, asked for each column that must not be 0
+    utility_bonus: float = 1e-6  # of a value: above HiGHS's tolerance, and below what data is likely to mean
+
+
+@dataclass(frozen=True)
 class WholeSettings:
     """HiGHS's presolve and simplex win on these, as measured on Netlib and on small assignments."""
 
@@ -297,6 +314,7 @@ PROXIMAL = ProximalSettings()
 NEWTON = NewtonSettings()
 WORK = WorkSettings()
 CORE = CoreSettings()
+CONCAVE = ConcaveSettings()
 WHOLE = WholeSettings()
 INTEGER = IntegerSettings()
 LOCAL = LocalSearchSettings()

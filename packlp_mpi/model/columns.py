@@ -70,6 +70,11 @@ class Columns:
                 reduced[tempted[np.abs(reduced[tempted]) < allowed * terms]] = 0.0
         return reduced
 
+    @property
+    def first_values(self) -> Floats:
+        """What the first unit of each column is worth."""
+        return self.domain.marginal(self.values, np.zeros(len(self))) if self.domain.terms else self.values
+
     def domain_at(self, worth: float) -> Domain:
         """A worth of 0 sets the terms aside along with c."""
         return self.domain if worth else self.domain.linear

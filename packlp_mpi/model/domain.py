@@ -164,7 +164,7 @@ class Domain:
         most = spread_out(self.upper, self.size)
         if self.groups:
             most = np.minimum(most, self.lower + self.groups.each(self.groups.upper - self._floor_sums))
-        below_zero = np.less(self.upper, 0) & (self.terms.entropy + self.terms.utility > 0)
+        below_zero = np.less(self.upper, 0) & self.terms.is_steep
         has_no_prior = np.greater(self.terms.entropy, 0) & np.equal(self.terms.prior, 0) & (self.lower > 0)
         starved: Mask = below_zero | has_no_prior | (self.terms.is_barrier & (most <= 0))
         return starved

@@ -100,7 +100,7 @@ def _where_terms_are_finite(
 
     Where that leaves no x, the bounds meet outside the term's range, and `Domain.starved` finds the column.
     """
-    lower = np.where(terms.entropy + terms.utility > 0, np.clip(0.0, lower, upper), lower)
+    lower = np.where(terms.is_steep, np.clip(0.0, lower, upper), lower)
     upper = np.where(np.greater(terms.entropy, 0) & np.equal(terms.prior, 0), lower, upper)
     return _number_if_all_equal(lower), _number_if_all_equal(upper)
 

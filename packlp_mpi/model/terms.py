@@ -63,6 +63,22 @@ class Terms:
         """The columns whose term is minus infinity at 0."""
         return np.greater(self.utility, 0) & (self.power <= 0)
 
+    @property
+    def is_steep(self) -> Mask:
+        """The columns whose term is defined from 0 up, and rises there more steeply than any price."""
+        return np.greater(self.entropy + self.utility, 0)
+
+    @property
+    def grows_for_ever(self) -> Mask:
+        return np.greater(self.utility, 0) & (self.power >= 0)
+
+    def slope_size(self, width: Floats, nearest: Floats) -> Floats:
+        """How large the slopes roughly are, for an x that moves by `width`. `nearest` is to the target."""
+        reach = np.maximum(width, np.abs(self.target - nearest))
+        return (
+            self.ridge * reach + self.entropy + self.utility * np.minimum(width ** (self.power - 1), STEEPEST)
+        )
+
     def values(self, x: Floats) -> tuple[Floats, Floats]:
         """g(x) for each column, and the summed size of its parts, which its rounding is a share of."""
         values, sizes = np.zeros((2, len(x)))

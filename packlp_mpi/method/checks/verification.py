@@ -11,9 +11,8 @@ import numpy as np
 from ...model.arrays import Floats, Vector, spread_out
 from ...model.block import Block
 from ...model.columns import Columns
-from ...model.domain import Domain
 from ...model.errors import InputError
-from ...model.limits import FEASIBILITY_TOLERANCE, OPTIMAL_GAP, Limits
+from ...model.limits import FEASIBILITY_TOLERANCE, OPTIMAL_GAP
 from ...model.problem import Problem
 from ...model.solution import Solution, Stored
 from ...parallel.ranks import Ranks
@@ -22,6 +21,7 @@ from ..passes.pricing import Evaluation, Subproblem, Trial
 from ..passes.survey import take_survey
 from ..settings import ANSWER
 from ..state.answer import Totals
+from .rays import Ascent, Starvation, cone_of
 
 
 @dataclass(frozen=True)
@@ -49,12 +49,14 @@ class _Audit:
         self.evaluation = Evaluation(prices, signed=True, worth=worth)
         self._problem, self._x, self._whole, self._ray = problem, x, whole, ray
         self.fault: str | None = None
+        self.ascent, self.starvation = Ascent(), Starvation(prices)
 
     def __call__(self, tile: Columns) -> None:
         if self._x is None:
+            self.starvation(tile)
             return self.evaluation.add(tile)
         x = self._x[tile.numbers[0] : tile.numbers[-1] + 1].astype(np.float64)
-        domain = _cone_of(tile.domain) if self._ray else tile.domain
+        domain = cone_of(tile.domain) if self._ray else tile.domain
         lower, upper = (spread_out(bound, len(x)) for bound in (domain.lower, domain.upper))
         finite = np.nan_to_num(x, posinf=0, neginf=0)
         fractional = self._whole.add(tile, finite) if self._whole else False
@@ -70,6 +72,8 @@ class _Audit:
                 self.fault = (
                     f"{name} at {self._problem.name_column(tile.numbers[place])}, {x[place]:.12g}, {cause}"
                 )
+        if self._ray:
+            self.ascent.add(tile, finite)
         return self.evaluation.add(tile, held=finite)
 
     def conclude(self, whole: Subproblem, ranks: Ranks) -> tuple[Trial, list[str]]:
@@ -77,22 +81,9 @@ class _Audit:
         return self.evaluation.trial(whole, ranks.sum(self.evaluation.sums)), [fault] if fault else []
 
 
-def _cone(ends: Floats | float) -> Floats:
-    return np.where(np.isfinite(ends), 0.0, ends)
-
-
-def _cone_of(domain: Domain) -> Domain:
-    groups = domain.groups and replace(
-        domain.groups, lower=_cone(domain.groups.lower), upper=_cone(domain.groups.upper)
-    )
-    return Domain(domain.size, _cone(domain.lower), _cone(domain.upper), groups)
-
-
 def verify(problem: Problem, block: Block, ranks: Ranks, stored: Stored) -> Verdict:
     """One pass. Collective."""
     claim, vectors, zero = stored.summary, stored.vectors, np.zeros(problem.rows)
-    if problem.has_column_terms:
-        raise problem.error(f"{' and '.join(problem.terms)} cannot be solved yet")
     _check_shapes(problem, stored)
     prices = zero if claim.prices is None else problem.sign * claim.prices + 0.0
     check = WholeCheck(Integrality(problem, block, ranks), problem.rows) if stored.integer else None
@@ -109,11 +100,14 @@ def verify(problem: Problem, block: Block, ranks: Ranks, stored: Stored) -> Verd
         trial, faults = main.conclude(whole, ranks)
         evidence, flaws = proof.conclude(whole, ranks) if proof else (None, [])
     if claim.status == "infeasible":
-        proved = evidence is not None and (evidence.bound.is_below_zero or survey.impossible_group)
+        starved = proof and evidence and proof.starvation.column(ranks, evidence.bound) is not None
+        proved = evidence is not None and (evidence.bound.is_below_zero or survey.impossible_group or starved)
         return Verdict([] if proved else ["the status is infeasible, but dual_ray does not prove it"])
     if "x" not in vectors:
         return Verdict([f"the solution holds no x (its status is {claim.status})"])
     totals = trial.answer.totals
+    if not math.isfinite(totals.value):
+        return Verdict([*faults, "the objective has no finite value at x"])
     broken = totals.broken(limits, FEASIBILITY_TOLERANCE)
     if check and not broken.any():  # twice what an answer is accepted with, for another order of summing
         broken = check.load(ranks).excess(limits, leeway=2.0)
@@ -126,8 +120,8 @@ def verify(problem: Problem, block: Block, ranks: Ranks, stored: Stored) -> Verd
     overfill = max(float(limits.overfill(totals.load, totals.magnitude).max(initial=0.0)), 0.0)
     if claim.status == "unbounded":
         ray = evidence.answer.totals if evidence else Totals.zero(problem.rows)
-        stopped = ray.broken(Limits(_cone(limits.lower), _cone(limits.upper)), FEASIBILITY_TOLERANCE).any()
-        if flaws or stopped or not ray.value > FEASIBILITY_TOLERANCE * ray.size:
+        stopped = ray.broken(limits.cone, FEASIBILITY_TOLERANCE).any()
+        if flaws or stopped or not (proof and proof.ascent.is_endless(ranks)):
             faults += flaws or ["the status is unbounded, but primal_ray does not prove it"]
         return Verdict(faults, overfill=overfill)
     objective, bound = (problem.sign * value + problem.offset for value in (totals.value, trial.bound.value))

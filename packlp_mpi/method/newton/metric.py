@@ -9,9 +9,10 @@ import numpy as np
 
 from ...kernels.protocol import Weighing
 from ...model.arrays import Floats, Mask
-from ...model.limits import HUGE_BOUND
+from ...model.limits import HUGE_BOUND, Limits
 from ...parallel.ranks import Ranks
 from ..passes.pricing import Subproblem, joined
+from ..passes.survey import Survey
 from ..settings import CORE, PROXIMAL
 from ..state.run import Run
 
@@ -26,6 +27,7 @@ class Metric:
     is_dense: bool
     closed: Mask  # packing rows with next to no room
     closing_prices: Floats  # at which no column wants them
+    centre: Floats | None = None  # the first one, where terms say where x is likely to be
 
     @property
     def is_network(self) -> bool:
@@ -34,6 +36,8 @@ class Metric:
 
     def middle(self, problem: Subproblem) -> Floats:
         """A first centre that leans to neither bound. Without one of them, it is the other, or 0."""
+        if self.centre is not None:
+            return self.centre
         floor = problem.each(lambda tile: tile.domain.floor)
         if not any(tile.domain.has_huge_bounds for tile in problem.block.tiles):
             return floor + self.widths * 0.5
@@ -49,12 +53,7 @@ def measure(run: Run, problem: Subproblem) -> Metric:
     largest_cost = PROXIMAL.cost_range * _low_value(ranks, values)
     sizes = np.abs(np.maximum(values, -largest_cost))
     least_value = PROXIMAL.least_value * (float(ranks.sum(sizes.sum())) / max(problem.columns, 1) or 1.0)
-    # A limit says how much of a column can ever be taken, if no other can make up for it.
-    room = problem.limits.sizes if survey.packing else np.maximum(problem.limits.sizes, survey.mean_entries)
-    room = np.where(problem.limits.is_open, np.inf, np.maximum(room, 1e-100))
-    if not survey.packing:
-        is_telling = (problem.limits.sizes > 0) & (problem.limits.sizes < HUGE_BOUND * survey.mean_entries)
-        room = np.where(is_telling | problem.limits.is_open, room, np.maximum(survey.row_sums, 1e-100))
+    room = room_for_widths(survey, problem.limits)
     weighing = Weighing(room, problem.worth, least_value, largest_cost)
     pairs = [kernels.weigh(tile, weighing) for tile in problem.block.browse()]
     widths, weights = (joined([pair[side] for pair in pairs]) for side in (0, 1))
@@ -71,6 +70,15 @@ def measure(run: Run, problem: Subproblem) -> Metric:
         closing_prices = PROXIMAL.closing_margin * np.maximum(closing_prices, survey.row_ratios)
     curvature = np.where(curvature > 0, curvature, np.maximum(survey.mean_entries, 1e-100) / price_scale)
     return Metric(widths, weights, curvature, price_scale, density, survey.is_dense, closed, closing_prices)
+
+
+def room_for_widths(survey: Survey, limits: Limits) -> Floats:
+    """A limit says how much of a column can ever be taken, if no other can make up for it."""
+    room = limits.sizes
+    if not survey.packing:
+        is_telling = (room > 0) & (room < HUGE_BOUND * survey.mean_entries)
+        room = np.where(is_telling, np.maximum(room, survey.mean_entries), survey.row_sums)
+    return np.where(limits.is_open, np.inf, np.maximum(room, 1e-100))
 
 
 def _low_value(ranks: Ranks, values: Floats) -> float:

@@ -17,6 +17,7 @@ from ..state.run import Run
 from .dual import SmoothedDual
 from .metric import measure
 from .step import Newton
+from .term_metric import measure_with_terms
 from .work import Work
 
 
@@ -54,7 +55,7 @@ class ProximalPoint:
     """Prices stay within `box`. Every method is collective."""
 
     def __init__(self, run: Run, problem: Subproblem, start: Estimate, box: Limits) -> None:
-        self.metric = metric = measure(run, problem)
+        self.metric = metric = (measure_with_terms if run.survey.terms else measure)(run, problem)
         if start.radius is not None:
             # A rise has no end in sight, so steps begin as if it were a price's usual size.
             start = replace(start, radius=start.radius + np.minimum(start.rise, metric.price_scale))
@@ -84,9 +85,9 @@ class ProximalPoint:
                 return self.iterate(first.x, prices, start.radius, first.freedom)
         return self._minimise(everything, everything.start, prices, None)
 
-    def advance(self, point: Iterate) -> Iterate:
-        """Recentre on x."""
-        return self._minimise(point.active, point.x, point.prices, point.radius)
+    def advance(self, point: Iterate, tolerance: Floats | None = None) -> Iterate:
+        """Recentre on x. The step is solved roughly, or until each row is within `tolerance`."""
+        return self._minimise(point.active, point.x, point.prices, point.radius, tolerance)
 
     def restored(self, point: Iterate, target: float) -> Iterate:
         """The same prices with a feasible x, if the active columns have one: a short step, solved exactly.
@@ -108,7 +109,14 @@ class ProximalPoint:
         )
         return replace(self.moved(point, found.point.x), freedom=found.point.freedom, is_vertex=False)
 
-    def _minimise(self, active: Narrowed, centre: Floats, prices: Floats, radius: Floats | None) -> Iterate:
+    def _minimise(
+        self,
+        active: Narrowed,
+        centre: Floats,
+        prices: Floats,
+        radius: Floats | None,
+        tolerance: Floats | None = None,
+    ) -> Iterate:
         metric = self.metric
         dual = SmoothedDual(
             self.run.ranks, active.problem, active.start, active.pick(metric.weights), self.step
@@ -117,7 +125,7 @@ class ProximalPoint:
         looseness = metric.density if metric.is_dense else 1
         reach = np.inf if radius is None or active.is_whole else radius * looseness
         box = self.box_around(prices, reach, metric.closed)
-        found = self.newton.minimise(dual, prices, box, first=radius is None)
+        found = self.newton.minimise(dual, prices, box, tolerance=tolerance, first=radius is None)
         onward = np.abs(found.prices - prices) * (1 if radius is None else PROXIMAL.radius_growth)
         onward = np.maximum(
             onward + metric.price_scale / self.step, 0 if radius is None else radius * PROXIMAL.radius_fall

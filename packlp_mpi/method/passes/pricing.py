@@ -63,7 +63,12 @@ class Subproblem:
         return Bound(prices, value if math.isfinite(value) and not runs_away else math.inf, size)
 
     def answer(self, x: Sequence[Packed], totals: Totals, *, strays: bool = False) -> Answer:
-        return Answer(x, totals, not (strays or totals.broken(self.limits).any()), strays)
+        return Answer(
+            x,
+            totals,
+            math.isfinite(totals.value) and not (strays or totals.broken(self.limits).any()),
+            strays,
+        )
 
     # The rest is for columns in memory, with x as one vector.
 

@@ -14,12 +14,13 @@ from ...model.arrays import Floats
 from ...model.block import Block
 from ...model.columns import Columns
 from ...model.ends import read_limits
-from ...model.limits import Limits, ObjectiveScale
+from ...model.limits import HUGE_BOUND, Limits, ObjectiveScale
 from ...model.problem import Problem
 from ...parallel.ranks import Ranks
 from ..settings import ANSWER, PILOT
 from ..state.answer import Bound
 from .group_checks import GroupCensus
+from .term_checks import TermCensus, TermCounts
 
 
 @dataclass(frozen=True)
@@ -33,14 +34,15 @@ class Survey:
     row_sums: Floats  # of |a_ij|
     row_counts: Floats
     row_ratios: Floats  # the largest c_j / a_ij, where some row has little room
-    value_sum: float  # of |c_j|
+    value_sum: float  # of |c_j|, and of the sizes of the terms' slopes
     signed: bool  # some entry or lower bound is negative
     zero_fits: bool  # x = 0 is feasible
     packing: bool  # lowering any x_j to 0 never breaks anything
     bounded: bool  # no column can run away
     far_bounds: bool  # some bound is infinite or huge
     free_bound: Bound  # at zero prices
-    impossible_group: str | None
+    impossible_group: str | None  # or a column whose term has no finite value
+    terms: TermCounts | None  # if there are concave ones
 
     @property
     def density(self) -> float:
@@ -54,6 +56,13 @@ class Survey:
     @cached_property
     def mean_entries(self) -> Floats:
         return self.row_sums / np.maximum(self.row_counts, 1)
+
+    @cached_property
+    def crowding(self) -> Floats:
+        """For each row, 1 over the amount of every column that would fill it; 0 if its limit does not say."""
+        sizes = self.limits.sizes
+        is_telling = (sizes > 0) & (sizes < HUGE_BOUND * self.row_sums)
+        return np.divide(self.row_sums, sizes, out=np.zeros(len(sizes)), where=is_telling)
 
     def room_in_columns(self, limits: Limits) -> Floats:
         """How many of its average entries each row has room for; inf for a row that takes them all."""
@@ -75,6 +84,7 @@ def take_survey(
 ) -> Survey:
     """`visitors` see each tile once it is checked, and so need no pass of their own. Collective."""
     rows, census, tile_sizes = problem.rows, GroupCensus(problem), []
+    term_census = TermCensus(problem)
     by_row, numbers = np.zeros((block.lanes.count, 2, rows)), np.zeros(12)
     ratios, limited = np.zeros((block.lanes.count, rows)), np.flatnonzero(np.isfinite(problem.b))
 
@@ -83,7 +93,7 @@ def take_survey(
         seen = kernels.survey(tile, *by_row[lane])
         sums, counts = by_row[lane][:, limited]
         if not seen.negative and (np.abs(problem.b[limited]) * counts < PILOT.scarce_room * sums).any():
-            kernels.by_row(tile, "ratio", tile.values, ratios[lane])
+            kernels.by_row(tile, "ratio", tile.first_values, ratios[lane])
         excludes_zero = np.any(domain.lower > 0) or np.any(domain.upper < 0)
         excludes_zero |= bool(groups and (groups.lower.max() > 0 or groups.upper.min() < 0))
         facts = (
@@ -104,13 +114,16 @@ def take_survey(
         numbers += facts
         tile_sizes.append(len(tile))
         census.add(tile)
+        term_census.add(tile)
         for visit in visitors:
             visit(tile)
         del tile
-    totals = ranks.sum(np.append(by_row.sum(axis=0), numbers))
+    totals = ranks.sum(np.concatenate([by_row.sum(axis=0).ravel(), term_census.sums, numbers]))
     columns, entries, units, value_sum, signed, excludes_zero = totals[-12:-6].tolist()
     is_open, far, runs_away, bound, size, grouped = totals[-6:].tolist()
     zero_fits = not excludes_zero and bool((problem.b >= 0).all() and (problem.b_lower <= 0).all())
+    terms = term_census.conclude(ranks, totals[2 * rows : -len(numbers)])
+    value_sum += terms.slope_sum if terms else 0.0
     scale = ObjectiveScale(problem.sign * problem.offset, value_sum / max(columns, 1))
     return Survey(
         columns=int(columns),
@@ -129,7 +142,8 @@ def take_survey(
         bounded=not is_open,
         far_bounds=bool(far),
         free_bound=Bound(np.zeros(rows), np.inf if runs_away else bound, size, scale),
-        impossible_group=census.conclude(ranks) if grouped else None,
+        impossible_group=(census.conclude(ranks) if grouped else None) or (terms.starved if terms else None),
+        terms=terms,
     )
 
 

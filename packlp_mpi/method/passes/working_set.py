@@ -150,9 +150,8 @@ def screen(
             chosen, places, scores = kernels.price(tile, pricing, own, held)
             if allow.share < 1:
                 kept = lots(tile, places) < allow.share
-                rest = np.zeros(len(tile))
-                rest[places[~kept]] = chosen[places[~kept]]
-                kernels.tally(tile, rest, own[:-1], signed=problem.signed)
+                others = np.delete(np.arange(len(tile)), places[~kept])
+                kernels.tally(tile, chosen, own[:-1], signed=problem.signed, without=others)
                 places, scores = places[kept], scores[kept]
             pick = _Pick(kernels.take(tile, places, chosen), places, chosen[places], scores)
         if not isinstance(x, np.ndarray):
@@ -229,7 +228,7 @@ def _keep(problem: Subproblem, pick: _Pick, kept: Integers, sums: Floats) -> _Pi
     """Some of a pick. The rest is added to the sums."""
     rest = pick.x.copy()
     rest[kept] = 0.0
-    problem.kernels.tally(pick.columns, rest, sums[:-1], signed=problem.signed)
+    problem.kernels.tally(pick.columns, rest, sums[:-1], signed=problem.signed, without=kept)
     sums[-1] += not np.array_equal(rest, np.rint(rest))
     return _Pick(
         problem.kernels.take(pick.columns, kept, rest), pick.places[kept], pick.x[kept], pick.scores[kept]

@@ -17,7 +17,7 @@ from ...model.noise import Purpose, chance
 from ..newton.proximal import Estimate
 from ..passes.pricing import Subproblem, perturbed
 from ..passes.share import Share
-from ..passes.working_set import Ration, linking_columns, offer_screening, screen
+from ..passes.working_set import Narrowed, Ration, linking_columns, offer_screening, screen
 from ..settings import PILOT, WORKING
 from ..state.run import Run, working_capacity
 from ..termination import ending_of
@@ -87,7 +87,7 @@ def estimate_prices(run: Run, pilot: Pilot, prices: Floats) -> tuple[Estimate, R
     While the columns in doubt are too many, a pass draws the next pilot from them. Collective.
     """
     ranks, streamed = run.ranks, bool(run.ranks.count(run.block.streamed))
-    sample = _as_sample(run, pilot.take_block())
+    sample = as_sample(run, pilot.take_block())
     share = sample.columns / run.survey.columns
     start = Estimate(prices, step=PILOT.first_step if prices.any() else None)
     found, doubtful, tied = solve_sample(run, sample, start, run.far_box(prices))
@@ -124,7 +124,7 @@ def estimate_prices(run: Run, pilot: Pilot, prices: Floats) -> tuple[Estimate, R
     return replace(found, radius=widening * found.radius), ration
 
 
-def _as_sample(run: Run, block: Block) -> Subproblem:
+def as_sample(run: Run, block: Block) -> Subproblem:
     """A row that happens to have more than its share of entries in the block gets more of its limit too."""
     sample = replace(run.everything, block=block, columns=run.ranks.count(block.size))
     shares = np.full(run.problem.rows, sample.columns / run.survey.columns)
@@ -152,9 +152,14 @@ def _solve_again(
 
 
 def _draw_from_doubtful(run: Run, estimate: Estimate, ration: Ration) -> tuple[Subproblem, Floats]:
-    """The sample must make its share of the change that the whole load needs. Also returns its x."""
+    """A sample, and its x."""
     assert estimate.radius is not None
     found = screen(run, run.everything, estimate.prices, estimate.radius, None, ration, estimate.rise)
     load, drawn = offer_screening(run, run.everything, found, "newton").totals.load, found.narrowed
-    limits = run.limits.less(load).scaled(ration.share).less(drawn.problem.fixed.load - load)
-    return replace(drawn.problem, limits=limits, fixed=run.everything.fixed), drawn.start
+    return share_of_change(run, drawn, load, ration.share), drawn.start
+
+
+def share_of_change(run: Run, drawn: Narrowed, load: Floats, share: float) -> Subproblem:
+    """The drawn columns, which must make their share of the change that the whole load needs."""
+    limits = run.limits.less(load).scaled(share).less(drawn.problem.fixed.load - load)
+    return replace(drawn.problem, limits=limits, fixed=run.everything.fixed)

@@ -13,6 +13,7 @@ from ...model.errors import InputError
 from ...model.noise import Purpose, scrambled
 from ...model.problem import Problem
 from ...model.solution import Stored
+from ...model.terms import Terms
 from ...parallel.ranks import Ranks
 from ..integer.integrality import Integrality, WholeCheck
 from ..paper.algorithm import Sampled
@@ -42,6 +43,8 @@ class Fingerprint:
                 for part in (groups.numbers + 1, groups.lower, groups.upper)
             ]
         rows = self._problem.rows
+        if terms := domain.terms:
+            self._sums[-1:] += _term_bits(terms, len(tile)) @ weights
         self._sums[:rows] += tile.matrix.with_data(_bits(tile.matrix.data)).load(weights)
         self._sums[rows : rows + len(parts)] += np.array([_bits(part) @ weights for part in parts])
 
@@ -53,6 +56,15 @@ class Fingerprint:
         problem = self._problem
         rest = np.concatenate([problem.b, problem.b_lower, [problem.sign, problem.offset]]) + 0.0
         return hashlib.sha256(sums.astype("<u8").tobytes() + rest.astype("<f8").tobytes()).hexdigest()
+
+
+def _term_bits(terms: Terms, size: int) -> Array:
+    """0 for a linear column, since whether its tile has terms depends on the ranks."""
+    ridge, target, entropy, prior, utility = (spread_out(part, size) for part in terms.parts)
+    parts = ridge, entropy, utility, target * (ridge > 0), prior * (entropy > 0), terms.power * (utility > 0)
+    factors = scrambled(np.arange(len(parts)), Purpose.FINGERPRINT) | np.uint64(1)
+    bits: Array = factors @ np.array([_bits(part) for part in parts])
+    return bits
 
 
 def _bits(values: Array) -> Array:

@@ -77,9 +77,10 @@ def _with_scarce_rows(
     run, sample, metric = method.run, method.problem, method.metric
     wanted = PILOT.deviations * noise
     scarce = (sample.room.upper < wanted) & ~metric.closed & run.survey.packing
+    scarce &= not (run.survey.terms and run.survey.terms.steep)  # no price shuts those columns out
     if not scarce.any():
         return Estimate(prices, radius), screen(run, sample, prices, radius).narrowed.problem.columns
-    ratios = run.ranks.max(sample.by_row("ratio", sample.each(lambda tile: tile.values)))
+    ratios = run.ranks.max(sample.by_row("ratio", sample.each(lambda tile: tile.first_values)))
     highest = (1 + 2 * PILOT.perturbation) * np.maximum(run.survey.row_ratios, ratios)
     rise = np.where(scarce, np.maximum(highest - prices, 0.0), 0.0)
 

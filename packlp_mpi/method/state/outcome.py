@@ -76,8 +76,8 @@ def empty_report(stop_reason: str, sense: Sense, passes: int = 0) -> Report:
     return Report(replace(nothing, passes=passes, notes=(note,), sense=sense), {})
 
 
-def describe_conflict(run: Run, ray: Floats) -> str:
-    """Collective."""
+def name_limits(run: Run, ray: Floats) -> str:
+    """Those that a ray weighs, the heaviest first."""
     weights = np.abs(ray) * np.maximum(run.survey.row_sums, run.limits.sizes)
     rows = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights > 1e-7 * weights.max())]
     limits = run.limits.priced(ray)
@@ -85,9 +85,14 @@ def describe_conflict(run: Run, ray: Floats) -> str:
         f"{run.problem.name_row(row)} {'<=' if ray[row] > 0 else '>='} {limits[row]:g}"
         for row in rows[: ANSWER.named_rows].tolist()
     ]
+    return _listed(named, len(rows))
+
+
+def describe_conflict(run: Run, ray: Floats) -> str:
+    """Collective."""
     groups = _groups_in_conflict(run, ray) if run.problem.group is not None else ""
     within = f"bounds and the limits of {groups}" if groups else "bounds"
-    conflict = _listed(named, len(rows))
+    conflict = name_limits(run, ray)
     # No weight of the ray is above 1, so the rows' excesses add up to no less than its bound is below 0.
     proof = make_pass(run.ranks, replace(run.everything, worth=0.0), [ray])[0].bound
     miss = f"Any x misses them by at least {-proof.value:.2g} in all"
@@ -102,7 +107,7 @@ def _groups_in_conflict(run: Run, ray: Floats) -> str:
     count = 0
     for tile in run.block.browse():
         if groups := tile.domain.groups:
-            priced = groups.numbers[tile.domain.group_prices(tile.reduced_values(ray, 0.0)) != 0]
+            priced = groups.numbers[tile.domain.linear.group_prices(tile.reduced_values(ray, 0.0)) != 0]
             numbers += priced[: ANSWER.named_groups - len(numbers)].tolist()
             count += len(priced)
     first = run.ranks.fold(numbers, lambda lower, higher: (lower + higher)[: ANSWER.named_groups])

@@ -58,6 +58,7 @@ class Run:
     @cached_property
     def incumbent(self) -> Incumbent:
         shrinkable = self.survey.packing and self.options.refine and not self.options.integer
+        shrinkable &= not self.survey.terms  # their value does not shrink in proportion
         return Incumbent(
             self.survey.free_bound,
             self.limits,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import time
 from collections.abc import Callable
@@ -34,6 +35,12 @@ class Watch:
         self.watcher = watcher
         self._deadline = (began or time.perf_counter()) + (time_limit or float("inf"))
         self._signalled = signalled
+
+    def unwatched(self) -> Watch:
+        """For work on the side, which stops with the run but shows no steps."""
+        quiet = copy.copy(self)
+        quiet.watcher = None
+        return quiet
 
     def reason_to_stop(self) -> str | None:
         if self._signalled():
