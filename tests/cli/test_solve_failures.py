@@ -83,7 +83,7 @@ def test_ranks_that_never_hear_of_an_exception_are_ended_by_force():
 ONE_IS_LOST = """
 import os, sys, time
 from packlp_mpi.cli import main
-from packlp_mpi.formats import hdf5
+from packlp_mpi.formats.hdf5 import datasets
 from packlp_mpi.parallel.launch import World
 
 def lose(*_):
@@ -103,7 +103,8 @@ def lose(*_):
     comm.Send(message, comm.size)
 
 main.PATIENCE_SECONDS = 1000
-setattr(*{"opening": (hdf5, "check_same_everywhere"), "leaving": (World, "finalize")}[sys.argv.pop(1)], lose)
+places = {"opening": (datasets, "check_same_everywhere"), "leaving": (World, "finalize")}
+setattr(*places[sys.argv.pop(1)], lose)
 main.run()
 """
 
