@@ -6,15 +6,16 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.core.expr.symbol_map import SymbolMap
-from pyomo.environ import Constraint, SolverFactory, SolverStatus, TerminationCondition, maximize, minimize
+from pyomo.core.kernel.block import IBlock
+from pyomo.environ import SolverFactory, SolverStatus, TerminationCondition, maximize, minimize
 from pyomo.opt import OptSolver, Solution, SolutionStatus, SolverResults
-from pyomo.repn.plugins import standard_form
 
-from .api.models import Answer, solve_model
+from .api.models import Answer, solve_model, warn_of_hints
+from .formats.models.pyomo_model import CrossedLimits, PyomoModel, read_pyomo
 from .model.errors import InputError
-from .model.problem import Problem, problem_from_arrays
+from .model.problem import Problem
 from .version import VERSION
 
 __all__ = ["PACKLP"]
@@ -27,7 +28,10 @@ _ENDINGS = {
     "unfinished": (SolverStatus.warning, TerminationCondition.other),
 }
 # These keywords of `solve` are about the files that other solvers are run through, or are implied.
-_IGNORED = {"keepfiles", "symbolic_solver_labels", "suffixes", "report_timing", "solver_io", "warmstart"}
+_IGNORED = {
+    *("keepfiles", "symbolic_solver_labels", "suffixes", "report_timing", "solver_io", "file_determinism"),
+    *("skip_trivial_constraints", "output_fixed_variable_bounds"),
+}
 
 
 @SolverFactory.register("packlp", doc="Wide linear programs, with a certificate for every answer")
@@ -49,71 +53,42 @@ class PACKLP(OptSolver):  # type: ignore[misc]
         load_solutions: bool = True,
         timelimit: float | None = None,
         options: Mapping[str, Any] | None = None,
+        options_string: str = "",
+        logfile: str | None = None,
+        warmstart: bool = False,
         **others: Any,
     ) -> Any:
+        """`model` is a model, any block of one, or a kernel block."""
         for name in sorted(others.keys() - _IGNORED)[:1]:
             raise InputError(f"packlp's solve has no keyword {name!r}")
+        warn_of_hints({"warmstart": warmstart})
+        settings = {"time_limit": timelimit, **self.options, **(options or {})}
+        settings |= self._options_string_to_dict(options_string)
         results = SolverResults()
         results.solver.name, results.problem.name = "packlp", model.name
         try:
-            form = _compiled(model)
-            problem, constraints = _as_problem(form)
-        except InfeasibleConstraintException as error:
+            read = read_pyomo(model)
+        except CrossedLimits as error:
             results.solver.status, results.solver.termination_condition = _ENDINGS["infeasible"]
             results.solver.message = str(error)
             return results
-        answer = solve_model(
-            problem, {"time_limit": timelimit, **self.options, **(options or {})}, verbose=tee
-        )
+        answer = solve_model(read.problem, settings, verbose=tee, log=logfile)
         answer.warn()
-        _describe(results, problem, answer)
+        _describe(results, read.problem, answer)
         if answer.x is not None:
-            # Pyomo leaves out a constraint whose variables are all fixed, but its dual may be asked for.
-            stated = set(map(id, constraints))
-            constraints += [
-                row for row in model.component_data_objects(Constraint, active=True) if id(row) not in stated
-            ]
-            _add_solution(results, answer, form, constraints, has_duals=not problem.has_integers)
+            _add_solution(results, answer, read)
         if load_solutions and (answer.x is not None or results.solver.status != SolverStatus.aborted):
-            model.solutions.load_from(results)
-            results.solution.clear()
+            _load(results, model)
         return results
 
 
-def _compiled(model: Any) -> Any:
-    """Arrays in which each row is <=, = or >=. Pyomo 6.11 changed how that is asked for."""
-    formats = getattr(standard_form, "StandardFormFormat", None)
-    mixed = {"format": formats.MIXED_STANDARD_FORM} if formats else {"mixed_form": True}
-    form = standard_form.LinearStandardFormCompiler().write(model, set_sense=None, **mixed)
-    if len(form.objectives) > 1:
-        raise InputError(f"{model.name} has {len(form.objectives)} active objectives; packlp takes one")
-    return form
-
-
-def _as_problem(form: Any) -> tuple[Problem, list[Any]]:
-    """With the constraint of each row. Pyomo gives a range as two adjacent rows, which become one."""
-    sides, rhs = np.array([int(side) for _, side in form.rows]), np.asarray(form.rhs, dtype=np.float64)
-    b_lower, b = np.where(sides <= 0, rhs, -np.inf), np.where(sides >= 0, rhs, np.inf)
-    first = np.flatnonzero(np.diff([0, *(id(constraint) for constraint, _ in form.rows)]))
-    b_lower, b = np.maximum.reduceat(b_lower, first), np.minimum.reduceat(b, first)
-    for row in first[b_lower > b][:1]:
-        raise InfeasibleConstraintException(f"{form.rows[row][0].name} has its lower limit above its upper")
-    bounds = np.array([variable.bounds for variable in form.columns], dtype=np.float64).reshape(-1, 2)
-    for variable in form.columns:
-        if not variable.is_continuous() and not variable.is_integer():
-            raise InputError(f"{variable.name} has a domain that is neither continuous nor integer")
-    problem = problem_from_arrays(
-        form.c.toarray().sum(axis=0),
-        form.A if len(first) == len(rhs) else form.A[first],
-        b,
-        b_lower=b_lower,
-        lower=np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),  # None has become NaN
-        upper=np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
-        integer=[variable.is_integer() for variable in form.columns],
-        sense="max" if form.objectives and form.objectives[0].sense == maximize else "min",
-        offset=float(np.sum(form.c_offset)),
-    )
-    return problem, [form.rows[row][0] for row in first]
+def _load(results: Any, block: Any) -> None:
+    if not isinstance(block, IBlock):
+        # Only a whole model has a store of solutions.
+        getattr(block, "solutions", ModelSolutions(block)).load_from(results)
+        results.solution.clear()
+    elif len(results.solution):
+        block.load_solution(results.solution(0))
 
 
 def _describe(results: Any, problem: Problem, answer: Answer) -> None:
@@ -127,21 +102,16 @@ def _describe(results: Any, problem: Problem, answer: Answer) -> None:
         sizes.lower_bound, sizes.upper_bound = ends if problem.sense == "max" else ends[::-1]
 
 
-def _add_solution(
-    results: Any, answer: Answer, form: Any, constraints: list[Any], *, has_duals: bool
-) -> None:
+def _add_solution(results: Any, answer: Answer, read: PyomoModel) -> None:
     found, solution, symbols = answer.solution, Solution(), SymbolMap()
-    prices = None if found.prices is None else np.pad(found.prices, (0, len(constraints) - len(found.prices)))
+    has_duals, objectives = not read.problem.has_integers, [read.objective] * (read.objective is not None)
     solution.status = SolutionStatus.optimal if answer.outcome == "optimal" else SolutionStatus.feasible
+    by_variable = {"Value": answer.x, "Rc": answer.reduced if has_duals else None}
+    by_constraint = {"Dual": found.prices if has_duals else None, "Slack": answer.slacks(read.problem)}
     for prefix, owners, entries, fields in (
-        ("o", form.objectives, solution.objective, {"Value": [found.objective] * len(form.objectives)}),
-        (
-            "x",
-            form.columns,
-            solution.variable,
-            {"Value": answer.x, "Rc": answer.reduced if has_duals else None},
-        ),
-        ("c", constraints, solution.constraint, {"Dual": prices if has_duals else None}),
+        ("o", objectives, solution.objective, {"Value": [found.objective] * len(objectives)}),
+        ("x", read.variables, solution.variable, by_variable),
+        ("c", read.constraints, solution.constraint, by_constraint),
     ):
         names = [f"{prefix}{number}" for number in range(len(owners))]
         symbols.addSymbols(zip(owners, names, strict=True))
@@ -149,5 +119,6 @@ def _add_solution(
             if values is not None:
                 for name, value in zip(names, np.asarray(values).tolist(), strict=True):
                     entries.setdefault(name, {})[field] = value
+    solution.symbol_map, solution.default_variable_value = symbols, None  # for a kernel's `load_solution`
     results.solution.insert(solution)
     results._smap = symbols  # where `model.solutions.load_from` looks for it

@@ -21,6 +21,7 @@ from ..model.problem import Problem, Sense, problem_from_arrays
 from ..model.solution import Solution
 from ..parallel.ranks import Ranks
 from ..planning.priorities import settled
+from .calls import python_call
 from .grouping import in_callers_order, numbered_groups, with_groups_adjacent
 from .planning_keywords import Soft, soft_options
 from .running import (
@@ -34,6 +35,7 @@ from .running import (
 )
 
 
+@python_call()
 def solve(
     c: ArrayLike,
     A: Any,
@@ -86,6 +88,8 @@ def solve(
     one unit. `soft` does that by the rows' names: {"north": 5}, or "north" to miss it as little as possible.
     `explain` fills the solution's `margin` and `reason`.
 
+    Ctrl-C returns the best answer so far, with the `stop_reason` "signal".
+
     With an mpi4py communicator `comm` the call is collective. Each rank passes its own columns, and the same
     rows and options; it gets its own part of `x`, and the same of everything else. An error on one rank is
     raised on all. Without `comm`, MPI is never started.
@@ -129,6 +133,7 @@ def solve_own_columns(
     return solve_share(problem, ranks, options, start_watch(ranks, options, verbose), start, own_columns=True)
 
 
+@python_call()
 def apply_prices(
     prices: Solution | ArrayLike,
     c: ArrayLike,

@@ -24,7 +24,8 @@ from ..model.matrix import DenseMatrix
 from ..model.problem import Sense, problem_from_arrays
 from ..model.solution import Solution
 from ..parallel.ranks import Ranks
-from .table_keywords import TableKeywords, as_source, layout_from, warn_of
+from .calls import python_call, warn_of
+from .table_keywords import TableKeywords, as_source, layout_from
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 _OPTIONAL = ("lower", "upper", "group", "group_lower", "group_upper", "column_names")
 
 
+@python_call(TableKeywords)
 def read_problem(
     path: Any,
     *,
@@ -68,6 +70,7 @@ def read_problem(
         }
 
 
+@python_call()
 def write_problem(
     path: str | os.PathLike[str],
     c: ArrayLike,

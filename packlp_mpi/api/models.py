@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import time
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stderr
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal
 
@@ -13,16 +13,19 @@ import numpy as np
 
 from ..formats.models.bound_rows import bounds_of, find_bound_rows
 from ..formats.models.group_rows import find_groups, in_user_order, with_group_rows
-from ..formats.models.highs_reader import INFINITE_BOUND
 from ..model.arrays import Floats
+from ..model.ends import INFINITE, LAST_DIGITS, read_bounds, read_limits
 from ..model.errors import InputError
-from ..model.limits import GAP_ALLOWANCE, Limits
+from ..model.limits import FEASIBILITY_TOLERANCE, GAP_ALLOWANCE, Limits
 from ..model.matrix import absolute, in_float64
 from ..model.options import DEFAULT_INTEGER_GAP, Options, parse_size
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..parallel.ranks import Ranks
+from ..parallel.resources import threads_at_most
+from ..parallel.signals import deferring_interrupt
 from .arrays import solve_own_columns
+from .calls import python_call, warn_of, with_keywords
 
 # Duals are only as exact as the gap is small, and those of other solvers are exact.
 LINEAR_GAP = 1e-12
@@ -63,38 +66,76 @@ class Answer:
             return found.bound
         return found.objective + (1 if found.sense == "max" else -1) * self.gap * abs(found.objective)
 
+    def slacks(self, model: Problem) -> Floats | None:
+        """Each row's limit less its load; of two limits, the upper."""
+        if self.x is None or self.solution.load is None:
+            return None
+        return np.where(np.isfinite(model.b), model.b, model.b_lower) - self.solution.load
+
     def warn(self) -> None:
         """Say what a tool's status has no words for."""
         if self.is_marginal or self.outcome == "unfinished":
             what = (
                 "the model is infeasible, though only just" if self.is_marginal else "the run did not finish"
             )
-            warnings.warn("; ".join([f"packlp: {what}", *self.solution.notes]), stacklevel=2)
+            warn_of(["; ".join([f"packlp: {what}", *self.solution.notes])])
 
 
-def solve_model(model: Problem, settings: Mapping[str, Any], *, verbose: bool) -> Answer:
-    """`settings` holds keywords of `solve`. Bounds stated as rows, and groups, are found and given back."""
-    began, options = time.perf_counter(), _options(model, settings)
-    model = _with_infinities(model)
+def warn_of_hints(hints: Mapping[str, Any]) -> None:
+    """For options of other solvers that change how an answer is found, and not what it is."""
+    warn_of(f"packlp makes no use of {name}" for name, value in hints.items() if value)
+
+
+@python_call()
+def solve_model(
+    model: Problem, settings: Mapping[str, Any], *, verbose: bool, log: str | None = None
+) -> Answer:
+    """`settings` holds keywords of `solve`, and `threads`. With `log`, the progress goes to that file."""
+    options = _options(model, {name: value for name, value in settings.items() if name != "threads"})
+    with deferring_interrupt(), threads_at_most(settings.get("threads")), _logging_to(log):
+        return _solve(_as_meant(model), options, verbose=verbose or bool(log))
+
+
+@contextmanager
+def _logging_to(path: str | None) -> Iterator[None]:
+    if not path:
+        yield
+        return
+    with open(path, "w", encoding="utf-8") as file, redirect_stderr(file):
+        yield
+
+
+def _solve(model: Problem, options: Options, *, verbose: bool) -> Answer:
+    """Bounds stated as rows, and groups, are found and given back."""
+    began = time.perf_counter()
     if not model.columns or np.greater(*bounds_of(model)).any():
         return _without_solving(model)
     with np.errstate(all="ignore"):
         bounded = find_bound_rows(model)
         problem, moves = find_groups(bounded.problem)
     found = solve_own_columns(problem, Ranks(), options, verbose=verbose)
+    if found.stop_reason == "signal" and found.x is None:  # there is nothing to keep
+        raise KeyboardInterrupt
     x = None if found.x is None else in_user_order(found.x, moves.column_order)[:]
     ray = None if found.primal_ray is None else in_user_order(found.primal_ray, moves.column_order)[:]
     found = with_group_rows(found, problem, bounded.problem, moves, None)
     prices = reduced = dual_ray = None
     if x is not None and found.prices is not None:
         own = model.sign * found.prices
-        all_rows = bounded.prices(own, _reduced_values(bounded.problem, own, 1.0))
+        all_rows = bounded.prices(own, _reduced_values(bounded.problem, own, _gradient(model, x)))
         prices, reduced = (model.sign * part + 0.0 for part in all_rows)
     if found.dual_ray is not None:
-        dual_ray, _ = bounded.prices(found.dual_ray, _reduced_values(bounded.problem, found.dual_ray, 0.0))
+        dual_ray, _ = bounded.prices(found.dual_ray, _reduced_values(bounded.problem, found.dual_ray))
     load = None if x is None else in_float64(model.matrix.read(0, model.columns)).load(x)
     solution = replace(
-        found, x=x, prices=prices, load=load, dual_ray=dual_ray, primal_ray=ray, threshold_prices=None
+        found,
+        x=x,
+        prices=prices,
+        load=load,
+        dual_ray=dual_ray,
+        primal_ray=ray,
+        threshold_prices=None,
+        notes=tuple(map(with_keywords, found.notes)),
     )
     is_marginal = dual_ray is not None and _is_marginal(model, dual_ray)
     return Answer(
@@ -105,7 +146,7 @@ def solve_model(model: Problem, settings: Mapping[str, Any], *, verbose: bool) -
 def _options(model: Problem, settings: Mapping[str, Any]) -> Options:
     given = {name: value for name, value in settings.items() if value is not None}
     for name in sorted(given.keys() - set(OPTIONS))[:1]:
-        raise InputError(f"packlp has no option {name!r}; it has {', '.join(OPTIONS)}")
+        raise InputError(f"packlp has no option {name!r}; it has {', '.join(OPTIONS)} and threads")
     if isinstance(given.get("memory"), str):
         given["memory"] = parse_size(given["memory"])
     defaults: dict[str, Any] = {}
@@ -126,22 +167,36 @@ def _without_solving(model: Problem) -> Answer:
     )
 
 
-def _with_infinities(model: Problem) -> Problem:
-    """A huge bound or limit means none, as it does to the solvers that these tools were made for."""
+def _as_meant(model: Problem) -> Problem:
+    """With its ends read before any row becomes a bound or a group, which would change their size.
 
-    def opened(ends: Any, side: float) -> Any:
-        huge = side * ends >= INFINITE_BOUND
-        return np.where(huge, side * np.inf, ends) if np.ndim(ends) else side * np.inf if huge else ends
-
-    lower, b_lower = opened(model.lower, -1.0), opened(model.b_lower, -1.0)
-    return replace(
-        model, lower=lower, b_lower=b_lower, upper=opened(model.upper, 1.0), b=opened(model.b, 1.0)
+    Tools move constants into the limit. There 0.3 - (0.1 + 0.2) must become 0, since its terms are gone.
+    """
+    lower, upper = read_bounds(*bounds_of(model))
+    model, sizes = replace(model, lower=lower, upper=upper), np.abs([model.b_lower, model.b])
+    if not (
+        ((sizes > 0) & (sizes <= FEASIBILITY_TOLERANCE)) | (np.isfinite(sizes) & (sizes >= INFINITE))
+    ).any():
+        return model
+    row_sums = absolute(in_float64(model.matrix.read(0, model.columns))).load(np.ones(model.columns))
+    limits = read_limits(model.b_lower, model.b, row_sums)
+    rounding = np.where(row_sums > 0, LAST_DIGITS * np.minimum(row_sums, 1.0), FEASIBILITY_TOLERANCE)
+    b_lower, b = (
+        np.where(np.abs(end) <= rounding, 0.0, np.where(end == side * np.inf, end, stated))
+        for end, stated, side in ((limits.lower, model.b_lower, -1), (limits.upper, model.b, 1))
     )
+    return replace(model, b_lower=b_lower, b=b)
 
 
-def _reduced_values(problem: Problem, prices: Floats, worth: float) -> Floats:
-    """Those of maximising `worth` times the objective, without what is only rounding."""
-    matrix, values = in_float64(problem.matrix.read(0, problem.columns)), worth * problem.sign * problem.c[:]
+def _gradient(model: Problem, x: Floats) -> Floats:
+    """Of the objective, as for maximising."""
+    gradient: Floats = model.sign * model.c[:] - np.asarray(model.ridge) * (x - np.asarray(model.target))
+    return gradient
+
+
+def _reduced_values(problem: Problem, prices: Floats, values: Floats | float = 0.0) -> Floats:
+    """What the prices leave of these values, without what is only rounding."""
+    matrix = in_float64(problem.matrix.read(0, problem.columns))
     reduced, (lower, upper) = values - matrix.charges(prices), bounds_of(problem)
     is_rounding = np.abs(reduced) <= GAP_ALLOWANCE * (
         np.abs(values) + absolute(matrix).charges(np.abs(prices))
@@ -151,7 +206,7 @@ def _reduced_values(problem: Problem, prices: Floats, worth: float) -> Floats:
 
 def _is_marginal(model: Problem, ray: Floats) -> bool:
     limits, (lower, upper) = Limits(model.b_lower, model.b), bounds_of(model)
-    reduced = _reduced_values(model, ray, 0.0)
+    reduced = _reduced_values(model, ray)
     shortfall = -limits.worth(ray) - Limits(lower, upper).worth(reduced)
     return bool(shortfall <= USUAL_TOLERANCE * np.abs(ray).sum())
 

@@ -20,8 +20,10 @@ from ..model.extensions import EXTENSIONS
 from ..model.options import Options
 from ..model.problem import Problem, real_vector
 from ..model.solution import Solution
+from ..parallel.blas import BLAS_THREADS
 from ..parallel.ranks import Ranks
 from ..parallel.resources import thread_count
+from ..parallel.signals import deferring_interrupt, interrupt_flag
 from ..planning.runner import Runner, Task
 from ..planning.solving import solve_stated
 from ..report.progress import Printer
@@ -30,7 +32,7 @@ _SAME_ON_ALL_RANKS = [name for name, part in EXTENSIONS.items() if part.per in (
 
 
 def start_watch(ranks: Ranks, options: Options, verbose: bool) -> Watch:
-    return Watch(Printer(active=ranks.is_root) if verbose else None, options.time_limit)
+    return Watch(Printer(active=ranks.is_root) if verbose else None, options.time_limit, interrupt_flag())
 
 
 def solve_share(
@@ -72,15 +74,13 @@ def checked_prices(name: str, given: Solution | ArrayLike, rows: int) -> Floats:
 
 @contextmanager
 def joined(comm: Any) -> Iterator[Ranks]:
-    """Ranks on a communicator of their own, which share their node's cores while the block runs."""
+    """Ranks on a communicator of their own, which share their node's cores and heed Ctrl-C meanwhile."""
     if comm is not None and not hasattr(comm, "Dup"):
         raise InputError(f"comm is {comm!r}; it must be an mpi4py communicator, such as MPI.COMM_WORLD")
-    with ExitStack() as stack:
+    with deferring_interrupt(), ExitStack() as stack:
         ranks = Ranks(None if comm is None else comm.Dup())
         if comm is not None:
-            from threadpoolctl import threadpool_limits
-
-            stack.enter_context(threadpool_limits(thread_count(ranks.count_on_node())))
+            stack.enter_context(BLAS_THREADS.at_most(thread_count(ranks.count_on_node())))
         try:
             with ranks.together():
                 yield ranks

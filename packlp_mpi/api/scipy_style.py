@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..formats.models.bound_rows import bounds_of
 from ..model.arrays import Floats
+from ..model.ends import INFINITE
 from ..model.errors import InputError
 from ..model.problem import Problem, compressed_columns, problem_from_arrays
 from .models import Answer, solve_model
@@ -21,8 +22,6 @@ from .models import Answer, solve_model
 METHODS = ("highs", "highs-ds", "highs-ipm")
 # Any other option steers HiGHS itself, so HiGHS gets the problem. `presolve` changes no answer.
 SWITCHES, AMOUNTS = ("disp", "presolve"), ("time_limit", "mip_rel_gap")
-# HiGHS takes a bound, limit or cost of this size for infinite.
-HIGHS_INFINITY = 1e20
 
 _STATUSES = {"optimal": 0, "time_limit": 1, "infeasible": 2, "unbounded": 3}
 _MESSAGES = {
@@ -58,6 +57,8 @@ def linprog(
     if ordinary and all(_is_ours(name, value) for name, value in settings.items()):
         model = _as_problem(c, A_ub, b_ub, A_eq, b_eq, bounds, integrality)
         answer = model and _solve(model, settings)
+        if answer and answer.solution.stop_reason == "signal":
+            raise KeyboardInterrupt  # SciPy's result has no status for it
         # What only SciPy's wider tolerance could make feasible is for SciPy to judge.
         if model and answer and answer.outcome in _STATUSES and not answer.is_marginal:
             return _as_result(model, answer)
@@ -86,7 +87,7 @@ def _as_problem(
         lower, upper = _bounds(bounds, columns)
         kinds = np.broadcast_to(0 if integrality is None else integrality, columns)
         limits = np.append(b_ub, b_eq)
-        if not columns or not (np.abs(np.append(costs, limits)) < HIGHS_INFINITY).all():
+        if not columns or not (np.abs(np.append(costs, limits)) < INFINITE).all():
             return None
         if not np.isin(kinds, (0, 1)).all():
             return None
@@ -123,7 +124,6 @@ def _bounds(bounds: Any, columns: int) -> tuple[Floats | float, Floats | float]:
     pairs = np.atleast_2d(np.array((0, None) if bounds is None else bounds, dtype=np.float64))
     if pairs.shape not in ((1, 2), (columns, 2)):
         raise ValueError("the shapes disagree")
-    pairs = np.where(np.abs(pairs) >= HIGHS_INFINITY, np.copysign(np.inf, pairs), pairs)
     lower, upper = np.where(np.isnan(pairs), [-np.inf, np.inf], pairs).T  # None has become NaN
     return (lower, upper) if len(pairs) > 1 else (float(lower[0]), float(upper[0]))
 

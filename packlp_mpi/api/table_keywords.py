@@ -6,7 +6,6 @@ import csv
 import io
 import math
 import os
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
@@ -30,6 +29,7 @@ from ..formats.tables.layout import (
 from ..model.errors import InputError
 from ..model.options import check_switch
 from ..model.problem import Sense, real_vector
+from .calls import warn_of as warn_of
 
 
 class TableKeywords(TypedDict, total=False):
@@ -136,12 +136,6 @@ def layout_from(keywords: TableKeywords) -> TableLayout:
         delimiter=parse_delimiter(given["delimiter"]) if "delimiter" in given else None,
         **parts,
     )
-
-
-def warn_of(notices: Sequence[str]) -> None:
-    """As warnings at the line that called our caller."""
-    for notice in notices:
-        warnings.warn(notice, stacklevel=3)
 
 
 def for_all_lines(name: str, given: Any) -> float | str:

@@ -115,7 +115,9 @@ def open_input(request: Request, ranks: Ranks, near: Path | None = None) -> Iter
                         moves = _convert(request, problem, path, cores) or moves
         rearranged = ranks.decide(lambda: moves.column_order is not None or moves.group_rows is not None)
         if path is not None:
-            problem = stack.enter_context(open_problem_file(path, str(request.source), ranks))
+            problem = stack.enter_context(
+                open_problem_file(path, str(request.source), ranks, request.for_tables.notify)
+            )
         assert problem is not None
         row_numbers = ranks.decide(lambda: moves.kept_rows) if rearranged else None
         problem = replace(
@@ -148,11 +150,14 @@ def _read_whole(request: Request, kind: str) -> tuple[Problem, Rearrangement, Pr
     if kind in ("npz", "mat"):
         from .arrays.array_files import read_mat, read_npz
 
-        return (read_npz if kind == "npz" else read_mat)(request.path), Rearrangement(), None
+        problem = (
+            read_npz(request.path, request.for_tables.notify) if kind == "npz" else read_mat(request.path)
+        )
+        return problem, Rearrangement(), None
     from .models.group_rows import find_groups
     from .models.model_file import read_model
 
-    model = read_model(request.path, relax=request.relax)
+    model = read_model(request.path, relax=request.relax, notify=request.for_tables.notify)
     problem, moves = find_groups(model) if request.with_groups else (model, Rearrangement())
     return problem, moves, None if problem is model else model
 

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeVar
 
+from .blas import BLAS_THREADS
+
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
@@ -37,7 +39,5 @@ def open_lanes(count: int) -> Iterator[Lanes]:
         return
     from concurrent.futures import ThreadPoolExecutor
 
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(count - 1, "packlp-lane") as pool:
+    with BLAS_THREADS.at_most(1), ThreadPoolExecutor(count - 1, "packlp-lane") as pool:
         yield Lanes(count, pool)

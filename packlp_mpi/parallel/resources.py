@@ -4,22 +4,41 @@ from __future__ import annotations
 
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from contextvars import ContextVar
 from pathlib import Path
+
+from .blas import BLAS_THREADS
 
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # Address space that holds no data: libraries yet to be loaded, and each thread's stack and malloc arena.
 UNUSED_ADDRESS_SPACE = 256 * 2**20
+# What NumPy with HDF5, or Arrow, takes as it loads, under each of these limits.
+LIBRARY_SPACE = {"ulimit -v": 128 * 2**20, "ulimit -d": 64 * 2**20}
 # On a system that does not say how much memory it has.
 ASSUMED_MEMORY = 2**32
+
+_asked_threads: ContextVar[int] = ContextVar("threads", default=0)
+
+
+@contextmanager
+def threads_at_most(count: int | None) -> Iterator[None]:
+    """For one call, in place of the variables of the environment. None or 0 leaves the choice as it is."""
+    token = _asked_threads.set(int(count or 0))
+    try:
+        with BLAS_THREADS.at_most(int(count)) if count else nullcontext():
+            yield
+    finally:
+        _asked_threads.reset(token)
 
 
 def thread_count(ranks_on_node: int) -> int:
     """The user's setting, else this rank's share of the cores that it may run on."""
     cores = _cores_of(0)
     allowed = len(cores) or os.cpu_count() or 1
-    for name in THREAD_VARIABLES:
-        if asked := _number(name):
+    for asked in (_asked_threads.get(), *map(_number, THREAD_VARIABLES)):
+        if asked > 0:
             return min(asked, allowed)
     node = _number("SLURM_CPUS_ON_NODE") or os.cpu_count() or 1
     if cores == _cores_of(os.getppid()):
@@ -42,6 +61,19 @@ def private_memory() -> int:
 def address_space_room() -> int | None:
     """What `ulimit -v` leaves, or None without such a limit."""
     return _room_under("RLIMIT_AS", "VmSize:")
+
+
+def tight_limit() -> str | None:
+    """Names a limit that leaves no room to load a library. One would fail with no word of the cause."""
+    for origin, room in _rooms().items():
+        if room < LIBRARY_SPACE[origin]:
+            return f"{origin} leaves too little memory; raise it, to 1000000 (kB) or more"
+    return None
+
+
+def _rooms() -> dict[str, int]:
+    rooms = {"ulimit -v": address_space_room(), "ulimit -d": _room_under("RLIMIT_DATA", "VmData:")}
+    return {origin: room for origin, room in rooms.items() if room is not None}
 
 
 def _room_under(limit: str, used: str) -> int | None:
@@ -72,12 +104,8 @@ def memory_share(ranks_on_node: int, root: Path = Path("/")) -> tuple[int, str]:
     """The most private memory that this rank can have, and what sets that figure."""
     held = private_memory()
     shares = [(held + _free_memory(root) // ranks_on_node, "the free memory")]
-    for room, origin in (
-        (address_space_room(), "ulimit -v"),
-        (_room_under("RLIMIT_DATA", "VmData:"), "ulimit -d"),
-    ):
-        if room is not None:
-            shares.append((held + max(room - min(UNUSED_ADDRESS_SPACE, room // 2), 0), origin))
+    for origin, room in _rooms().items():
+        shares.append((held + max(room - min(UNUSED_ADDRESS_SPACE, room // 2), 0), origin))
     shares += [(held + room // ranks_on_node, "the cgroup's limit") for room in _cgroup_room(root)]
     cpus = _number("SLURM_CPUS_ON_NODE") or ranks_on_node * (_number("SLURM_CPUS_PER_TASK") or 1)
     if granted := _number("SLURM_MEM_PER_NODE") or _number("SLURM_MEM_PER_CPU") * cpus:

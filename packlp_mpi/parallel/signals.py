@@ -1,9 +1,10 @@
-"""Signals as a flag that the ranks look at between tiles. Only the commands install these handlers."""
+"""Signals as a flag that the ranks look at between tiles."""
 
 from __future__ import annotations
 
 import signal
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 # Windows has no SIGUSR1.
@@ -13,7 +14,7 @@ STOP_SIGNALS = tuple(
 
 
 class Signals:
-    """A second signal means no more than the first: SLURM sends several at once."""
+    """The commands' handlers. A second signal means no more than the first: SLURM sends several at once."""
 
     def __init__(self) -> None:
         self._received = False
@@ -67,3 +68,34 @@ class Signals:
         if self._breaking:
             self._breaking = False
             raise KeyboardInterrupt
+
+
+class _Interrupt:
+    """The handler of a Python call. The first Ctrl-C asks the run to stop; the second is Python's own."""
+
+    received = False
+
+    def __call__(self, number: int, frame: object) -> None:
+        if self.received:
+            raise KeyboardInterrupt
+        self.received = True
+
+
+@contextmanager
+def deferring_interrupt() -> Iterator[None]:
+    """A program that has its own handler keeps it."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, _Interrupt())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def interrupt_flag() -> Callable[[], bool]:
+    """Tells whether Ctrl-C was pressed inside the current `deferring_interrupt`."""
+    handler = signal.getsignal(signal.SIGINT)
+    return lambda: isinstance(handler, _Interrupt) and handler.received

@@ -78,3 +78,16 @@ def test_a_refusal_writes_nothing(tmp_path, call, name, message):
     with pytest.raises(InputError, match=message):
         call(tmp_path / name)
     assert not any(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("suffix", [".h5", ".npz"])
+def test_an_array_of_an_unknown_name_is_not_left_out_in_silence(tmp_path, suffix):
+    path = tmp_path / f"p{suffix}"
+    arrays = {"c": [3, 2, 1], "A": [[1, 1, 1]], "b": [2], "uper": [4, 4, 4], "remark": [1, 2]}
+    if suffix == ".npz":
+        np.savez(path, **arrays)
+    else:
+        with h5py.File(path, "w") as file:
+            file.update(arrays)
+    with pytest.warns(UserWarning, match=r"left out.*: /?uper \(is upper meant\?\)$"):
+        read_problem(path)

@@ -6,9 +6,10 @@ import math
 import os
 import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ...model.arrays import Array
 from ...model.errors import InputError
 from ...model.problem import Problem
 from ..io.size_limits import MAX_DEFLATE_RATIO, check_memory
-from .named_arrays import PARTS, Compressed, check_names, problem_from_parts
+from .named_arrays import PARTS, Compressed, check_names, note_unknown_parts, problem_from_parts
 
 MEMORY_PER_BYTE = 2  # the arrays, and one copy in another type or layout
 
@@ -26,7 +27,7 @@ _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _MAT_HDF5_OFFSET = 512
 
 
-def read_npz(path: Path) -> Problem:
+def read_npz(path: Path, notify: Callable[[str], None] = lambda notice: None) -> Problem:
     """The problem in a file from `numpy.savez` or `savez_compressed`. Nothing is ever unpickled."""
     with _reading(path, "an .npz file"), zipfile.ZipFile(path) as archive:
         members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
@@ -37,11 +38,14 @@ def read_npz(path: Path) -> Problem:
         sizes = [_checked_size(path, archive, member) for member in wanted.values()]
         check_memory(path, MEMORY_PER_BYTE * sum(sizes))
         arrays = {name: _read_member(archive, member) for name, member in wanted.items()}
+        others = {name: _shape(archive, member) for name, member in members.items() if name not in wanted}
     parts: dict[str, Array | Compressed] = {name: arrays[name] for name in PARTS if name in arrays}
     if sparse_keys:
         parts["A"], axes = _sparse_matrix(path, arrays, prefix or "")
         parts["axes"] = np.array(axes)
-    return problem_from_parts(path, parts)
+    problem = problem_from_parts(path, parts)
+    note_unknown_parts(problem, others, notify)
+    return problem
 
 
 def read_mat(path: Path) -> Problem:
@@ -73,15 +77,25 @@ def _reading(path: Path, kind: str) -> Iterator[None]:
         raise InputError(f"{path}: truncated, damaged or not {kind}: {cause}") from None
 
 
+def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    major, _ = np.lib.format.read_magic(file)
+    read = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
+    shape, _, dtype = read(file)
+    return shape, dtype
+
+
+def _shape(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> tuple[int, ...] | None:
+    """None for a member that is no array."""
+    with suppress(ValueError), archive.open(member) as file:
+        return _read_header(file)[0]
+    return None
+
+
 def _checked_size(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
     """An array's size in bytes, once its header is known to claim what the file holds."""
     place = f"{path}: {member.filename.removesuffix('.npy')}"
     with archive.open(member) as file:
-        major, _ = np.lib.format.read_magic(file)
-        read_header = (
-            np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
-        )
-        shape, _, dtype = read_header(file)
+        shape, dtype = _read_header(file)
         held = member.file_size - file.tell()
     if dtype.hasobject:
         raise InputError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -80,6 +80,22 @@ def check_no_stray_parts(path: Path | str, names: Collection[str]) -> None:
     for name in names:
         if name not in PARTS and name.lower() in _OTHER_NAMES:
             raise InputError(f"{path}: {name} would be ignored; {_OTHER_NAMES[name.lower()]}, or remove it")
+
+
+def note_unknown_parts(
+    problem: Problem, shapes: Mapping[str, tuple[int, ...] | None], notify: Callable[[str], None]
+) -> None:
+    """An array that is as long as c or b may be a part of the problem, under a misspelt name."""
+    lengths = {problem.columns, problem.rows}
+    notes = []
+    for name, shape in sorted(shapes.items()):
+        if lengths & ({max(shape), *(length for length in shape if length > 1)} if shape else set()):
+            from difflib import get_close_matches
+
+            near = get_close_matches(name.lstrip("/").lower(), PARTS, n=1, cutoff=0.7)
+            notes.append(f"{name} (is {near[0]} meant?)" if near else name)
+    if notes:
+        notify(f"{problem.source}: left out, since a problem has no part of that name: {', '.join(notes)}")
 
 
 def vector_length(part: Array | Compressed) -> int:

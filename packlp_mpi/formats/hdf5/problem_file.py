@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from ...model.extensions import EXTENSIONS
 from ...model.matrix import DenseMatrix, SparseMatrix
 from ...model.problem import MatrixSource, Problem, check_sparse_layout, extension_from
 from ...parallel.ranks import Ranks
-from ..arrays.named_arrays import check_no_stray_parts
+from ..arrays.named_arrays import check_no_stray_parts, note_unknown_parts
 from .access import Access
 from .datasets import PROBLEM, FileVector, attribute, data_set, open_file, range_reader, reading
 from .opening import open_unlocked
@@ -130,7 +130,12 @@ def holds_problem(path: Path) -> bool:
 
 
 @contextmanager
-def open_problem_file(path: Path, source: str = "", ranks: Ranks | None = None) -> Iterator[Problem]:
+def open_problem_file(
+    path: Path,
+    source: str = "",
+    ranks: Ranks | None = None,
+    notify: Callable[[str], None] = lambda notice: None,
+) -> Iterator[Problem]:
     """The problem in an HDF5 file, valid while the block runs. Messages name `source`, or else the file.
 
     Collective, if `ranks` are given.
@@ -139,6 +144,11 @@ def open_problem_file(path: Path, source: str = "", ranks: Ranks | None = None) 
     with open_file(path, PROBLEM, parts=_PARTS, ranks=ranks, access=access) as file:
         with reading(str(path)):
             problem = _describe(file, source or str(path), access)
+            nodes = {name: file.get(name) for name in file if name not in _PARTS}
+            shapes = {
+                f"/{name}": node.shape for name, node in nodes.items() if isinstance(node, h5py.Dataset)
+            }
+        note_unknown_parts(problem, shapes, notify)
         yield problem
 
 

@@ -7,9 +7,12 @@ import sys
 from types import ModuleType
 
 from ...model.errors import InputError
+from ...parallel.resources import tight_limit
 
 
 def require(module: str, source: object, job: str) -> ModuleType:
+    if module not in sys.modules and (cause := tight_limit()):
+        raise InputError(f"{source}: {job} cannot begin: {cause}")
     try:
         return importlib.import_module(module)
     except ImportError:

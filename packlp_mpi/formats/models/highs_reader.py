@@ -6,6 +6,7 @@ import re
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +14,10 @@ from ...model.arrays import Floats, Mask
 from ...model.errors import InputError
 from ...model.matrix import SparseMatrix
 from ...model.problem import Sense
+from .squares import Products
 
 # HiGHS drops entries up to this size, and cannot be told to keep smaller ones.
 SMALLEST_ENTRY = 1e-12
-# Bounds and limits from this size mean "none", as modelling tools intend.
-INFINITE_BOUND = 1e20
 
 # Private-use characters stand in, while HiGHS reads, for what it cannot take in a name.
 SPACE, LEFT_BRACKET, RIGHT_BRACKET, NOT_A_KEYWORD = "\ue000", "\ue001", "\ue002", "\ue003"
@@ -45,6 +45,8 @@ class Model:
     offset: float
     row_names: list[str]
     column_names: list[str]
+    products: Products | None = None  # of a quadratic objective
+    products_at: int | None = None  # their position in the text
 
 
 class Complaint(Exception):
@@ -76,7 +78,7 @@ def parse_with_highs(source: Path, content: str, suffix: str) -> Model:
         "small_matrix_value": SMALLEST_ENTRY,
         "large_matrix_value": np.inf,
         "infinite_cost": np.inf,
-        "infinite_bound": INFINITE_BOUND,
+        "infinite_bound": np.inf,  # `model/ends.py` decides that
     }
     for option, value in options.items():
         highs.setOptionValue(option, value)
@@ -98,9 +100,6 @@ def parse_with_highs(source: Path, content: str, suffix: str) -> Model:
             raise Complaint(_reworded(cause), int(line) if line else None)
     if status == highspy.HighsStatus.kError:
         raise Complaint("HiGHS cannot read the model")
-    if highs.getHessianNumNz():
-        raise Complaint("packlp does not solve models with quadratic terms")
-
     lp = highs.getLp()
     kinds = np.array(lp.integrality_ or np.zeros(lp.num_col_), dtype=np.int8)
     if (kinds > int(highspy.HighsVarType.kInteger)).any():
@@ -123,7 +122,15 @@ def parse_with_highs(source: Path, content: str, suffix: str) -> Model:
         offset=float(lp.offset_),
         row_names=_restored(lp.row_names_),
         column_names=_restored(lp.col_names_),
+        products=_products(highs.getModel().hessian_) if highs.getHessianNumNz() else None,
     )
+
+
+def _products(hessian: Any) -> Products:
+    """HiGHS keeps the lower triangle of Q, for the term x'Q x / 2."""
+    rows, values = np.array(hessian.index_), np.array(hessian.value_)
+    columns = np.repeat(np.arange(hessian.dim_), np.diff(hessian.start_))
+    return Products(columns, rows, np.where(rows == columns, values / 2, values))
 
 
 def _reworded(cause: str) -> str:

@@ -46,6 +46,7 @@ _UNSUPPORTED = {
     "general_constraints": "general constraints",
 }
 _INDEX = re.compile(r"\[(?<=[^\s+\-:*]\[)([^\s\[\]^*]*)\]")  # as in x[1,2], which Gurobi writes
+_QUADRATIC = re.compile(r"\[[^\[\]]*\]\s*/\s*2(?:\.0*)?(?![\d.])")
 _NUMBER = re.compile(rf"(?<![^\s+\-:]){DECIMAL}(?:[eE][+-]?[0-9]+)?")
 _SMALL_COEFFICIENT = re.compile(rf"(?<![^\s+\-:]){SMALL_NUMBER}(?![0-9]|[eE][+-]?[0-9])")
 _LIMIT = re.compile(r"([<>=][\s+-]*[^\s<>=]+)")
@@ -72,7 +73,9 @@ def read_lp(text: Text) -> Model:
     _check_names(text, model)
     binaries = " ".join(body for header, body in bodies if header.lastgroup == "binary")
     row_names = [name.removeprefix("HiGHS_") for name in model.row_names]  # of rows that have none
-    return replace(_with_binary_bounds(model, binaries), row_names=row_names)
+    return replace(
+        _with_binary_bounds(model, binaries), row_names=row_names, products_at=text.content.find("[")
+    )
 
 
 def _parsed(text: Text, headers: list[re.Match[str]]) -> Model:
@@ -137,13 +140,16 @@ def _check_features(text: Text, bodies: list[tuple[re.Match[str], str]]) -> None
         if header.lastgroup in _UNSUPPORTED and body.strip():
             feature = _UNSUPPORTED[header.lastgroup]
             raise text.error(header.start(), f"packlp does not solve models with {feature}")
-    for mark, feature in (
-        ("[", "quadratic terms"),
-        ("^", "quadratic terms"),
-        ("->", "indicator constraints"),
+    objective, terms = bodies[0]
+    for mark, feature, start in (
+        ("[", "quadratic constraints", objective.end() + len(terms)),
+        ("^", "quadratic constraints", objective.end() + len(terms)),
+        ("->", "indicator constraints", 0),
     ):
-        if (position := text.content.find(mark)) >= 0:
+        if (position := text.content.find(mark, start)) >= 0:
             raise text.error(position, f"packlp does not solve models with {feature}")
+    if loose := re.search(r"\^|\]", _QUADRATIC.sub(lambda found: " " * len(found[0]), terms)):
+        raise text.error(objective.end() + loose.start(), "write quadratic terms as [ 3 x ^ 2 + y ^ 2 ] / 2")
     if "nan" in text.content.lower() and (found := _NOT_A_NUMBER.search(text.content)):
         raise text.error(found.start(), f"{quoted(found[0])} is not a number")
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ...model.arrays import Floats, Mask
+from ...model.ends import read_bounds, read_limits
 from ...model.errors import InputError
 from ...model.problem import Problem
 from ..io.text import model_suffix
@@ -15,26 +17,28 @@ from ..io.whole_text import Text, read_text
 from .highs_reader import Model
 from .lp_reader import read_lp
 from .mps_reader import read_mps
+from .squares import NotRidge, with_products
 
 # Copies of the text, HiGHS's model, and the lists in which it hands that over. LP text is the terser.
 MEMORY_PER_BYTE = {".mps": 10, ".lp": 24}
 
 
-def read_model(path: Path, *, relax: bool) -> Problem:
+def read_model(path: Path, *, relax: bool, notify: Callable[[str], None] = lambda notice: None) -> Problem:
     """The model in an MPS or LP file, without groups. With `relax`, integrality is dropped."""
     suffix = model_suffix(path) or ".lp"
     text = read_text(path, MEMORY_PER_BYTE[suffix])
-    model = read_mps(text) if suffix == ".mps" else read_lp(text)
+    model = read_mps(text, notify) if suffix == ".mps" else read_lp(text)
     if not len(model.costs):
         raise text.error(None, "the model has no variables")
     _check_numbers(text, model)
+    model = _with_ends_read(text, model)
     _check_bounds(text, model)
     integer: Mask | bool = bool(model.integer.any()) and not relax
     if integer and not model.integer.all():
         fixed = _with_constants_fixed(model)
         is_whole = model.integer | ((fixed.lower == fixed.upper) & (fixed.lower == np.round(fixed.lower)))
         model, integer = (fixed, True) if is_whole.all() else (model, model.integer)
-    return Problem(
+    problem = Problem(
         c=model.costs,
         matrix=model.matrix,
         b=model.row_upper,
@@ -48,6 +52,14 @@ def read_model(path: Path, *, relax: bool) -> Problem:
         column_names=np.array(model.column_names, dtype=object),
         source=str(path),
     )
+    try:
+        return (
+            with_products(problem, model.products, model.column_names.__getitem__)
+            if model.products
+            else problem
+        )
+    except NotRidge as error:
+        raise text.error(model.products_at, str(error)) from None
 
 
 def _column_error(text: Text, model: Model, column: int, cause: str) -> InputError:
@@ -61,6 +73,25 @@ def _check_numbers(text: Text, model: Model) -> None:
     for entry in np.flatnonzero(~np.isfinite(model.matrix.data))[:1]:
         column = model.matrix.entry_columns()[entry]
         raise _column_error(text, model, column, f"has the coefficient {model.matrix.data[entry]}")
+
+
+def _with_ends_read(text: Text, model: Model) -> Model:
+    matrix = model.matrix
+    row_sums = np.bincount(matrix.indices, np.abs(matrix.data), matrix.shape[0]).astype(np.float64)
+    limits, (lower, upper) = (
+        read_limits(model.row_lower, model.row_upper, row_sums),
+        read_bounds(model.lower, model.upper),
+    )
+    for kind, names, side, stated, wrong in (
+        ("row", model.row_names, "lower", model.row_lower, np.isposinf(limits.lower)),
+        ("row", model.row_names, "upper", model.row_upper, np.isneginf(limits.upper)),
+        ("variable", model.column_names, "lower", model.lower, np.isposinf(lower)),
+        ("variable", model.column_names, "upper", model.upper, np.isneginf(upper)),
+    ):
+        for place in np.flatnonzero(wrong)[:1]:
+            cause = f"has the {side} limit {stated[place]:g}, which counts as infinite"
+            raise text.error(None, f"the {kind} {names[place]} {cause}")
+    return replace(model, row_lower=limits.lower, row_upper=limits.upper, lower=lower, upper=upper)
 
 
 def _check_bounds(text: Text, model: Model) -> None:

@@ -3,14 +3,26 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+
+import numpy as np
 
 from ...model.errors import InputError
 from ...model.problem import Sense
 from ..io.whole_text import Text, quoted
 from .highs_reader import NOT_A_KEYWORD, Complaint, Model, parse_with_highs, with_true_names
-from .mps_sections import BARE_BOUND, DATA_SECTIONS, GAP, NAME, VALUED_BOUND, Section, split_sections
+from .mps_sections import (
+    BARE_BOUND,
+    GAP,
+    LINEAR_SECTIONS,
+    NAME,
+    VALUED_BOUND,
+    Section,
+    objective_row,
+    split_sections,
+)
+from .squares import Products
 from .tiny_entries import SMALL_NUMBER, TinyEntries
 
 # HiGHS takes these for keywords even where they name a column, and skips what follows.
@@ -33,7 +45,7 @@ _SIDES_SET_BY = {
 }
 
 
-def read_mps(text: Text) -> Model:
+def read_mps(text: Text, notify: Callable[[str], None]) -> Model:
     sections = split_sections(text)
     sense = _sense(text, sections)
     _check_objective_name(sections)
@@ -44,10 +56,44 @@ def read_mps(text: Text) -> Model:
         model = _parsed(text, sections)
         # A bound on an undeclared column adds that column, silently, after the others.
         if model.column_names[-1:] != _last_column(sections["COLUMNS"]):
-            raise Complaint("the columns that were read are not those of the COLUMNS section")
+            _note_unused_columns(model, sections, notify)
     except Complaint as complaint:
         raise next(_faults(sections), text.error(None, complaint.cause)) from None
+    if (quadratic := sections.get("QUADOBJ")) and quadratic.body.strip():
+        model = replace(model, products=_products(quadratic, model.column_names), products_at=quadratic.start)
     return replace(model, sense=sense)
+
+
+def _note_unused_columns(model: Model, sections: dict[str, Section], notify: Callable[[str], None]) -> None:
+    """OR-Tools lists every variable under BOUNDS, and an unused one only there.
+
+    If some declared column has no bound, the name may as well be a slip for that column's.
+    """
+    declared = {
+        with_true_names(fields[0]) for _, fields in sections["COLUMNS"].records() if fields[1] != "'MARKER'"
+    }
+    bounds = sections["BOUNDS"].records() if "BOUNDS" in sections else ()
+    bounded = {with_true_names(fields[1]) for _, fields in bounds}
+    if not declared < bounded == set(model.column_names):
+        raise Complaint("the columns that were read are not those of the COLUMNS section")
+    unused = model.column_names[len(declared) :]
+    more = f" and {len(unused) - 1:,} more" * (len(unused) > 1)
+    notify(f"{sections['BOUNDS'].text.path}: only under BOUNDS, and so without any effect: {unused[0]}{more}")
+
+
+def _products(section: Section, column_names: list[str]) -> Products:
+    """The objective has the term x'Q x / 2."""
+    numbers = {name: number for number, name in enumerate(column_names)}
+    pairs: dict[tuple[int, int], float] = {}
+    for line, (*names, entry) in section.records():
+        for name in (name for name in map(with_true_names, names) if name not in numbers):
+            raise section.error_on_line(line, f"the column {name} is not declared under COLUMNS")
+        first, second = (numbers[with_true_names(name)] for name in names)
+        if (first, second) in pairs:
+            raise section.error_on_line(line, f"the product of {' and '.join(names)} stands a second time")
+        pairs[first, second] = float(entry.lower().replace("d", "e")) / 2
+    firsts, seconds = np.array(list(pairs)).T
+    return Products(firsts, seconds, np.array(list(pairs.values())))
 
 
 def _parsed(text: Text, sections: dict[str, Section]) -> Model:
@@ -72,12 +118,10 @@ def _sense(text: Text, sections: dict[str, Section]) -> Sense:
 
 def _check_objective_name(sections: dict[str, Section]) -> None:
     """HiGHS takes the first N row, whatever OBJNAME says."""
-    if section := sections.get("OBJNAME"):
-        first = re.search(rf"\n[ \t]*N{GAP}({NAME})", sections["ROWS"].body)
-        if not first or with_true_names(first[1]) != section.body.strip():
-            raise section.error_on_line(
-                0, f"OBJNAME is {quoted(section.body)}; make that the first N row of the ROWS section"
-            )
+    if (section := sections.get("OBJNAME")) and section.body.strip() != objective_row(sections["ROWS"]):
+        raise section.error_on_line(
+            0, f"OBJNAME is {quoted(section.body)}; make that the first N row of the ROWS section"
+        )
 
 
 def _without_set_name(keyword: str, section: Section, set_name: re.Pattern[str]) -> Section:
@@ -95,7 +139,7 @@ def _without_set_name(keyword: str, section: Section, set_name: re.Pattern[str])
 
 def _copy_for_highs(sections: dict[str, Section]) -> str:
     parts = ["NAME"]
-    for keyword in DATA_SECTIONS:
+    for keyword in LINEAR_SECTIONS:
         if keyword in sections:
             body = sections[keyword].body
             lowered = body.lower()

@@ -29,10 +29,13 @@ _FORMS = {
         rf"{VALUED_BOUND}(?:{GAP}{NAME}){{1,2}}{GAP}{LIMIT}|{BARE_BOUND}(?:{GAP}{NAME}){{1,2}}(?:{GAP}{LIMIT})?",
         "a type of bound, a set name, a column and a number",
     ),
+    "QUADOBJ": (rf"{NAME}{GAP}{NAME}{GAP}{NUMBER}", "two columns and a finite number"),
 }
-DATA_SECTIONS = tuple(_FORMS)
+LINEAR_SECTIONS = tuple(keyword for keyword in _FORMS if keyword != "QUADOBJ")
+# Where Q is diagonal, QMATRIX, which lists all of it, says the same as QUADOBJ, which lists a triangle.
+_SYNONYMS = {"OBJSENS": "OBJSENSE", "QMATRIX": "QUADOBJ"}
 _UNSUPPORTED = {
-    **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), "quadratic terms"),
+    **dict.fromkeys(("QSECTION", "QCMATRIX"), "quadratic constraints"),
     **dict.fromkeys(("SOS", "SETS"), "SOS constraints"),
     **dict.fromkeys(("LAZYCONS", "DELAYEDROWS", "USERCUTS", "MODELCUTS"), "lazy constraints or cuts"),
     "CSECTION": "cones",
@@ -44,7 +47,7 @@ _UNSUPPORTED_LINES = (
     ("COLUMNS", re.compile(r"'SOSORG'"), "SOS constraints"),
     ("BOUNDS", re.compile(r"\n[ \t]*S[CI][ \t]"), "semi-continuous variables"),
 )
-_KEYWORDS = "|".join((*_FORMS, *_UNSUPPORTED, "OBJSENSE", "OBJNAME", "ENDATA"))
+_KEYWORDS = "|".join((*_FORMS, *_UNSUPPORTED, "QMATRIX", "OBJSENSE", "OBJNAME", "ENDATA"))
 # A keyword alone on its line, or one of those that take a value, at the very start of a line.
 _HEADER = re.compile(
     rf"\n(?:(NAME|OBJSENSE?|OBJNAME|QSECTION|QCMATRIX|CSECTION)(?=\s)|[ \t]*({_KEYWORDS})(?=[ \t]*\n))",
@@ -85,8 +88,11 @@ def split_sections(text: Text) -> dict[str, Section]:
     sections: dict[str, Section] = {}
     for header, stop in zip(headers, stops[1:], strict=True):
         keyword = (header[1] or header[2]).upper()
-        keyword = "OBJSENSE" if keyword == "OBJSENS" else keyword
+        keyword = _SYNONYMS.get(keyword, keyword)
         body = _without_comments(text.content[header.end() : stop])
+        row, newline, entries = body.partition("\n")
+        if keyword == "QSECTION" and "ROWS" in sections and row.strip() == objective_row(sections["ROWS"]):
+            keyword, body = "QUADOBJ", newline + entries
         if keyword in _UNSUPPORTED:
             if body.strip():  # some tools write the keyword whether they need it or not
                 raise text.error(header.start(), f"packlp does not solve models with {_UNSUPPORTED[keyword]}")
@@ -106,6 +112,11 @@ def split_sections(text: Text) -> dict[str, Section]:
         if keyword not in sections:
             raise text.error(None, f"there is no {keyword} section")
     return sections
+
+
+def objective_row(rows: Section) -> str | None:
+    first = re.search(rf"\n[ \t]*N{GAP}({NAME})", rows.body)
+    return with_true_names(first[1]) if first else None
 
 
 def _without_comments(body: str) -> str:

@@ -14,10 +14,12 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from io import BufferedIOBase
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ...model.arrays import Array, Floats, Integers, Mask, Vector, spread_out
+from ...model.ends import read_bounds
 from ...model.errors import InputError
 from ...model.matrix import in_float64
 from ...model.problem import Problem
@@ -27,7 +29,7 @@ from .mps_reader import KEYWORD_NAMES
 
 PIECE_ENTRIES = 1 << 18
 MEMORY_PER_NAME = 250  # all names are held at once, to keep them distinct
-MAX_NAME_LENGTH = 240  # with a suffix that makes it distinct, within the 255 that most readers take
+MAX_NAME_LENGTH = 140  # with a suffix that makes it distinct, within the 159 that CBC takes
 NO_LIMIT = 1e30  # readers drop a row of type N, which would renumber the others
 GZIP_LEVEL = 4  # higher levels take several times as long to save a few percent
 
@@ -47,7 +49,7 @@ class _Rows:
 
 def write_mps(path: Path, problem: Problem) -> None:
     """Write a problem, compressed if the name ends in .gz, .xz or .bz2. Groups become rows."""
-    if terms := problem.terms:
+    if terms := [term for term in problem.terms if term != "ridge"]:
         raise InputError(f"{path}: MPS cannot hold the problem's {' and '.join(terms)}; write it as .h5")
     check_counts(path, columns=problem.columns)
     check_memory(path, (problem.columns + problem.rows) * MEMORY_PER_NAME, "the problem is too large for MPS")
@@ -81,7 +83,8 @@ def _sections(problem: Problem) -> Iterator[str]:
     widths = rows.upper - rows.lower
     ranged = np.isfinite(widths) & (widths > 0)
 
-    yield "NAME packlp\n" + ("OBJSENSE\n    MAX\n" if problem.sense == "max" else "")
+    # Without FREE, CBC takes a line whose names happen to fit the fixed fields for fixed format.
+    yield "NAME packlp FREE\n" + ("OBJSENSE\n    MAX\n" if problem.sense == "max" else "")
     yield f"ROWS\n N {objective}\n" + _lines(kinds, rows.names)
     yield "COLUMNS\n"
     entries = problem.matrix.entries_before(problem.columns) + problem.columns
@@ -91,15 +94,39 @@ def _sections(problem: Problem) -> Iterator[str]:
     for piece in pieces:
         yield _column_lines(problem, piece, columns[piece], row_names, rows.row_of_group[piece])
     yield "RHS\n"
-    if problem.offset:
-        yield f" {rhs} {objective} {-float(problem.offset)!r}\n"
+    if offset := problem.offset + sum(_multiplied_out(problem, piece).constant for piece in pieces):
+        yield f" {rhs} {objective} {-float(offset)!r}\n"
     yield _lines(rhs, rows.names[limits != 0], limits[limits != 0])
     if ranged.any():
         yield "RANGES\n" + _lines(ranges, rows.names[ranged], widths[ranged])
     yield "BOUNDS\n"
     for piece in pieces:
         yield _bound_lines(problem, piece, columns[piece], bounds)
+    if "ridge" in problem.terms:
+        yield "QUADOBJ\n"
+        for piece in pieces:
+            diagonal = _multiplied_out(problem, piece).diagonal
+            squared = columns[piece][diagonal != 0]
+            yield _lines(squared, squared, diagonal[diagonal != 0])
     yield "ENDATA\n"
+
+
+class _Objective(NamedTuple):
+    """constant + values'x + x' diag(diagonal) x / 2"""
+
+    constant: float
+    values: Floats
+    diagonal: Floats
+
+
+def _multiplied_out(problem: Problem, piece: slice) -> _Objective:
+    ridge, target = (_piece_of(part, piece) for part in (problem.ridge, problem.target))
+    diagonal = -problem.sign * ridge
+    return _Objective(float(diagonal @ target**2) / 2, problem.c[piece] - diagonal * target, diagonal)
+
+
+def _piece_of(part: Vector | float, piece: slice) -> Floats:
+    return spread_out(part if isinstance(part, float | int) else part[piece], piece.stop - piece.start)
 
 
 def _lines(*fields: Array | str) -> str:
@@ -114,7 +141,9 @@ def _column_lines(problem: Problem, piece: slice, names: Array, row_names: Array
     members = np.flatnonzero(group_row >= 0)
     columns = np.concatenate([np.arange(len(names)), matrix.entry_columns(), members])
     rows = np.concatenate([np.full(len(names), -1), matrix.indices, group_row[members]])
-    values = np.concatenate([problem.c[piece], matrix.data, np.ones(len(members))], dtype=np.float64)
+    values = np.concatenate(
+        [_multiplied_out(problem, piece).values, matrix.data, np.ones(len(members))], dtype=np.float64
+    )
     for entry in np.flatnonzero(~np.isfinite(values))[:1]:
         part = "c" if rows[entry] < 0 else "A"
         raise problem.error(
@@ -138,10 +167,7 @@ def _column_lines(problem: Problem, piece: slice, names: Array, row_names: Array
 
 
 def _bound_lines(problem: Problem, piece: slice, names: Array, set_name: str) -> str:
-    lower, upper = (
-        spread_out(bound if isinstance(bound, float | int) else bound[piece], len(names))
-        for bound in (problem.lower, problem.upper)
-    )
+    lower, upper = read_bounds(_piece_of(problem.lower, piece), _piece_of(problem.upper, piece))
     for column in np.flatnonzero(_impossible(lower, upper))[:1]:
         place = problem.name_column(piece.start + column)
         raise problem.error(f"lower is {lower[column]:g} and upper is {upper[column]:g} at {place}")
@@ -174,9 +200,11 @@ def _rows(problem: Problem) -> _Rows:
         part = getattr(problem, name)
         if len(groups) and hasattr(part, "__len__") and len(part) <= groups[-1]:
             raise problem.error(f"{name} has {len(part)} entries, but there is a group {groups[-1]}")
-    lower, upper = (
-        spread_out(limit if isinstance(limit, float | int) else limit[:][groups], len(groups))
-        for limit in (problem.group_lower, problem.group_upper)
+    lower, upper = read_bounds(
+        *(
+            spread_out(limit if isinstance(limit, float | int) else limit[:][groups], len(groups))
+            for limit in (problem.group_lower, problem.group_upper)
+        )
     )
     for at in np.flatnonzero(_impossible(lower, upper))[:1]:
         place = problem.name_group(groups[at])

@@ -127,8 +127,9 @@ struct Span {
     template <class Visit>
     void each_pack(const Visit& visit) const {
         const Pack count = all(size());
+        const Pack step = all(static_cast<double>(kPackWidth));
         Pack place = counting();
-        for (Index j = first; j < end; j += kPackWidth, place += kPackWidth) visit(j, place, place < count);
+        for (Index j = first; j < end; j += kPackWidth, place += step) visit(j, place, place < count);
     }
 
     [[nodiscard]] Pack sum(const double* values) const {

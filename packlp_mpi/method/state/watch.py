@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from ...model.solution import Step
+from ...parallel.blas import BLAS_THREADS
 from ...parallel.ranks import Stopped
 
 
@@ -54,6 +55,7 @@ class Watch:
 
     def pulse(self, label: str = "", done: float = 0.0) -> None:
         """Show progress, and raise `Stopped` if it is time. The other ranks hear at their next collective."""
+        BLAS_THREADS.catch_up()
         if self.watcher:
             self.watcher.progress(label or "still solving", done if label else math.nan)
         if done < 1 and (reason := self.reason_to_stop()):
