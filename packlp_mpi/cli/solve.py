@@ -33,8 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="SOLUTION",
-        help="the plan as .csv, .tsv, .parquet, .xlsx or .sol; a report as .html; the solution as .h5. "
-        "May be repeated (default: write nothing)",
+        help="the plan as .csv, .tsv, .parquet, .xlsx or .sol; a report as .html; the solution as .h5; "
+        "a policy as .json. May be repeated (default: write nothing)",
     )
     add("--explain", action="store_true", help="add each line's margin, and the reason that decided it")
     add("--chosen-only", action="store_true", help="the plan has only the lines with x other than 0")
@@ -59,6 +59,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--integer", action="store_true", help="whole-number x (default: as the file says)")
     add("--no-refine", action="store_true", help="the paper's method alone: a 0/1 answer from thresholding")
     add("--no-crossover", action="store_true", help="any optimal answer will do, not only a vertex")
+    add = parser.add_argument_group("serving, and solving again").add_argument
+    add(
+        "--smooth",
+        type=nonnegative_number,
+        metavar="LOSS",
+        help="give up at most this share of the optimum, such as 0.01, for prices that determine x",
+    )
+    add("--keep", type=Path, metavar="PLAN", help="within the gap, change few groups from this earlier plan")
+    add(
+        "--change-cost",
+        type=nonnegative_number,
+        metavar="V",
+        help="with --keep: pay V for each unit that moves",
+    )
     add = parser.add_argument_group("sampling").add_argument
     add(
         "--sample-fraction",
@@ -104,7 +118,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--start",
         type=Path,
         metavar="FILE",
-        help="begin from the prices of this solution, in place of stage 1",
+        help="begin from the prices of this solution or table of rows, in place of stage 1; "
+        "a solution also recalls its table's options",
     )
     add_input_options(parser)
 

@@ -10,12 +10,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..blackboxes.registry import find_solver
+from ..formats.earlier_plan import earlier_plan
 from ..formats.hdf5.checkpoint import Checkpoint
 from ..formats.hdf5.solution_file import Context
 from ..formats.inputs import Input, Request, open_input
 from ..formats.outputs import Outputs, PlanStyle
+from ..formats.remembering import layout_from_start, remembered
 from ..formats.start import start_prices
-from ..formats.tables.layout import is_relative
 from ..method.passes.share import Share, plan_share
 from ..method.state.outcome import empty_report
 from ..method.state.watch import Watch
@@ -26,6 +27,7 @@ from ..parallel.ranks import Stopped
 from ..planning.names import misses_by_name
 from ..planning.priorities import settled
 from ..planning.runner import Runner, Task
+from ..planning.smoothing import smoothed
 from ..planning.solving import solve_stated
 from ..planning.stages import EARLY_STOPS
 from ..report.handover import write_outputs
@@ -34,10 +36,18 @@ from ..version import VERSION
 from .invocation import Invocation
 from .statuses import Exit
 
+LINEAR_POLICY = (
+    "Where lines tie, linear prices do not determine x, and the policy may break limits by far. "
+    "--smooth 0.01 gives prices that do."
+)
+
 
 def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
     ranks, printer = invocation.ranks, invocation.printer
-    options, request = _options(arguments), invocation.request(arguments)
+    request = invocation.request(arguments)
+    if arguments.start:
+        request = replace(request, layout=ranks.decide(lambda: layout_from_start(request, arguments.start)))
+    options = _options(arguments, request)
     request = replace(request, with_groups=not options.soft)  # a row that became a group could not be soft
     clones, first = options.race(ranks.size)
     find_solver(options.solver)  # a wrong name is refused before anything is read
@@ -46,18 +56,27 @@ def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
     if style != PlanStyle() and not outputs.of_kind("table", "workbook", "page"):
         printer.note("No output is a table, a workbook or a report, so the options for the plan do nothing.")
     request = outputs.reading(request)
+    if arguments.keep:
+        request = replace(request, for_tables=replace(request.for_tables, keeps_lines="always"))
     resuming = ranks.decide(lambda: _check_paths(request, outputs, arguments.checkpoint))
     watch = Watch(printer, options.time_limit, invocation.signals.received, invocation.began)
     reading = time.perf_counter()
     with ExitStack() as files:
+        near, plan, remarks = next(iter(outputs.paths), None), None, list[str]()
         try:
-            source = files.enter_context(open_input(request, ranks, next(iter(outputs.paths), None)))
+            source = files.enter_context(open_input(request, ranks, near))
+            if arguments.keep:
+                how = replace(request.for_tables, notify=remarks.append)
+                plan = files.enter_context(earlier_plan(arguments.keep, source, how, ranks, near))
         except Stopped as stop:
             return _stopped_in_a_table(str(stop), reading, arguments, invocation)
-        problem, remarks = source.problem, ranks.decide(lambda: outputs.check_plan(source))
+        problem, remarks = source.problem, ranks.decide(lambda: remarks + outputs.check_plan(source))
+        if outputs.of_kind("policy") and not (options.smooth or problem.has_column_terms):
+            remarks.append(LINEAR_POLICY)
+        origin = remembered(source, request) if ranks.is_root else None
         options = replace(options, integer=options.integer or problem.has_integers)
         start = (
-            ranks.decide(lambda: start_prices(arguments.start, source, printer.note))
+            ranks.decide(lambda: start_prices(arguments.start, source, request.for_tables))
             if arguments.start and not resuming
             else None
         )
@@ -75,6 +94,7 @@ def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
             problem.b_lower,
             problem.row_names,
             _provenance(invocation, share, options) | settings,
+            origin=origin,
         )
         keeper = None
         if arguments.checkpoint:
@@ -83,11 +103,13 @@ def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
                 files.enter_context(keeper.resuming())
         printer.say(_header(invocation, share, options))
         runner, opened = Runner(share, ranks, watch, keeper, say=printer.note), time.perf_counter()
-        report = solve_stated(runner, Task(problem, options, start))
+        report = solve_stated(runner, Task(problem, options, start, keep=plan))
+        report = replace(report, summary=replace(report.summary, origin=origin))
         solving = opened + runner.seconds_reading
         share.check_unchanged(ranks)
         problem = replace(
-            settled(problem, report.summary), integer=problem.integer if problem.is_mixed else options.integer
+            smoothed(settled(problem, report.summary), report.summary.smoothing),
+            integer=problem.integer if problem.is_mixed else options.integer,
         )
         source, context = (
             replace(source, problem=problem),
@@ -132,7 +154,7 @@ def _stopped_in_a_table(
     return Exit.STOPPED_EARLY
 
 
-def _options(arguments: argparse.Namespace) -> Options:
+def _options(arguments: argparse.Namespace, request: Request) -> Options:
     if arguments.integer and arguments.relax:
         raise InputError("--integer and --relax contradict each other")
     options = Options(
@@ -149,8 +171,13 @@ def _options(arguments: argparse.Namespace) -> Options:
         time_limit=arguments.time_limit,
         memory=None if arguments.memory is None else parse_size(arguments.memory),
         soft=tuple(arguments.soft),
-        relative_limits=tuple(filter(is_relative, arguments.limit)),
+        relative_limits=request.layout.relative_limits,
+        smooth=arguments.smooth,
+        change_cost=arguments.change_cost,
     )
+    options.check_keep(given=arguments.keep is not None)
+    if arguments.change_cost and arguments.checkpoint:
+        raise InputError("--change-cost cannot resume from a --checkpoint; use --start to begin from prices")
     if arguments.start:
         options.check_start()
     return options

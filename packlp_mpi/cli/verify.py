@@ -32,6 +32,7 @@ def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
     from ..formats.hdf5.solution_file import open_solution_file
     from ..formats.inputs import open_input
     from ..formats.outputs import is_export
+    from ..formats.remembering import layout_of_solved
     from ..method.state.watch import Watch
     from ..model.errors import InputError
     from ..model.options import parse_size
@@ -49,6 +50,8 @@ def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
         in_user_terms = stored.bookmark is None
         is_soft = bool(stored.summary.restated and stored.summary.restated.soft)
         request = replace(invocation.request(arguments), with_groups=not (in_user_terms or is_soft))
+        layout = ranks.decide(lambda: layout_of_solved(request, stored.summary, stored.path))
+        request = replace(request, layout=layout)
         # A solution that packlp wrote says itself whether it is one of the relaxation.
         relax = request.relax or (bool(stored.problem) and not stored.integer)
         with open_input(replace(request, relax=relax), ranks) as source:

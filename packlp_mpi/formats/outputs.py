@@ -27,6 +27,7 @@ _KINDS = {
     ".xlsx": "workbook",
     ".html": "page",
     ".htm": "page",
+    ".json": "policy",
 }
 _NOT_FOR_SOLUTIONS = (
     *COMPRESSION_SUFFIXES,
@@ -36,7 +37,6 @@ _NOT_FOR_SOLUTIONS = (
     ".npz",
     ".mat",
     ".xls",
-    ".json",
     ".txt",
 )
 
@@ -134,7 +134,7 @@ class Outputs:
             check_export(path, TABLE_SUFFIXES if path == self.rows else EXPORT_SUFFIXES)
         elif kind == "solution" and path.suffix.lower() in _NOT_FOR_SOLUTIONS:
             raise InputError(
-                f"{path}: a solution is written as .h5, .csv, .tsv, .parquet, .xlsx, .html or .sol"
+                f"{path}: a solution is written as .h5, .csv, .tsv, .parquet, .xlsx, .html, .sol or .json"
             )
         elif kind == "solution" and holds_problem(path):
             raise InputError(f"{path}: this file holds a problem, which the solution would replace")

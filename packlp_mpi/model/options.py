@@ -34,6 +34,8 @@ class Options:
     crossover: bool = True
     soft: tuple[str, ...] = ()  # each NAME or NAME=PENALTY
     relative_limits: tuple[str, ...] = ()  # such as clicks>=98%
+    smooth: float | None = None  # the share of the linear optimum that may be given up
+    change_cost: float | None = None
 
     def __post_init__(self) -> None:
         fixed_eps_f = None if self.eps_f == "theory" else self.eps_f
@@ -45,6 +47,8 @@ class Options:
             ("first", self.first, Integral, lambda v: v >= 1, "a whole number from 1"),
             ("seed", self.seed, Integral, lambda v: 0 <= v < 2**63, "a whole number from 0 to 2^63 - 1"),
             ("time-limit", self.time_limit, Real, lambda v: 0 < v <= math.inf, "above 0"),
+            ("smooth", self.smooth, Real, lambda v: 0 < v < 1, "a share above 0 and below 1, such as 0.01"),
+            ("change-cost", self.change_cost, Real, lambda v: 0 <= v < math.inf, "a number from 0"),
             ("memory", self.memory, Integral, lambda v: v > 0, "a size such as 2G"),
         ):
             if (value is not None or name == "seed") and not (isinstance(value, kind) and holds(value)):
@@ -56,6 +60,14 @@ class Options:
             self.race(1)
         if self.gap is not None and not self.refine:
             raise InputError("--gap and --no-refine contradict each other: only refinement can aim at a gap")
+
+    def check_keep(self, *, given: bool) -> None:
+        if self.change_cost is not None and not given:
+            raise InputError("--change-cost needs a plan to change; name it with --keep")
+        if not self.refine and (given or self.smooth):
+            raise InputError(
+                f"--no-refine: the paper's method alone knows no --{'keep' if given else 'smooth'}"
+            )
 
     def check_start(self) -> None:
         """Stored prices take the place of stage 1."""

@@ -16,6 +16,11 @@ class Resource:
     rows: Mapping[str, int]  # by label
     in_uses: bool = False  # whether labels and amounts stand in the table of uses instead
 
+    @property
+    def is_wide(self) -> bool:
+        """Whether it is a column of amounts with one limit."""
+        return not self.columns and not self.in_uses
+
 
 @dataclass(frozen=True)
 class OwnLimits:

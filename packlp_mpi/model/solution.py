@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from .arrays import Array, Floats, Vector
+from .origin import Origin
 from .packed import Packed
 from .problem import Sense
 from .restated import Restated
+from .revisions import Changes, Smoothing
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 
@@ -54,6 +56,10 @@ class Solution:
     margin: Floats | None = None  # if `explain` was asked for: each column's value less its priced use
     reason: Array | None = None  # and the words for what decided it
     restated: Restated | None = None  # for `verify`
+    smoothing: Smoothing | None = None  # if `smooth` was asked for: the ridge, and the loss that is proved
+    changes: Changes | None = None  # if a plan was to be kept: how many groups changed
+    kept_x: Floats | None = None  # and that plan's x for these columns; NaN in new groups
+    origin: Origin | None = None  # how its input was read, for `Policy`, `start` and `verify`
 
 
 @dataclass(frozen=True)

@@ -10,18 +10,22 @@ import numpy as np
 from ..method.checks.verification import Verdict, verify
 from ..method.passes.pricing import Subproblem, bound_at
 from ..method.passes.share import Share, plan_share
-from ..method.state.answer import Totals
+from ..method.state.answer import Bound, Totals
 from ..method.state.watch import Watch
+from ..model.arrays import Floats
 from ..model.block import Block
 from ..model.errors import InputError
 from ..model.limits import FEASIBILITY_TOLERANCE, OPTIMAL_GAP, Limits
+from ..model.partition import share_of_rank
 from ..model.problem import Problem
 from ..model.restated import Restated
 from ..model.solution import Stored
 from ..parallel.ranks import Ranks
 from .priorities import Priorities, Terms
 from .restating import Restatement
+from .revision_checks import RevisionAudit, without_change_cost
 from .row_terms import RowTerms, has_row_terms
+from .smoothing import smoothed
 
 
 def verify_stated(
@@ -34,7 +38,7 @@ def verify_stated(
     relative_limits: Sequence[str] = (),
 ) -> Verdict:
     """Options that are not given are the solution's own. One pass, and one for each aim. Collective."""
-    record = stored.summary.restated or Restated()
+    record, smoothing = stored.summary.restated or Restated(), stored.summary.smoothing
     priorities = Priorities(problem, soft or record.soft, relative_limits or record.relative_limits)
     stages, aims = record.stages, priorities.aims
     if len(stages) > len(aims):
@@ -42,31 +46,44 @@ def verify_stated(
     unfinished = len(stages) < len(aims)
     terms = priorities.posed(stages) if unfinished and stored.bookmark else priorities.settled(stages)
 
-    def loaded(terms: Terms) -> tuple[Share, Block, Restatement | None]:
-        share = plan_share(terms.problem, ranks, memory, one_pass=True)
+    linear, terms = terms, replace(terms, problem=smoothed(terms.problem, smoothing))
+
+    def loaded(terms: Terms, *, own_columns: bool = False) -> tuple[Share, Block, Restatement | None]:
+        share = plan_share(terms.problem, ranks, memory, one_pass=True, own_columns=own_columns)
         block = share.load(watch)
         if not has_row_terms(terms.problem):
             return share, block, None
         restated = Restatement(share, block, ranks, terms.allowances, integer=stored.integer)
         return restated.share, restated.block, restated
 
+    def bound_of(terms: Terms, prices: Floats, *, own_columns: bool = False) -> Bound | None:
+        """As for maximising, and without the offset. None if the prices do not fit."""
+        share, block, _ = loaded(terms, own_columns=own_columns)
+        posed = share.problem
+        if len(prices) != posed.rows:
+            return None
+        whole = Subproblem(block, Limits(posed.b_lower, posed.b), Totals.zero(posed.rows), 0, signed=True)
+        with np.errstate(all="ignore"):
+            return bound_at(ranks, whole, posed.sign * prices + 0.0)[0]
+
     share, block, restated = loaded(terms)
     if restated:
         _check_lengths(problem, stored)
-    verdict = verify(share.problem, block, ranks, restated.as_restated(stored) if restated else stored)
+    claim = without_change_cost(stored)
+    verdict = verify(share.problem, block, ranks, restated.as_restated(claim) if restated else claim)
     share.check_unchanged(ranks)
+    if verdict.objective is not None and (smoothing or stored.summary.changes):
+        audit = RevisionAudit(stored, share_of_rank(problem, ranks.rank, ranks.size), ranks, bound_of)
+        verdict = audit.of_smoothing(linear, audit.of_changes(terms, verdict))
     faults = [*verdict.faults, *_wrong_misses(terms.problem, stored)]
     if unfinished and not stored.bookmark and "x" in stored.vectors:
         faults.append(f"the solution was not solved for {aims[len(stages)].title}")
     for number, (aim, stage) in enumerate(zip(aims, stages, strict=False)):
-        share, block, _ = loaded(priorities.posed(stages[:number]))
-        posed = share.problem
-        if len(stage.prices) != posed.rows:
+        aimed = priorities.posed(stages[:number])
+        posed, bound = aimed.problem, bound_of(aimed, stage.prices)
+        if bound is None:
             faults.append(f"the solution holds no prices for {aim.title}")
             continue
-        whole = Subproblem(block, Limits(posed.b_lower, posed.b), Totals.zero(posed.rows), 0, signed=True)
-        with np.errstate(all="ignore"):
-            bound = bound_at(ranks, whole, posed.sign * stage.prices + 0.0)[0]
         room, rounding = bound.value - posed.sign * stage.best, FEASIBILITY_TOLERANCE * bound.size
         claimed = stage.is_optimal or stored.summary.status == "optimal"
         if not room >= -rounding or (

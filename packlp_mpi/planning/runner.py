@@ -11,12 +11,13 @@ from ..method.driver import Keeper, solve_block
 from ..method.passes.share import Share, plan_share
 from ..method.state.outcome import empty_report
 from ..method.state.watch import Watch
-from ..model.arrays import Floats
+from ..model.arrays import Floats, Vector
 from ..model.block import Block
 from ..model.options import Options
 from ..model.problem import Problem
 from ..model.restated import Restated, Stage
-from ..model.solution import Report
+from ..model.revisions import Smoothing
+from ..model.solution import Report, Solution
 from ..parallel.ranks import Ranks, Stopped
 from .restating import Restatement
 from .row_terms import Allowance, has_row_terms
@@ -34,6 +35,11 @@ class Task:
     start: Floats | None = None  # prices, with NaN for unknown ones; those of added rows may follow
     allowances: tuple[Allowance, ...] = ()
     record: Restated = field(default_factory=Restated)  # of the solves before it, for its answer to keep
+    smoothing: Smoothing | None = None  # likewise, if the problem's ridge is that of --smooth
+    keep: Vector | None = None  # an earlier plan's x for the problem's columns; NaN for a line that it lacks
+    own_columns: bool = (
+        False  # whether the problem holds this rank's columns alone, whatever the runner's did
+    )
 
 
 class Runner:
@@ -61,7 +67,10 @@ class Runner:
         if not _same_tiles(task.problem, self.share.problem):
             self._block = None
             self.share = plan_share(
-                task.problem, self.ranks, task.options.memory, own_columns=self._own_columns
+                task.problem,
+                self.ranks,
+                task.options.memory,
+                own_columns=self._own_columns or task.own_columns,
             )
         self.share = replace(self.share, problem=task.problem)
         if self._block is None:
@@ -71,10 +80,15 @@ class Runner:
             self.seconds_reading += time.perf_counter() - began
         return self._block
 
+    @property
+    def resumed(self) -> Solution | None:
+        """What the checkpoint holds."""
+        stored = self._keeper.stored if self._keeper else None
+        return stored.summary if stored else None
+
     def resumed_stages(self, options: Options) -> tuple[Stage, ...]:
         """Those that the checkpoint has behind it. If it is another problem's, the next solve finds out."""
-        stored = self._keeper.stored if self._keeper else None
-        record = (stored and stored.summary.restated) or Restated()
+        record = (self.resumed and self.resumed.restated) or Restated()
         is_same = (record.soft, record.relative_limits) == (options.soft, options.relative_limits)
         return record.stages if is_same else ()
 
@@ -95,29 +109,28 @@ class Runner:
             start = restated.with_added_rows(start) if restated else start[: problem.rows]
         keeper = None
         if self._keeper and checkpointed:
-            keeper = _Translator(self._keeper, task.record, restated, resumes=not self._has_kept)
+            keeper = _Translator(self._keeper, task, restated, resumes=not self._has_kept)
             self._has_kept = True
         block.passes, solver = self._earlier_passes, find_solver(options.solver)
         report = solve_block(share, block, self.ranks, options, solver, self.watch, start, keeper)
         self._earlier_passes = block.passes
-        return _as_stated(report, task.record, restated)
+        return _as_stated(report, task, restated)
 
 
 class _Translator:
     """A checkpoint is in the terms of the task, like any other answer."""
 
-    def __init__(
-        self, keeper: Keeper, record: Restated, restated: Restatement | None, *, resumes: bool
-    ) -> None:
-        self._keeper, self._record, self._restated = keeper, record, restated
+    def __init__(self, keeper: Keeper, task: Task, restated: Restatement | None, *, resumes: bool) -> None:
+        self._keeper, self._task, self._restated = keeper, task, restated
         stored = keeper.stored if resumes else None
         self.stored = restated.as_restated(stored) if stored and restated else stored
 
     def keep(self, report: Report, *, last: bool) -> None:
-        self._keeper.keep(_as_stated(report, self._record, self._restated), last=last)
+        self._keeper.keep(_as_stated(report, self._task, self._restated), last=last)
 
 
-def _as_stated(report: Report, record: Restated, restated: Restatement | None) -> Report:
+def _as_stated(report: Report, task: Task, restated: Restatement | None) -> Report:
+    record, report = task.record, replace(report, summary=replace(report.summary, smoothing=task.smoothing))
     if restated:
         return restated.as_stated(report, record)
     if record.soft or record.relative_limits:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from ..model.solution import Report
+from .keeping import solve_keeping
 from .runner import Runner, Task
+from .smoothing import solve_smoothed
 from .stages import solve_in_stages
 
 
@@ -14,4 +16,4 @@ def solve_stated(runner: Runner, task: Task) -> Report:
 
 def _solve_objective(runner: Runner, task: Task) -> Report:
     """The task's limits are all numbers by now. Collective."""
-    return runner.solve(task)
+    return solve_smoothed(runner, task, solve_keeping)

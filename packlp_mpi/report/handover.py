@@ -15,7 +15,7 @@ from ..formats.inputs import Input, cores_of_node, scratch_folder
 from ..formats.models.group_rows import in_user_order, with_group_rows
 from ..formats.outputs import Outputs, PlanStyle, kind_of_output
 from ..formats.tables.answers.headings import Headings
-from ..formats.tables.answers.order import ORDER, in_table_order, keeps_lines, slices_of
+from ..formats.tables.answers.order import LINES, ORDER, SCHEMA, in_table_order, keeps_lines, slices_of
 from ..model.arrays import Array, Vector
 from ..model.problem import Problem
 from ..model.solution import Report, Solution
@@ -41,7 +41,7 @@ def write_outputs(
 ) -> list[Path]:
     """Returns the files written. Collective."""
 
-    def write_spread(path: Path) -> None:
+    def write_spread(path: Path, context: Context = context) -> None:
         pieces = {name: (packed.unpack() for packed in packs) for name, packs in report.vectors.items()}
         write_solution_file(path, ranks, report.summary, context, pieces, first, progress=progress)
 
@@ -53,13 +53,19 @@ def write_outputs(
     paths = outputs.paths_for(report.summary)
     direct = [path for path in paths if kind_of_output(path) == "solution" and not source.rearranged]
     for path in direct:
-        write_spread(path)
+        write_spread(path, _with_labels(context, source))
     if rest := [path for path in paths if path not in direct]:
         with scratch_folder(ranks, rest[0]) as folder:
             spread, cores = folder / "solution.h5", cores_of_node(ranks)
             write_spread(spread)
             ranks.decide(lambda: write_on_root(spread, cores))
     return direct + rest
+
+
+def _with_labels(context: Context, source: Input) -> Context:
+    """A table that was converted earlier has its x in the order of the problem, so that goes along."""
+    nodes = (LINES, SCHEMA) if source.rearranged else (LINES, SCHEMA, ORDER)
+    return replace(context, labels=(source.file, nodes) if source.file else None)
 
 
 @dataclass(frozen=True)
@@ -80,6 +86,7 @@ class Handover:
             "table": lambda path: self._write_table(path, cores),
             "workbook": self._write_workbook,
             "page": self._write_page,
+            "policy": self._write_policy,
         }
         for path in paths:
             (self._write_rows if path == outputs.rows else writers[kind_of_output(path)])(path)
@@ -172,7 +179,12 @@ class Handover:
         model = self._model
         context = replace(self.context, b=model.b, b_lower=model.b_lower, row_names=model.row_names)
         whole = {name: slices_of(vector) for name, vector in self._model_vectors.items()}
-        write_solution_file(path, Ranks(), self._model_solution, context, whole)
+        write_solution_file(path, Ranks(), self._model_solution, _with_labels(context, self.source), whole)
+
+    def _write_policy(self, path: Path) -> None:
+        from ..formats.policy_file import rule_of, write_policy
+
+        write_policy(path, rule_of(self._model_solution))
 
     def _row_table(self) -> dict[str, Array]:
         from ..formats.export import row_table

@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass
 from itertools import islice
 from pathlib import Path
 
+from ..model.revisions import Changes, Smoothing
 from ..model.solution import Solution
 
 NAMED_MISSES = 10
@@ -50,6 +51,10 @@ class Seconds:
 def as_json(solution: Solution, seconds: Seconds, facts: Mapping[str, object]) -> str:
     names = ("status", "stop_reason", "objective", "bound", "gap", "eps_f", "passes", "notes")
     fields = {name: getattr(solution, name) for name in names}
+    if smoothing := solution.smoothing:
+        fields |= {"ridge": smoothing.ridge, "linear_objective": smoothing.value, "loss": smoothing.loss}
+    if changes := solution.changes:
+        fields |= {name: getattr(changes, name) for name in ("changed", "compared", "new", "moved")}
     return json.dumps({**fields, **facts, "seconds": asdict(seconds)}, allow_nan=False)
 
 
@@ -85,6 +90,10 @@ def as_text(
         lines.append(("eps_f", f"{solution.eps_f:.4g} (the share of each limit that the sample held back)"))
     if missed is not None:
         lines.append(("missed", _misses(missed)))
+    if solution.smoothing and solution.smoothing.loss is not None:
+        lines.append(("smooth", describe_smoothing(solution.smoothing)))
+    if solution.changes:
+        lines.append(("changed", describe_changes(solution.changes)))
     lines += [("note", note) for note in solution.notes]
     parts = f"read {seconds.read:.2f}, solve {seconds.solve:.2f}, write {seconds.write:.2f}"
     passes = f"{solution.passes} pass{'es' * (solution.passes != 1)} over the matrix"
@@ -93,6 +102,21 @@ def as_text(
     if resume_from:
         lines.append(("next", f"the same command carries on from {resume_from}, on any number of ranks"))
     return table(lines)
+
+
+def describe_smoothing(smoothing: Smoothing) -> str:
+    return (
+        f"ridge {smoothing.ridge:g}. Without it the objective is {smoothing.value:.12g}, a proved loss of at "
+        f"most {smoothing.loss:.2g} of the linear optimum"
+    )
+
+
+def describe_changes(changes: Changes) -> str:
+    share = f" ({changes.changed / changes.compared:.2%})" if changes.compared else ""
+    text = f"{changes.changed:,} of {changes.compared:,} groups or lone lines{share}"
+    text += f", by {changes.moved:.6g} in all" * bool(changes.changed)
+    text += f", at a cost of {changes.paid:.6g} that the objective includes" * bool(changes.cost)
+    return text + f"; {changes.new:,} more are new" * bool(changes.new)
 
 
 def _misses(missed: Mapping[str, float]) -> str:

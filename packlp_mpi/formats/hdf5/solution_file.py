@@ -6,25 +6,30 @@ import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeGuard, get_args
 
 import h5py
 import numpy as np
 
 from ...model.arrays import Floats
 from ...model.errors import InputError
+from ...model.origin import Origin
 from ...model.solution import Bookmark, Solution, Status, Step, Stored
 from ...parallel.ranks import Ranks
-from .datasets import FileVector, attribute, open_file, reading
+from ..kinds import HDF5_SUFFIXES
+from .datasets import PROBLEM, FileVector, attribute, open_file, reading
+from .opening import has_hdf5_signature
+from .origins import SOLUTION_ORIGIN, store_origin, stored_origin
 from .restated import read_restated, write_restated
+from .revisions import read_revisions, write_revisions
 from .slices import Extent, writing_together
 
 SOLUTION, CHECKPOINT = "packlp-solution", "packlp-checkpoint"
 _NUMBERS = ("objective", "bound", "gap", "eps_f")
 _BY_ROW = ("prices", "load", "threshold_prices", "dual_ray", "missed")
-_BY_COLUMN = ("x", "primal_ray", "relaxed_x")
+_BY_COLUMN = ("x", "primal_ray", "relaxed_x", "kept_x")
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,16 @@ class Context:
     b_lower: Floats | None = None
     row_names: Sequence[str] | None = None
     attributes: Mapping[str, str | int | float] = field(default_factory=dict)
+    origin: Origin | None = None  # for a summary that has none yet
+    # The problem's file, and those of its nodes that are copied: the labels by which --keep knows the lines.
+    labels: tuple[Path, Sequence[str]] | None = None
+
+
+def is_solution(source: object) -> TypeGuard[Path]:
+    """As opposed to a table."""
+    if not isinstance(source, Path) or source.is_dir():
+        return False
+    return source.suffix.lower() in HDF5_SUFFIXES or (source.is_file() and has_hdf5_signature(source))
 
 
 def write_solution_file(
@@ -74,8 +89,16 @@ def _write_summary(file: Any, summary: Solution, context: Context, bookmark: Boo
     for name, values in by_row.items():
         if values is not None:
             file[name] = values
-    if context.row_names is not None:
-        file["row_names"] = np.array(context.row_names, dtype=h5py.string_dtype())
+    origin = summary.origin or context.origin
+    if (row_names := context.row_names or (origin.row_names if origin else None)) is not None:
+        file["row_names"] = np.array(row_names, dtype=h5py.string_dtype())
+    if origin:
+        store_origin(file, SOLUTION_ORIGIN, origin)
+    if context.labels:
+        with open_file(context.labels[0], PROBLEM) as problem:
+            for name in filter(problem.__contains__, context.labels[1]):
+                problem.copy(name, file, name)
+    write_revisions(file, summary)
     for column in fields(Step):
         values = [getattr(step, column.name) for step in summary.history]
         kind = {"str": "S16", "int": "i8"}.get(str(column.type), "f8")
@@ -120,6 +143,8 @@ def _describe(path: Path, file: Any) -> Stored:
         if "history" in file
         else []
     )
+    row_names = FileVector(file, "row_names", text=True)[:].tolist() if "row_names" in file else None
+    origin = stored_origin(file, SOLUTION_ORIGIN)
     summary = Solution(
         status=status,
         stop_reason=str(attribute(file, "stop_reason", "")),
@@ -138,6 +163,8 @@ def _describe(path: Path, file: Any) -> Stored:
         sense=attribute(file, "sense"),
         missed=floats("missed"),
         restated=read_restated(file),
+        origin=origin and replace(origin, row_names=row_names),
+        **read_revisions(file),
     )
     bookmark = None
     if (mark := file.get("bookmark")) is not None:
@@ -156,7 +183,7 @@ def _describe(path: Path, file: Any) -> Stored:
         vectors={name: FileVector(file, name) for name in _BY_COLUMN if name in file},
         b=endless if b is None else b,
         b_lower=-endless if b_lower is None else b_lower,
-        row_names=FileVector(file, "row_names", text=True)[:].tolist() if "row_names" in file else None,
+        row_names=row_names,
         problem=str(attribute(file, "problem", "")),
         integer=bool(attribute(file, "integer", 0)),
         refine=bool(attribute(file, "refine", 1)),

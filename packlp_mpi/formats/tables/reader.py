@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -18,7 +19,7 @@ from ..io.dependency import keep_pyarrow_from_pandas, require
 from .answers.headings import Headings
 from .answers.order import ORDER
 from .layout import Source, TableLayout
-from .reading import Notify, reading_with
+from .reading import Notify, Reading, reading_with
 from .sources.files import is_one_file
 
 if TYPE_CHECKING:
@@ -47,6 +48,11 @@ class Circumstances:
     priced: bool = False  # whether stored prices will decide the lines, so that limits play no part
 
 
+def reading_for(how: Circumstances, cores: int) -> AbstractContextManager[Reading]:
+    budget = how.memory or int(DEFAULT_BUDGET_SHARE * memory_share(1)[0])
+    return reading_with(how.notify, how.pulse, budget, cores)
+
+
 def convert_table(source: Source, out: Path, layout: TableLayout, how: Circumstances) -> Rearrangement:
     """Stream a table into an HDF5 problem. `out` is in a scratch folder, which takes other files too.
 
@@ -62,9 +68,8 @@ def convert_table(source: Source, out: Path, layout: TableLayout, how: Circumsta
     from .answers.kept_lines import LineKeeper
     from .build.conversion import Conversion
 
-    budget = how.memory or int(DEFAULT_BUDGET_SHARE * memory_share(1)[0])
     try:
-        with reading_with(how.notify, how.pulse, budget, how.cores) as reading:
+        with reading_for(how, how.cores) as reading:
             conversion = Conversion(source, layout, out.resolve().parent, reading, priced=how.priced)
             with create_file(out, PROBLEM) as file:
                 keeper = None

@@ -12,9 +12,14 @@ from ...model.errors import InputError
 from . import layout as layouts
 from .layout import Frame, TableLayout, name_key
 
-_LIMITS = ("limits", "limit_tables", "limits_sheet")
+_LIMITS = ("limits", "relative_limits", "limit_tables", "limits_sheet")
 _COLUMNS = ("resource_columns", "uses", "value_column", "id_column", "group_column", "upper_column")
-_FLAGS = {"limits": "limit", "limit_tables": "limits", "ignored_columns": "ignore_column"}
+_FLAGS = {
+    "relative_limits": "limit",
+    "limits": "limit",
+    "limit_tables": "limits",
+    "ignored_columns": "ignore_column",
+}
 
 
 def stated(options: Any) -> dict[str, Any]:
@@ -65,7 +70,7 @@ def recalled(
         named |= {name_key(own[name]) for name in _COLUMNS if isinstance(own.get(name), str)}
         parts["ignored_columns"] = tuple(n for n in parts["ignored_columns"] if name_key(n) not in named)
     if parts:
-        notify(f"{source}: its table's options are used again: {', '.join(map(_flag, parts))}")
+        notify(f"{source}: its table's options are used again: {', '.join(dict.fromkeys(map(_flag, parts)))}")
     return dataclasses.replace(given, **parts)
 
 

@@ -30,6 +30,11 @@ class Share:
     streamed: bool
     workspace: int  # of the poorest rank
 
+    @property
+    def span(self) -> range:
+        """This rank's columns, as `problem` numbers them."""
+        return range(self.first - self.offset, self.first - self.offset + sum(map(len, self.plan.slabs)))
+
     def load(self, watch: Watch) -> Block:
         return load_block(self.problem, self.plan, watch.pulse, self.offset)
 

@@ -109,7 +109,7 @@ class LineKeeper:
 
 
 class KeptLines:
-    """Those of an open problem file."""
+    """Those of an open problem or solution file."""
 
     def __init__(self, file: Any, *, all_columns: bool = False) -> None:
         """With all columns, if the file has them."""
@@ -123,7 +123,7 @@ class KeptLines:
             lines = pa.ipc.open_stream(pa.py_buffer(self._group[f"lines/{number}"][:])).read_next_batch()
             yield start, lines
             start += lines.num_rows
-        if start != len(self._file["c"]):
+        if start != len(self._file["c" if "c" in self._file else "x"]):
             raise InputError(f"{self._file.filename}: /table does not fit /c; convert the table again")
 
     def has_twins(self) -> bool:

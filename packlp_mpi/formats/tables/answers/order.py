@@ -15,14 +15,16 @@ from ...hdf5.datasets import PROBLEM, open_file
 
 # The groups that hold the lines: their identifying columns, and all of them.
 LABELS, ALL_COLUMNS = "table", "table/all"
-ORDER = "table/order"
+LINES, SCHEMA, ORDER = "table/lines", "table/schema", "table/order"
 SLICE_LENGTH = 1 << 20
 # A longer vector is put in order in a mapped file, so as not to count against the rank's memory.
 LONGEST_HELD = 1 << 22
 
 
-def keeps_lines(problem: Path, which: str = LABELS) -> bool:
+def keeps_lines(problem: Path | None, which: str = LABELS) -> bool:
     """Whether the file holds a table's lines, and they can be read here."""
+    if problem is None:
+        return False
     with open_file(problem, PROBLEM) as file:
         return f"{which}/schema" in file and find_spec("pyarrow") is not None
 

@@ -68,6 +68,10 @@ def tables_of_limits(
             yield table, sheet
 
 
+def has_sheet(source: Source, name: str | None) -> bool:
+    return name is not None and _sheet_named(source, name_key(name)) is not None
+
+
 def _option(field: str) -> str:
     return "--" + field.replace("_", "-")
 
