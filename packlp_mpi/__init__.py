@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .api.arrays import apply_prices, solve
     from .api.files import read_problem, read_solution, write_problem, write_solution
     from .api.scipy_style import linprog
+    from .api.sweeps import sweep
     from .api.tables import TableSolution, solve_table
     from .blackboxes.protocol import Sample, Solver
     from .model.errors import InputError
@@ -29,6 +30,7 @@ __all__ = [
     "read_solution",
     "solve",
     "solve_table",
+    "sweep",
     "write_problem",
     "write_solution",
 ]
@@ -38,6 +40,7 @@ _HOMES = {
     "api.arrays": ("apply_prices", "solve"),
     "api.files": ("read_problem", "read_solution", "write_problem", "write_solution"),
     "api.scipy_style": ("linprog",),
+    "api.sweeps": ("sweep",),
     "api.tables": ("TableSolution", "solve_table"),
     "model.errors": ("InputError",),
     "model.solution": ("Solution",),

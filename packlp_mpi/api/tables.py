@@ -104,11 +104,11 @@ def solve_table(
             with open_input(request, ranks, next(iter(outputs.paths), None)) as read:
                 notices += ranks.decide(lambda: outputs.check_plan(read))
                 order = ranks.decide(lambda: _order_of(read))
-                problem = _with_keywords(read.problem, items, order, offset, by_line)
+                problem = with_line_values(read.problem, items, order, offset, by_line)
                 options = replace(
                     options, integer=problem.has_integers, relative_limits=layout.relative_limits
                 )
-                prices = checked_start(_by_name(start, problem), problem, options)
+                prices = checked_start(start_by_name(start, problem), problem, options)
                 check_agreement(ranks, problem, options, prices)
                 solution = solve_share(problem, ranks, options, watch, prices, own_columns=False)
                 solution = by_column(solution, lambda part: np.concatenate(ranks.everyone(part)))
@@ -128,7 +128,7 @@ def _order_of(read: Input) -> Array | None:
     return None if read.moves.column_order is None else np.array(read.moves.column_order)
 
 
-def _with_keywords(
+def with_line_values(
     problem: Problem, items: Any, order: Array | None, offset: float, by_line: dict[str, ArrayLike | None]
 ) -> Problem:
     """Each of `by_line` is one number, or one for each line of the table."""
@@ -155,7 +155,7 @@ def _with_keywords(
     return replace(problem, offset=float(offset), **parts)
 
 
-def _by_name(start: Solution | ArrayLike | None, problem: Problem) -> Solution | ArrayLike | None:
+def start_by_name(start: Solution | ArrayLike | None, problem: Problem) -> Solution | ArrayLike | None:
     """Yesterday's table may have had other resources, or in another order."""
     if not isinstance(start, TableSolution) or start.prices is None:
         return start

@@ -21,7 +21,7 @@ from ..parallel.launch import NO_MPI_VARIABLE, Launch, LaunchError, World, is_mp
 from ..parallel.resources import THREAD_VARIABLES, thread_count
 from ..parallel.signals import Signals
 from ..version import VERSION
-from . import convert, generate, info, plot, solve, verify
+from . import convert, generate, info, plot, solve, sweep, verify
 from .invocation import Invocation
 from .parser import Parser
 from .startup import import_numpy, importing
@@ -29,6 +29,7 @@ from .statuses import Exit
 
 COMMANDS = {
     "solve": (solve, "solve a problem, and certify the answer"),
+    "sweep": (sweep, "the optimum as a limit moves, as a table and a chart"),
     "verify": (verify, "check a solution against its problem"),
     "info": (info, "sizes, ranges, memory, and how well the method suits a problem"),
     "convert": (convert, "any input to HDF5 or MPS"),
@@ -89,7 +90,7 @@ def main(words: list[str]) -> int:
             _remark(f"running as one process, since {launch.alone_because}", speak=True)
     except (InputError, LaunchError) as error:
         # Without MPI the ranks cannot agree, but those that run rank 0's command have found the same fault.
-        is_shared = isinstance(error, LaunchError) or {"solve", "verify"} & set(words)
+        is_shared = isinstance(error, LaunchError) or {"solve", "sweep", "verify"} & set(words)
         echoes = launch.has_other_root if is_shared else launch.leaves_work_to_root
         _complain(str(error), speak=not (echoes and getattr(error, "root_sees_it", True)))
         time.sleep(LAST_WORDS_SECONDS * (launch.size != 1) * (5 if launch.rank else 1))

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..formats.io.atomic import check_output
 from ..model.errors import InputError
 from .invocation import Invocation
+
+if TYPE_CHECKING:
+    from ..report.progress import Printer
 
 SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -24,13 +28,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
     with invocation.signals.breaking_in():
         unshown = _draw(arguments.solution, arguments.output)
+    warn_of_boxes(unshown, invocation.printer)
+    invocation.printer.say(f"wrote {arguments.output}")
+    return 0
+
+
+def warn_of_boxes(unshown: str, printer: Printer) -> None:
     if unshown:
-        invocation.printer.note(
+        printer.note(
             f"warning: no installed font has letters such as {unshown[:5]}, so they show as boxes. "
             "Install one, such as Noto Sans, and clear matplotlib's cache; or solve with -o report.html"
         )
-    invocation.printer.say(f"wrote {arguments.output}")
-    return 0
+
+
+def require_matplotlib() -> None:
+    try:
+        import matplotlib.style  # noqa: F401
+    except ImportError as error:
+        raise InputError(
+            f"plotting needs matplotlib ({error}); install the `plot` extra: pip install '.[plot]'"
+        ) from None
 
 
 def _draw(solution: Path, output: Path) -> str:
@@ -38,12 +55,9 @@ def _draw(solution: Path, output: Path) -> str:
     if output.suffix.lower() not in SUFFIXES:
         raise InputError(f"{output}: the name must end in .png, .svg or .pdf, which chooses the format")
     check_output(output, [solution])
-    try:
-        import matplotlib.style
-    except ImportError as error:
-        raise InputError(
-            f"plotting needs matplotlib ({error}); install the `plot` extra: pip install '.[plot]'"
-        ) from None
+    require_matplotlib()
+    import matplotlib.style
+
     from ..formats.hdf5.solution_file import open_solution_file
     from ..report.plot import draw_solution, save_figure
     from ..report.plot_labels import letters_without_font

@@ -147,6 +147,7 @@ def _numerals(values: Array) -> list[str]:
     # An answer is nearly all zeros and ones, so each different value is formatted once.
     different, places = np.unique(values + 0.0, return_inverse=True)
     numerals = np.array([repr(value).removesuffix(".0") for value in different.tolist()], dtype=object)
+    numerals[np.isnan(different)] = ""
     return list(numerals[places])
 
 

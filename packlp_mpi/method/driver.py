@@ -35,7 +35,7 @@ from .start.pilot import Pilot, pilot_fraction
 from .start.resume import Fingerprint, Resumption
 from .start.stored import stored_estimate
 from .state.answer import Answer, Totals
-from .state.outcome import describe_conflict, empty_report, report_of
+from .state.outcome import empty_report, report_of
 from .state.run import Run
 from .state.watch import Watch
 from .termination import ending_of, is_finished
@@ -170,10 +170,7 @@ def _stage_two(run: Run, pilot: Pilot | None, start: Estimate) -> str:
     reason = ending_of(run.incumbent, run.options) or (refine_with_terms if run.survey.terms else refine)(
         run, start, pilot
     )
-    if run.incumbent.dual_ray is not None:
-        if not run.survey.terms:
-            run.journal.note(describe_conflict(run, run.incumbent.dual_ray))
-    elif run.options.integer and run.incumbent.answer and not is_finished(run.incumbent, run.options):
+    if run.options.integer and run.incumbent.answer and not is_finished(run.incumbent, run.options):
         run.journal.milestone()
         searched = find_whole_answer(run, run.incumbent.answer, worth=float(reason != "unbounded"))
         reason = reason if reason == "unbounded" and run.incumbent.result else searched

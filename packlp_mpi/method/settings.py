@@ -16,8 +16,7 @@ class AnswerSettings:
     least_shrink_factor: float = 0.1  # to shrink further is no answer worth having
     agreement: float = 1e-9  # of stored and recomputed numbers, as a share of their terms' sizes
     largest_number: float = 1e140  # beyond it a square overflows, and no tolerance means anything
-    named_rows: int = 10  # a note on a conflict stays readable with so many rows and groups
-    named_groups: int = 3
+    named_rows: int = 10  # a note on a conflict stays readable with so many rows
 
 
 @dataclass(frozen=True)

@@ -137,12 +137,16 @@ class Priorities:
         return [pair for pair in zip(self.aims, stages, strict=False) if pair[0] is not self._passing]
 
 
+def settled_terms(problem: Problem, solution: Solution) -> Terms:
+    """Those on which the solution's objective was solved."""
+    record = solution.restated or Restated()
+    return Priorities(problem, record.soft, record.relative_limits).settled(record.stages)
+
+
 def settled(problem: Problem, solution: Solution) -> Problem:
     """The problem with the penalties of --soft, and its limits in percent as numbers."""
-    record = solution.restated or Restated()
-    priorities = Priorities(problem, record.soft, record.relative_limits)
-    found = priorities.settled(record.stages).problem
-    return replace(found, penalty=_softened(problem, record.soft)[0].penalty)
+    softened, _ = _softened(problem, solution.restated.soft if solution.restated else ())
+    return replace(settled_terms(problem, solution).problem, penalty=softened.penalty)
 
 
 def _softened(problem: Problem, soft: Sequence[str]) -> tuple[Problem, Mask]:

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..model.arrays import Floats, Integers, Mask, spread_out
 from ..model.ends import INFINITE
-from ..model.limits import GAP_ALLOWANCE, dot
+from ..model.limits import GAP_ALLOWANCE, Limits, dot
 from ..model.matrix import SparseMatrix
 from ..model.problem import Problem
 
@@ -169,3 +169,18 @@ class RowTerms:
         with np.errstate(divide="ignore"):
             utilities = added_x[valued] ** power / power if power else np.log(added_x[valued])
         return dot(self.values, added_x) + dot(self.utility[valued], utilities)
+
+    def gain_from(self, moved: RowTerms, prices: Floats, load: Floats) -> float:
+        """What the bound at these prices gains when the limits move. A level's are its bounds."""
+        x = self.best_x(load, self.missed(load))
+        slopes = self.values - self.matrix.charges(prices)
+        valued = np.flatnonzero(self.utility)
+        slopes[valued] += self.utility[valued] * x[valued] ** (self._problem.utility_power - 1)
+        gain = 0.0
+        for here, there, worth in (
+            (Limits(self.b_lower, self.b), Limits(moved.b_lower, moved.b), prices),
+            (Limits(self.lower, self.upper), Limits(moved.lower, moved.upper), slopes),
+        ):
+            worth = here.admissible(worth)
+            gain += dot(worth, there.priced(worth) - here.priced(worth))
+        return gain

@@ -33,6 +33,7 @@ class Task:
     problem: Problem
     options: Options
     start: Floats | None = None  # prices, with NaN for unknown ones; those of added rows may follow
+    stage_starts: tuple[Floats, ...] = ()  # the same for the aims that go before the objective
     allowances: tuple[Allowance, ...] = ()
     record: Restated = field(default_factory=Restated)  # of the solves before it, for its answer to keep
     smoothing: Smoothing | None = None  # likewise, if the problem's ridge is that of --smooth

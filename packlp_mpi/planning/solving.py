@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from ..model.solution import Report
+from .infeasible import with_conflict
 from .keeping import solve_keeping
 from .runner import Runner, Task
 from .smoothing import solve_smoothed
 from .stages import solve_in_stages
 
 
-def solve_stated(runner: Runner, task: Task) -> Report:
+def solve_stated(runner: Runner, task: Task, *, names_conflict: bool = True) -> Report:
     """Collective."""
-    return solve_in_stages(runner, task, _solve_objective)
+    report = solve_in_stages(runner, task, _solve_objective)
+    return with_conflict(runner, task, report) if names_conflict else report
 
 
 def _solve_objective(runner: Runner, task: Task) -> Report:

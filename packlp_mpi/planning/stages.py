@@ -31,7 +31,8 @@ def solve_in_stages(runner: Runner, task: Task, solve: Callable[[Runner, Task], 
     for aim in priorities.aims[len(record.stages) :]:
         runner.say(f"First, {aim.title}:")
         # With a time limit, a whole-number search would go on until none of it is left.
-        posed = Task(task.problem, replace(options, time_limit=None, crossover=True))
+        start = next(iter(task.stage_starts[len(record.stages) :]), None)
+        posed = Task(task.problem, replace(options, time_limit=None), start)
         earlier = runner.solve(_on(posed, priorities.posed(record.stages), record))
         if (stage := _stage_of(earlier.summary, aim, task)) is None:
             return _unfinished(runner, _on(task, priorities.settled(record.stages), record), aim, earlier)

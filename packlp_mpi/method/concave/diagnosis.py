@@ -18,7 +18,7 @@ from ..passes.survey import take_survey
 from ..refine.rounds import refine
 from ..settings import CONCAVE
 from ..state.incumbent import Incumbent
-from ..state.outcome import describe_conflict, name_limits
+from ..state.outcome import name_limits
 from ..state.run import Run
 
 
@@ -48,9 +48,7 @@ def _settles_feasibility(run: Run, share: float) -> bool:
         return False
     bound = bound_at(run.ranks, replace(run.everything, worth=0.0), ray)[0]
     run.incumbent.offer_proof(bound)
-    if run.incumbent.dual_ray is not None:
-        run.journal.note(describe_conflict(run, run.incumbent.dual_ray))
-    else:
+    if run.incumbent.dual_ray is None:
         starvation = Starvation(ray)
         for tile in run.block.sweep():
             starvation(tile)

@@ -12,7 +12,6 @@ from ...model.limits import OPTIMAL_GAP
 from ...model.problem import Sense
 from ...model.solution import Bookmark, Report, Solution, Status
 from ..paper.algorithm import Sampled
-from ..passes.pricing import make_pass
 from ..settings import ANSWER
 from .run import Run
 
@@ -85,34 +84,4 @@ def name_limits(run: Run, ray: Floats) -> str:
         f"{run.problem.name_row(row)} {'<=' if ray[row] > 0 else '>='} {limits[row]:g}"
         for row in rows[: ANSWER.named_rows].tolist()
     ]
-    return _listed(named, len(rows))
-
-
-def describe_conflict(run: Run, ray: Floats) -> str:
-    """Collective."""
-    groups = _groups_in_conflict(run, ray) if run.problem.group is not None else ""
-    within = f"bounds and the limits of {groups}" if groups else "bounds"
-    conflict = name_limits(run, ray)
-    # No weight of the ray is above 1, so the rows' excesses add up to no less than its bound is below 0.
-    proof = make_pass(run.ranks, replace(run.everything, worth=0.0), [ray])[0].bound
-    miss = f"Any x misses them by at least {-proof.value:.2g} in all"
-    if -proof.value <= np.finfo(np.float32).eps * proof.size:
-        miss += ", so little that rounded data, such as float32 totals, may be the cause"
-    return f"No x within its {within} meets these rows together: {conflict}. dual_ray proves it. {miss}."
-
-
-def _groups_in_conflict(run: Run, ray: Floats) -> str:
-    """Those whose limits the proof needs. In a model file they were rows. Collective."""
-    numbers: list[int] = []
-    count = 0
-    for tile in run.block.browse():
-        if groups := tile.domain.groups:
-            priced = groups.numbers[tile.domain.linear.group_prices(tile.reduced_values(ray, 0.0)) != 0]
-            numbers += priced[: ANSWER.named_groups - len(numbers)].tolist()
-            count += len(priced)
-    first = run.ranks.fold(numbers, lambda lower, higher: (lower + higher)[: ANSWER.named_groups])
-    return _listed([run.problem.name_group(number) for number in first], run.ranks.count(count))
-
-
-def _listed(named: list[str], count: int) -> str:
-    return ", ".join(named) + f", and {count - len(named):,} more" * (count > len(named))
+    return ", ".join(named) + f", and {len(rows) - len(named):,} more" * (len(rows) > len(named))

@@ -100,7 +100,9 @@ def _penalty_column(side: SideTable, labels: tuple[int, ...], layout: TableLayou
     keys = columns_in_use(side.table, side.first, layout, RESOURCE_HEADINGS)
     keys = {column: key for column, key in keys.items() if key not in REMARKS and column not in labels}
     found = next((column for column, key in keys.items() if key == PENALTY), None)
-    return found if len(keys) >= 2 + (not labels) else None
+    written = keys.keys() - side.table.incidental
+    has_limits = len(written) > 2 or bool(SIDES.keys() & keys.values()) or (len(written) > 1 and bool(labels))
+    return found if has_limits else None
 
 
 def _owners(table: Table, headings: Sequence[Heading]) -> tuple[tuple[int, ...], list[Heading]]:

@@ -1,0 +1,111 @@
+"""The optimum as some limits move: one solve for each point, begun from the prices of the last."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..formats.tables.layout import parse_relative_limit
+from ..model.arrays import Floats
+from ..model.curve import Curve, Point, Variation
+from ..model.restated import Stage
+from ..model.solution import Solution
+from .names import rows_named
+from .priorities import Priorities, Terms
+from .row_terms import RowTerms
+from .runner import Runner, Task
+from .solving import solve_stated
+from .stages import EARLY_STOPS, all_prices
+
+# At fixed prices the bound is linear in the limits, so any small step of the factor gives its slope.
+NUDGE = 1e-4
+
+
+class Sweep:
+    def __init__(self, task: Task, variation: Variation) -> None:
+        problem = task.problem
+        # A vertex would cost time, and change none of the numbers.
+        self._task = replace(task, options=replace(task.options, crossover=task.options.integer))
+        self._name, self._rows = variation.name, rows_named(problem, variation.name, "--vary")
+        self._relative = {
+            text: limit
+            for text in task.options.relative_limits
+            if self._rows[
+                rows_named(problem, (limit := parse_relative_limit(text)).resource, "--limit")
+            ].any()
+        }
+        sides = [side[self._rows] for side in (problem.b_lower, problem.b)]
+        sides = [finite for side in sides if (finite := side[np.isfinite(side)]).any()]
+        if not (sides or self._relative):
+            raise problem.error(f"--vary: {variation.name!r} has no limit to vary, other than 0; give it one")
+        self._limit = float(sides[0].sum()) if len(sides) == 1 or np.array_equal(*sides or [0, 1]) else None
+        self._factors = variation.steps
+        if not variation.are_factors:
+            if not self._limit or min(step / self._limit for step in variation.steps) < 0:
+                raise problem.error(f"--vary: give the steps of {variation.name!r} in percent, as 50%:200%:7")
+            self._factors = tuple(step / self._limit for step in variation.steps)
+
+    def run(self, runner: Runner, tell: Callable[[float], None] = lambda done: None) -> Curve:
+        """`tell` hears what share of the points is done. Collective."""
+        points, stopped = [], False
+        start, stage_starts = self._task.start, self._task.stage_starts
+        for factor in self._factors:
+            point = Point(factor, "unknown")
+            if not stopped:
+                task = replace(self._at(factor), start=start, stage_starts=stage_starts)
+                found = solve_stated(runner, task, names_conflict=False).summary
+                point = Point(factor, found.status, found.objective, found.bound, self._slope(factor, found))
+                stopped = found.stop_reason in EARLY_STOPS
+                if found.objective is not None and found.prices is not None:
+                    start, stage_starts = all_prices(found), tuple(each.prices for each in _stages(found))
+                tell((len(points) + 1) / len(self._factors))
+            points.append(point)
+        return Curve(self._name, points, self._limit, stopped and points[-1].status != "optimal")
+
+    def _at(self, factor: float) -> Task:
+        problem, options = self._task.problem, self._task.options
+
+        def scaled(side: Floats) -> Floats:
+            return side * np.where(self._rows & np.isfinite(side), factor, 1.0)
+
+        def scaled_percent(text: str) -> str:
+            if (limit := self._relative.get(text)) is None:
+                return text
+            relation, percent = ("<=", limit.upper or 0.0) if limit.lower is None else (">=", limit.lower)
+            return f"{limit.resource}{relation}{percent * factor!r}%"
+
+        return replace(
+            self._task,
+            problem=replace(problem, b=scaled(problem.b), b_lower=scaled(problem.b_lower)),
+            options=replace(options, relative_limits=tuple(map(scaled_percent, options.relative_limits))),
+        )
+
+    def _slope(self, factor: float, found: Solution) -> float | None:
+        """The limits move the objective directly, and through the best of each aim that goes before it."""
+        if found.objective is None or found.bound is None or found.load is None:
+            return None
+        here, there = (
+            Priorities(task.problem, task.options.soft, task.options.relative_limits)
+            for task in (self._at(factor), self._at(factor + NUDGE))
+        )
+        stages, moved = _stages(found), list[Stage]()
+        for number, stage in enumerate(stages):
+            change = _change(here.posed(stages[:number]), there.posed(moved), stage.prices, found.load)
+            # A least miss of 0 has made its limits hard, and their prices then tell the rest.
+            moved.append(replace(stage, best=stage.best and stage.best + max(change, -abs(stage.best) / 2)))
+        return (
+            _change(here.settled(stages), there.settled(moved), all_prices(found), found.load) / NUDGE + 0.0
+        )
+
+
+def _stages(found: Solution) -> tuple[Stage, ...]:
+    return found.restated.stages if found.restated else ()
+
+
+def _change(here: Terms, there: Terms, prices: Floats, load: Floats) -> float:
+    """Of the bound that these prices give."""
+    sign = here.problem.sign
+    before, after = (RowTerms(each.problem, each.allowances) for each in (here, there))
+    return sign * before.gain_from(after, sign * prices, load)
