@@ -9,6 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..formats.hdf5.datasets import PROBLEM, FileVector, open_file, reading
 from ..formats.hdf5.solution_file import Context, open_solution_file, write_solution_file
 from ..formats.inputs import Input, cores_of_node, scratch_folder
@@ -173,7 +175,15 @@ class Handover:
 
         x, earlier = map(self._line_vectors.get, ("x", EARLIER))
         command = str(self.context.attributes.get("command", ""))
-        return Overview(self._model, self._model_solution, self._headings, x, earlier, command)
+        return Overview(
+            self._model,
+            self._model_solution,
+            self._headings,
+            x,
+            earlier,
+            self.vectors.get("x", np.zeros(0)),
+            command,
+        )
 
     def _write_solution(self, path: Path) -> None:
         model = self._model

@@ -12,6 +12,7 @@ from ..formats.tables.answers.headings import Headings
 from ..formats.tables.answers.order import slices_of
 from ..model.arrays import Array, Floats, Vector
 from ..model.extensions import COLUMN_TERMS
+from ..model.limits import dot
 from ..model.problem import Problem
 from ..model.solution import Solution
 from .limits import AT_MINIMUM, EXACT, FULL, MISSED, real_prices, row_states, spoken_row_names
@@ -54,6 +55,7 @@ class Overview:
     headings: Headings
     x: Vector | None  # both in the lines' order
     earlier: Vector | None
+    x_by_column: Vector  # in the problem's order
     command: str
 
     @cached_property
@@ -97,8 +99,19 @@ class Overview:
         is_penalised = self.solution.missed is not None and bool(
             ((self.solution.missed > 0) & (self.problem.penalty != 0)).any()
         )
-        has_terms = bool(set(self.problem.terms) & {*COLUMN_TERMS, "row_utility"})
-        return bool(self.headings.value) and not (has_terms or self.problem.offset or is_penalised)
+        return bool(self.headings.value) and not (self._has_terms or is_penalised)
+
+    @property
+    def _has_terms(self) -> bool:
+        return bool(self.problem.offset or set(self.problem.terms) & {*COLUMN_TERMS, "row_utility"})
+
+    @property
+    def plain_total(self) -> tuple[str, float] | None:
+        """The total of the value column under its name, where the objective is something else."""
+        if self.is_plain_total or not self.headings.value:
+            return None
+        pairs = zip(slices_of(self.problem.c), slices_of(self.x_by_column), strict=True)
+        return f"total {self.headings.value}", sum(dot(values, x) for values, x in pairs)
 
     @property
     def measure(self) -> str:
@@ -107,11 +120,10 @@ class Overview:
     @property
     def aim(self) -> str:
         aim = f"made as {'large' if self.problem.sense == 'max' else 'small'} as possible"
-        return (
-            aim
-            if self.is_plain_total or not self.headings.value
-            else f"{self.headings.value} with its penalties and other terms, {aim}"
-        )
+        if self.is_plain_total or not self.headings.value:
+            return aim
+        others = "its other terms" if self._has_terms else "penalties"
+        return f"{self.headings.value} after {others}, {aim}"
 
     @property
     def verdict(self) -> tuple[str, str]:
@@ -152,6 +164,8 @@ class Overview:
             ("lines with a fraction", census.fractional, "their x is not a whole number"),
             ("limits reached", self.reached, f"of {problem.rows:,}; price is the effect of raising one by 1"),
         ]
+        if total := self.plain_total:
+            facts.insert(1, (*total, "of the lines that are taken"))
         if solution.missed is not None:
             facts.append(("limits missed", int(np.count_nonzero(solution.missed)), "see the column missed"))
         if census.changed is not None:

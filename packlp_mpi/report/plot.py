@@ -106,6 +106,7 @@ def _draw_progress(panel: SubFigure, history: Sequence[Step]) -> None:
     bottom.minorticks_off()
     bottom.set(xlabel="seconds of solving", ylabel="gap")
     bottom.set_xlim(left=0)
+    bottom.locator_params("x", nbins=5)
     panel.align_ylabels()
     if known.any():
         _legend_above(bottom)

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 # Dots that stay free on each side of a tick's label.
-LABEL_MARGIN = 2
+LABEL_MARGIN = 3
 
 
 @contextmanager

@@ -60,6 +60,11 @@ def test_misses_are_named(tmp_path):
     assert "campaign books 2, against a minimum of 3 1 short" in words
 
 
+def test_penalties_are_kept_out_of_the_total(tmp_path):
+    words = words_of(tmp_path, PAIRS, *PAIR_OPTIONS, "--limit", "books>=3", "--soft", "books=0.5")
+    assert "Total clicks 8.5 of the lines chosen The result 7.5 clicks after penalties" in words
+
+
 def test_a_page_without_a_plan_says_why(tmp_path):
     words = words_of(tmp_path, PAIRS, *PAIR_OPTIONS, "--limit", "books>=3", status=4)
     assert "No plan is possible" in words

@@ -70,10 +70,12 @@ def _sentence(text: str) -> str:
 def _cards(overview: Overview) -> str:
     solution, problem, census = overview.solution, overview.problem, overview.census
     cards = [
-        (overview.measure, figure(solution.objective or 0.0, 8), overview.aim, ""),
+        (overview.measure, figure(solution.objective or 0.0, 7), overview.aim, ""),
         ("lines chosen", f"{census.chosen:,}", f"of {problem.columns:,}", ""),
         ("limits reached", f"{overview.reached:,}", f"of {problem.rows:,}", ""),
     ]
+    if total := overview.plain_total:
+        cards.insert(0, (total[0], figure(total[1], 7), "of the lines chosen", ""))
     if missed := int((overview.states == MISSED).sum()):
         cards.append(("limits missed", f"{missed:,}", "as was allowed", " warning"))
     if census.changed is not None:
@@ -156,13 +158,13 @@ def _binding(overview: Overview) -> str:
     def line(row: int) -> tuple[str, str, float, str]:
         side, step = ("limit", 1) if prices[row] > 0 else ("minimum", -1)
         easing = f"{side} from {figure(limits[row])} to {figure(limits[row] + step, 10)}"
-        gain = ("+" if problem.sense == "max" else "\N{MINUS SIGN}") + figure(gains[row], 4)
+        gain = ("+" if problem.sense == "max" else "\N{MINUS SIGN}") + figure(gains[row], 3)
         return overview.row_names[row], easing, gains[row] / gains.max(), gain
 
     shown = _foremost(gains)
     introduction = (
-        f"Easing {'this limit' if np.count_nonzero(gains) == 1 else 'any of these limits'} would improve "
-        f"{overview.measure}. The figure is the rate for one unit; over a large change it tails off."
+        f"Easing {'this limit' if np.count_nonzero(gains) == 1 else 'any of these limits'} can improve "
+        f"{overview.measure}. Each figure is the most that one unit brings; it tails off after that."
     )
     if problem.has_integers:
         introduction += " In whole numbers it is an estimate."
