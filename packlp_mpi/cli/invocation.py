@@ -82,7 +82,9 @@ class Invocation:
             raise InputError(f"cannot write to standard output: {error.strerror}") from None
 
 
-def add_input_options(parser: argparse.ArgumentParser, name: str = "PROBLEM") -> None:
+def add_input_options(
+    parser: argparse.ArgumentParser, name: str = "PROBLEM", everyday: argparse._ActionsContainer | None = None
+) -> None:
     parser.add_argument(
         "problem",
         type=Path,
@@ -91,12 +93,12 @@ def add_input_options(parser: argparse.ArgumentParser, name: str = "PROBLEM") ->
         help="an HDF5, MPS, LP, .npz, .mat or OR-Library file; or a table: CSV, TSV, Parquet or a workbook, "
         "a folder, a pattern or several files",
     )
-    group = parser.add_argument_group("input")
+    add_table_options(parser, everyday)
+    group = parser.add_argument_group("model files")
     group.add_argument(
         "--instance", type=count, metavar="K", help="which problem of a file that holds several, from 1"
     )
     group.add_argument("--relax", action="store_true", help="ignore that the file asks for whole numbers")
-    add_table_options(parser)
 
 
 def add_soft_option(parser: argparse._ActionsContainer) -> None:

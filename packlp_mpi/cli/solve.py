@@ -10,7 +10,9 @@ from .startup import importing
 from .values import count, fraction, nonnegative_number, positive_number, whole_number
 
 EPILOG = """\
-example:
+examples:
+  packlp solve pairs.csv --value-column clicks --group-column user \\
+      --resource-column campaign=cost --limits budgets.csv -o plan.xlsx -o report.html
   mpiexec -n 2 packlp solve roads.h5 -o solution.h5
 
 exit status: 0 finished with a feasible answer, 1 internal failure, 2 bad usage or input,
@@ -25,20 +27,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.description = "Solve a wide linear program, and certify the answer."
     parser.epilog = EPILOG
     parser.set_defaults(collective=True)
-    add = parser.add_argument_group("output").add_argument
+    parser.usage = "%(prog)s PROBLEM [-o FILE] [options]"
+    everyday = parser.add_argument_group("everyday options")
+    add_input_options(parser, everyday=everyday)
+    add = everyday.add_argument
     add(
         "-o",
         "--output",
         type=Path,
         action="append",
         default=[],
-        metavar="SOLUTION",
+        metavar="FILE",
         help="the plan as .csv, .tsv, .parquet, .xlsx or .sol; a report as .html; the solution as .h5; "
         "a policy as .json. May be repeated (default: write nothing)",
     )
     add("--explain", action="store_true", help="add each line's margin, and the reason that decided it")
     add("--chosen-only", action="store_true", help="the plan has only the lines with x other than 0")
     add("--all-columns", action="store_true", help="the plan keeps every column of the input")
+    add("--integer", action="store_true", help="whole-number x (default: as the file says)")
+    add_soft_option(everyday)
+    add = parser.add_argument_group("the answer").add_argument
+    add(
+        "--gap",
+        type=nonnegative_number,
+        metavar="G",
+        help="stop at this certified gap (default: 1e-7; 1e-4 for whole numbers)",
+    )
     add(
         "--rows-output",
         type=Path,
@@ -47,17 +61,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: NAME.rows.csv beside a table or .sol output)",
     )
     add("--json", action="store_true", help="print the summary as one JSON object")
-    group = parser.add_argument_group("goal")
-    add_soft_option(group)
-    add = group.add_argument
-    add(
-        "--gap",
-        type=nonnegative_number,
-        metavar="G",
-        help="stop at this certified gap (default: 1e-7; 1e-4 for whole numbers)",
-    )
-    add("--integer", action="store_true", help="whole-number x (default: as the file says)")
-    add("--no-refine", action="store_true", help="the paper's method alone: a 0/1 answer from thresholding")
     add("--no-crossover", action="store_true", help="any optimal answer will do, not only a vertex")
     add = parser.add_argument_group("serving, and solving again").add_argument
     add(
@@ -73,7 +76,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="V",
         help="with --keep: pay V for each unit that moves",
     )
-    add = parser.add_argument_group("sampling").add_argument
+    add = parser.add_argument_group("the paper's method").add_argument
+    add("--no-refine", action="store_true", help="the paper's method alone: a 0/1 answer from thresholding")
     add(
         "--sample-fraction",
         type=fraction,
@@ -121,7 +125,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="begin from the prices of this solution or table of rows, in place of stage 1; "
         "a solution also recalls its table's options",
     )
-    add_input_options(parser)
 
 
 def run(arguments: argparse.Namespace, invocation: Invocation) -> int:

@@ -16,10 +16,21 @@ from ..formats.tables.layout import (
 )
 
 
-def add_table_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group(
-        "tables (CSV, TSV, Parquet or a workbook, one line for each item)"
-    ).add_argument
+def add_table_options(
+    parser: argparse.ArgumentParser, everyday: argparse._ActionsContainer | None = None
+) -> None:
+    """Those that most tables need go into the group `everyday`."""
+    _add_everyday_options(everyday or parser.add_argument_group("tables (one line for each item)"))
+    _add_other_options(parser)
+
+
+def _add_everyday_options(group: argparse._ActionsContainer) -> None:
+    add = group.add_argument
+    add("--value-column", metavar="NAME", help="the column with each line's value (default: value)")
+    add("--sense", choices=("max", "min"), help="of the total value (default: max)")
+    add("--group-column", metavar="NAME", help="the column with its group, such as a user (default: group)")
+    add("--group-lower", type=_amount, metavar="N", help="least taken from a group (default: 0)")
+    add("--group-upper", type=_amount, metavar="N", help="most taken from a group (default: 1)")
     add(
         "--resource-column",
         action="append",
@@ -44,34 +55,22 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a table of limits: resource, limit and optionally lower; repeatable",
     )
+    add("--ignore-column", action="append", default=[], metavar="NAME", help="leave it out; repeatable")
+
+
+def _add_other_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("more about a table").add_argument
     add(
         "--uses",
         type=Path,
         metavar="FILE",
         help="a table of id, resource and amount, for items that use many",
     )
-    for role, meaning in (
-        ("value", "each item's value"),
-        ("id", "each item's name"),
-        ("group", "each item's group"),
-        ("upper", "the most that may be taken of each item"),
-    ):
-        add(f"--{role}-column", metavar="NAME", help=f"the column with {meaning} (default: {role})")
-    add("--ignore-column", action="append", default=[], metavar="NAME", help="leave it out; repeatable")
-    add("--sense", choices=("max", "min"), help="of the total value (default: max)")
-    add("--group-lower", type=_amount, metavar="N", help="least taken from a group (default: 0)")
-    add("--group-upper", type=_amount, metavar="N", help="most taken from a group (default: 1)")
+    add("--id-column", metavar="NAME", help="the column with each line's name (default: id)")
+    add(
+        "--upper-column", metavar="NAME", help="the column with the most that is taken of it (default: upper)"
+    )
     add("--group-limits", type=Path, metavar="FILE", help="a table of group, and lower, upper or both")
-    add("--sheet", metavar="NAME", help="the workbook's sheet with the items (default: the first)")
-    add("--limits-sheet", metavar="NAME", help="the workbook's sheet with the limits")
-    add("--uses-sheet", metavar="NAME", help="the workbook's sheet with the uses")
-    add("--group-limits-sheet", metavar="NAME", help="the workbook's sheet with the groups' limits")
-    add("--blank-is-zero", action="store_true", help="an empty cell in a resource's column is 0")
-    add("--na-is-label", action="store_true", help="NA, NULL and their like are labels, not missing values")
-    add("--no-totals", action="store_true", help="every line is an item, even if it looks like a total")
-    add("--encoding", metavar="NAME", help="such as cp1250, for a file with no byte-order mark")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ',' (default: detected)")
-    add("--delimiter", metavar="CHAR", help="one character, or tab (default: detected)")
     add = parser.add_argument_group(
         "bounds and concave terms (V is a number, or a table's column)"
     ).add_argument
@@ -98,6 +97,17 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="below 1 (default: 0, for the logarithm); -inf makes --fair max-min",
     )
+    add = parser.add_argument_group("how a table was saved").add_argument
+    add("--sheet", metavar="NAME", help="the workbook's sheet with the items (default: the first)")
+    add("--limits-sheet", metavar="NAME", help="the workbook's sheet with the limits")
+    add("--uses-sheet", metavar="NAME", help="the workbook's sheet with the uses")
+    add("--group-limits-sheet", metavar="NAME", help="the workbook's sheet with the groups' limits")
+    add("--blank-is-zero", action="store_true", help="an empty cell in a resource's column is 0")
+    add("--na-is-label", action="store_true", help="NA, NULL and their like are labels, not missing values")
+    add("--no-totals", action="store_true", help="every line is an item, even if it looks like a total")
+    add("--encoding", metavar="NAME", help="such as cp1250, for a file with no byte-order mark")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ',' (default: detected)")
+    add("--delimiter", metavar="CHAR", help="one character, or tab (default: detected)")
 
 
 def table_layout(arguments: argparse.Namespace) -> TableLayout:

@@ -1,11 +1,14 @@
 """`packlp solve` as a user meets it: answers, words, exit statuses and refusals."""
 
+import io
 import json
 import re
+from contextlib import redirect_stdout
 
 import numpy as np
 import pytest
 
+from packlp_mpi.cli.main import build_parser
 from tests.cli.solving_support import OLDER, PROBLEM, certified, names_in, write_problem
 from tests.oracle import whole_solve
 from tests.problems import packing
@@ -163,3 +166,12 @@ def test_too_little_memory_is_refused_with_a_figure_that_works(tmp_path):
 
 def test_the_default_budget_follows_the_slurm_allocation(problem):
     assert_refused(packlp("solve", problem, env={"SLURM_MEM_PER_NODE": 50}), "SLURM allocation", "is needed")
+
+
+def test_help_begins_with_the_everyday_options():
+    with pytest.raises(SystemExit), redirect_stdout(io.StringIO()) as out:
+        build_parser().parse_args(["solve", "--help"])
+    usage, _, _, _, everyday, *others = out.getvalue().split("\n\n")
+    assert "\n" not in usage
+    assert {"--limit", "--group-column", "--output", "--integer", "--soft"} <= set(everyday.split())
+    assert "--eps-f" in "".join(others)
