@@ -10,10 +10,9 @@ from .startup import importing
 from .values import count, fraction, nonnegative_number, positive_number, whole_number
 
 EPILOG = """\
-examples:
-  packlp solve pairs.csv --value-column clicks --group-column user \\
+example:
+  mpiexec -n 2 packlp solve pairs.csv --value-column clicks --group-column user \\
       --resource-column campaign=cost --limits budgets.csv -o plan.xlsx -o report.html
-  mpiexec -n 2 packlp solve roads.h5 -o solution.h5
 
 exit status: 0 finished with a feasible answer, 1 internal failure, 2 bad usage or input,
 3 stopped early by a signal or --time-limit, 4 infeasible, 5 unbounded, 6 no answer found"""
