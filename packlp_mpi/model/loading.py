@@ -19,7 +19,8 @@ from .problem import Problem
 from .terms import Terms
 
 # A tile's entries stay in cache between the two products of a pass, and its vectors between NumPy calls.
-TILE_ENTRIES = 600_000
+# Half as many cost the paper's two instances 10% more, in the interpreter's time for each tile.
+TILE_ENTRIES = 1_200_000
 TILE_COLUMNS = 40_000
 # A sparse tile may end at about this many places.
 CUT_CHOICES = 200

@@ -23,6 +23,7 @@ from packlp_mpi.instances.roads import write_roads
 from packlp_mpi.instances.uniform import write_random
 
 from .peers.catalogue import GENERAL
+from .probes import read_through
 from .processes import run
 from .store import Unavailable
 
@@ -172,6 +173,7 @@ class Shelf:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self._last: Path | None = None
 
     def path(self, instance: Instance) -> Path:
         path = self._place(instance)
@@ -179,10 +181,10 @@ class Shelf:
             self.folder.mkdir(parents=True, exist_ok=True)
             instance.write(path)
             os.sync()  # or writing it back would slow down the first run
+        elif path != self._last:
+            read_through(path)  # so that no run waits for the disk
+        self._last = path
         return path
-
-    def discard(self, instance: Instance) -> None:
-        self._place(instance).unlink(missing_ok=True)
 
     def _place(self, instance: Instance) -> Path:
         return self.folder / (re.sub(r"[^\w.]+", "-", instance.name) + ".h5")

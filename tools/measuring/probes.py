@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import math
 import resource
-import statistics
 import sys
 import time
 from collections.abc import Callable
@@ -19,17 +18,17 @@ from .peers.model import read_model
 READ_BYTES = 1 << 22
 
 
+def read_through(path: Path) -> None:
+    buffer = bytearray(READ_BYTES)
+    with path.open("rb", buffering=0) as file:
+        while file.readinto(buffer):
+            pass
+
+
 def plain_read(path: str) -> dict:
     """One process reads the file from start to end, and does nothing with it."""
-    buffer = bytearray(READ_BYTES)
-
-    def read() -> None:
-        with open(path, "rb", buffering=0) as file:
-            while file.readinto(buffer):
-                pass
-
-    seconds, size = _median_seconds(read, 3), Path(path).stat().st_size
-    from_disk = 512 * resource.getrusage(resource.RUSAGE_SELF).ru_inblock > 1.5 * size
+    seconds, size = _seconds(lambda: read_through(Path(path))), Path(path).stat().st_size
+    from_disk = 512 * resource.getrusage(resource.RUSAGE_SELF).ru_inblock > size / 2
     return {"seconds": seconds, "extra": {"bytes": size, "from_disk": from_disk}}
 
 
@@ -73,7 +72,7 @@ def mps_files(folder: str, side: str) -> dict:
         highs = highspy.Highs()
         highs.silent()
         highs.readModel(str(path))
-        return _median_seconds(highs.run, 1), highs.getObjectiveValue()
+        return _seconds(highs.run), highs.getObjectiveValue()
 
     def by_packlp(path: Path) -> tuple[float, float]:
         problem, began = packlp_mpi.read_problem(path), time.perf_counter()
@@ -86,13 +85,10 @@ def mps_files(folder: str, side: str) -> dict:
     return {"seconds": sum(times), "extra": {"optima": optima}}
 
 
-def _median_seconds(work: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return statistics.median(times)
+def _seconds(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
 
 
 PROBES = {probe.__name__: probe for probe in (plain_read, black_box_alone, by_cvxpy, mps_files)}

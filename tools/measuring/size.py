@@ -28,7 +28,6 @@ def billion(lab: Lab) -> Findings:
 def _within_budgets(lab: Lab, *cases: tuple[Instance, str]) -> Findings:
     lines, targets = [], []
     for instance, budget in cases:
-        # First, so that the solve finds the file in the page cache if it fits there.
         read = lab.probe(
             f"peer {instance.name} plain read", lambda it=instance: ["plain_read", lab.shelf.path(it)], CAP
         )

@@ -30,9 +30,9 @@ HEADLINE_ROWS = 5
 REAL = {
     "adwords": ("ipm",),
     "baskets": ("ipm",),
-    "buses": ("sprint",),
+    "buses": ("simplex",),
     "chicago": ("clp",),
-    "delays": ("ipm",),
+    "delays": ("clp",),
     "depots": ("pot", "flow"),
     "diamonds": ("clp",),
     "fast0507": ("sprint",),
@@ -43,7 +43,7 @@ REAL = {
     "nw04": ("sprint",),
     "pictures": ("pot", "flow"),
     "slots": ("clp",),
-    "stocks": ("clp",),
+    "stocks": ("sprint",),
     "t0331-4l": ("clp",),
 }
 GENERATED = {
