@@ -29,7 +29,6 @@ from ..formats.tables.layout import (
 from ..model.errors import InputError
 from ..model.options import check_switch
 from ..model.problem import Sense, real_vector
-from .calls import warn_of as warn_of
 
 
 class TableKeywords(TypedDict, total=False):

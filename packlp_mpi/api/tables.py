@@ -17,29 +17,49 @@ from ..formats.tables.layout import Frame
 from ..formats.tables.reader import Circumstances
 from ..method.state.outcome import empty_report
 from ..model.arrays import Array
+from ..model.display import html_table
 from ..model.errors import InputError
 from ..model.options import Options, check_switch, parse_size
 from ..model.problem import Problem, real_vector
 from ..model.solution import Solution
 from ..parallel.ranks import Stopped
 from ..planning.priorities import settled
+from .calls import python_call, warn_of
 from .handing_over import Output, explained, outputs_named, write_files
 from .planning_keywords import Soft, soft_options
 from .running import by_column, check_agreement, checked_start, joined, solve_share, start_watch
-from .table_keywords import TableKeywords, as_source, layout_from, warn_of
+from .table_keywords import TableKeywords, as_source, layout_from
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
+SHOWN_ROWS = 10
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class TableSolution(Solution):
     """A `Solution` with `x` in the table's order, and two tables of the input's kind: Arrow for a path."""
 
     items: Any = None  # the input, with the column x
     rows: Any = None  # each resource's limit, use, slack and price
 
+    def _highlights(self) -> dict[str, object]:
+        tables = {"items": self.items, "rows": self.rows}
+        return super()._highlights() | {name: table for name, table in tables.items() if table is not None}
 
+    def _repr_html_(self) -> str:
+        """With the limits whose prices are highest."""
+        if self.load is None or self.prices is None or not self.prices.any():
+            return super()._repr_html_()
+        from ..formats.tables.answers.frames import column_of
+
+        names, order = list(column_of(self.rows, "resource")), np.argsort(-np.abs(self.prices), kind="stable")
+        dearest = order[: min(SHOWN_ROWS, np.count_nonzero(self.prices))]
+        lines = [(str(names[row]), self.load[row], self.prices[row]) for row in dearest]
+        return super()._repr_html_() + html_table(lines, heading=("limit that binds", "used", "price"))
+
+
+@python_call(TableKeywords)
 def solve_table(
     items: Any,
     *,
@@ -70,9 +90,20 @@ def solve_table(
 ) -> TableSolution:
     """Solve a pandas, Polars or Arrow table, or one at a path, that has a line for each item.
 
-    The keywords are those of `solve`, and the command's options for tables with underscores. What was
-    assumed about the table, or left out, comes as a warning. With `comm` the call is collective: every rank
-    passes the same table, and gets the whole answer.
+        plan = solve_table(offers, value_column="profit", group_column="user", limits={"cost": 5000})
+
+    value_column     what taking a line is worth; by default the column `value`
+    sense            "max", or "min" if that is a cost
+    limits           {name: most}, {name: (least, most)} or a table. A name is a column of amounts, or a label
+    resource_column  a column whose labels each have a limit; "campaign=cost" also names the amount
+    group_column     of the lines that share its label, `group_lower` to `group_upper` are taken (0 to 1)
+    id_column        what tells the lines apart; `ignore_column` leaves others out
+    integer          True for whole numbers
+
+    The other keywords are the options of `packlp solve`, with underscores. The result's `items` is the table
+    with a column `x`, and its `rows` has each limit's use and price. What was assumed about the table, or
+    left out, comes as a warning. Ctrl-C returns the best answer so far. With `comm` the call is collective:
+    every rank passes the same table, and gets the whole answer.
 
     `output` names files to write, as `-o` does. `explain` and `chosen_only` apply to those and to `items`,
     which always has all columns.

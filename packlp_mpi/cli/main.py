@@ -18,7 +18,7 @@ from typing import NoReturn, TextIO
 from ..model.errors import InputError
 from ..parallel.background import jobs_are_running
 from ..parallel.launch import NO_MPI_VARIABLE, Launch, LaunchError, World, is_mpi_failure, start_world
-from ..parallel.resources import THREAD_VARIABLES, thread_count
+from ..parallel.resources import THREAD_VARIABLES, thread_count, tight_limit
 from ..parallel.signals import Signals
 from ..version import VERSION
 from . import convert, generate, info, plot, solve, sweep, verify
@@ -83,6 +83,8 @@ def main(words: list[str]) -> int:
                 speak=launch.rank == 1,
             )
             return Exit.FINISHED
+        if cause := tight_limit():
+            raise InputError(cause)
         if arguments.collective and launch.size != 1:
             with signals.inside_mpi(starting=True):
                 world = start_world(launch, words)
@@ -139,7 +141,7 @@ def _run_command(arguments: argparse.Namespace, invocation: Invocation, world: W
     def on_failure(error: BaseException) -> None:
         if isinstance(error, InputError | Stopped | KeyboardInterrupt | BrokenPipeError):
             return
-        if not isinstance(error, MemoryError) and not is_mpi_failure(error):
+        if not (isinstance(error, MemoryError) or is_mpi_failure(error) or tight_limit()):
             traceback.print_exception(error)
         if ranks.size > 1:
             alarm = threading.Timer(PATIENCE_SECONDS, _abort, [world, ranks.rank, error])
@@ -180,6 +182,8 @@ def _describe(error: BaseException) -> str:
         kind, *stack = str(error).strip().splitlines() or ["no cause given"]
         cause = ": ".join([kind.removesuffix(", error stack:"), *(s.split(": ", 1)[-1] for s in stack[-1:])])
         return f"another rank was lost, or MPI failed: {cause}"
+    if cause := tight_limit():
+        return f"{cause} ({type(error).__name__}: {error})"
     if isinstance(error, MemoryError):
         return "out of memory; give solve a --memory that this machine can honour, or more nodes"
     return f"an unexpected failure ended the run: {type(error).__name__}: {error}"

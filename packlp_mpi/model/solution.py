@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from .arrays import Array, Floats, Vector
+from .display import html_table, shown
 from .origin import Origin
 from .packed import Packed
 from .problem import Sense
@@ -32,7 +33,7 @@ class Step:
     columns: int  # how many the step worked on
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Solution:
     """An answer with its certificate. Under MPI, `x` and `primal_ray` cover the rank's own columns."""
 
@@ -60,6 +61,17 @@ class Solution:
     changes: Changes | None = None  # if a plan was to be kept: how many groups changed
     kept_x: Floats | None = None  # and that plan's x for these columns; NaN in new groups
     origin: Origin | None = None  # how its input was read, for `Policy`, `start` and `verify`
+
+    def __repr__(self) -> str:
+        parts = ", ".join(f"{name}={shown(value)}" for name, value in self._highlights().items())
+        return f"{type(self).__name__}({parts})"
+
+    def _repr_html_(self) -> str:
+        return html_table([*self._highlights().items(), *(("note", note) for note in self.notes)])
+
+    def _highlights(self) -> dict[str, object]:
+        names = "status", "stop_reason", "objective", "bound", "gap", "x", "prices"
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
 
 
 @dataclass(frozen=True)

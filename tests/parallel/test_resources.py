@@ -112,6 +112,13 @@ def test_the_default_budget_heeds_ulimit(tmp_path):
     assert 200 < int(re.search(r"(\d+)M of memory a rank", run.stderr)[1]) < 600
 
 
+@pytest.mark.parametrize("limit", ["-v 100000", "-d 40000"])
+def test_a_ulimit_that_no_library_fits_under_is_named(tmp_path, limit):
+    run = packlp("solve", write_problem(tmp_path), **under(limit))
+    assert run.returncode == 2
+    assert run.stderr.startswith(f"packlp: error: ulimit {limit[:2]} leaves too little memory")
+
+
 @pytest.mark.large
 @pytest.mark.parametrize("limit", ["-v 700000", "-d 500000"])
 def test_a_problem_that_ulimit_has_no_room_for_is_streamed(tmp_path, limit):

@@ -38,7 +38,7 @@ class DefinedColumns:
         matrix = _canonical(model)
         lower, upper = bounds_of(model)
         is_free = np.isinf(lower) & np.isinf(upper) & ~model.integer_in(range(model.columns))
-        columns = np.flatnonzero(is_free & (squares != 0) & (np.diff(matrix.indptr) == 1))
+        columns = np.flatnonzero(is_free & (np.diff(matrix.indptr) == 1))
         rows = matrix.indices[matrix.indptr[columns]]
         is_pair: Mask = (np.bincount(matrix.indices, minlength=model.rows) == 2) & (model.b_lower == model.b)
         # Of two such columns in one row, the first stays.
