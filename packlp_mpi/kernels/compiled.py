@@ -131,6 +131,11 @@ class Compiled:
         domain = domain.picked(wide, len(places), kept)
         return Columns(tile.values[wide], _copied([(tile, places)]), domain, tile.ids_at(wide))
 
+    def shortlist(
+        self, tile: Columns, places: Integers, scores: Floats, first: int, best: Floats, owners: Integers
+    ) -> None:
+        _native.shortlist(_view(tile).matrix, _plain(places, np.int32), scores, first, best, owners)
+
     def add_diagonal(self, movers: Movers, diagonal: Floats) -> None:
         _native.add_diagonal(_view(movers.tile).matrix, movers.places, movers.sizes, movers.weights, diagonal)
 

@@ -134,6 +134,12 @@ class Kernels(Protocol):
     def take(self, tile: Columns, places: Integers, x: Floats | None = None) -> Columns:
         """A copy of some columns, in order. Their groups' limits lose what the others have in x."""
 
+    def shortlist(
+        self, tile: Columns, places: Integers, scores: Floats, first: int, best: Floats, owners: Integers
+    ) -> None:
+        """Each row has a few slots in `best`. A hash gives a column its slot in all of its rows, and it takes
+        those in which its score is lowest. `owners` get `first` plus its place."""
+
     def add_diagonal(self, movers: Movers, diagonal: Floats) -> None:
         """That of their H, as if the movers of a run shared no row."""
 

@@ -122,6 +122,20 @@ class Reference:
     def take(self, tile: Columns, places: Integers, x: Floats | None = None) -> Columns:
         return tile.take(places, None if x is None else _without(x, places))
 
+    def shortlist(
+        self, tile: Columns, places: Integers, scores: Floats, first: int, best: Floats, owners: Integers
+    ) -> None:
+        golden, numbers = np.uint64(0x9E3779B97F4A7C15), places + np.int64(first)
+        hashes = numbers.astype(np.uint64) * golden
+        hashes = (((hashes ^ (hashes >> np.uint64(29))) * golden) >> np.uint64(32)).astype(np.int64)
+        matrix = tile.matrix.take(places).to_sparse()
+        columns = matrix.entry_columns()
+        slots = (hashes * len(best) >> 32)[columns], matrix.indices
+        untied = (scores + 1e-18 * (hashes & 0xFFFFFF))[columns]
+        np.minimum.at(best, slots, untied)
+        wins = np.flatnonzero(best[slots] == untied)
+        owners[slots[0][wins], slots[1][wins]] = numbers[columns[wins]]
+
     def add_diagonal(self, movers: Movers, diagonal: Floats) -> None:
         self.by_row(movers.tile.take(movers.places), "squares", _diagonal_weights(movers), diagonal)
 

@@ -19,6 +19,15 @@ def limited_groups(columns: Columns) -> Integers:
     return np.flatnonzero(np.isfinite(groups.lower) | np.isfinite(groups.upper))
 
 
+def group_duals(columns: Columns, reduced: Floats) -> Floats:
+    """The prices of the rows that the groups become."""
+    return (
+        columns.domain.group_prices(reduced)[limited_groups(columns)]
+        if columns.domain.groups
+        else np.zeros(0)
+    )
+
+
 def as_program(columns: Columns, limits: Limits) -> Program:
     matrix, domain = columns.matrix.to_sparse(), columns.domain
     b_lower, b = limits.lower, limits.upper

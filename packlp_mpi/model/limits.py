@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Floats, Mask
+from .arrays import Floats, Integers, Mask
 
 # The promise: rows hold to this share of their scale; bounds and group limits to this amount.
 FEASIBILITY_TOLERANCE = 1e-9
@@ -111,6 +111,9 @@ class Limits:
     def turnover(self, prices: Floats) -> float:
         """The summed size of the terms of `worth`."""
         return dot(np.abs(prices), np.abs(self.priced(prices)))
+
+    def part(self, rows: Integers) -> Limits:
+        return Limits(self.lower[rows], self.upper[rows])
 
     def scaled(self, factor: float | Floats) -> Limits:
         return Limits(self.lower * factor, self.upper * factor)

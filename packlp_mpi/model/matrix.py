@@ -174,7 +174,19 @@ class SparseMatrix:
         return SparseMatrix.from_scipy(self.scipy[:, columns])
 
     def take_rows(self, rows: Integers) -> SparseMatrix:
-        return self if len(rows) == self.shape[0] else SparseMatrix.from_scipy(self.scipy[rows, :])
+        """The rows must rise."""
+        if len(rows) == self.shape[0]:
+            return self
+        new_rows = np.full(self.shape[0], -1, self.indices.dtype)
+        new_rows[rows] = np.arange(len(rows))
+        indices = new_rows[self.indices]
+        return SparseMatrix(self.data, indices, self.indptr, len(rows))._with_only(indices >= 0)
+
+    def _with_only(self, entries: Mask) -> SparseMatrix:
+        kept = np.flatnonzero(entries)
+        return SparseMatrix(
+            self.data[kept], self.indices[kept], np.searchsorted(kept, self.indptr), self.shape[0]
+        )
 
     def with_data(self, data: Array) -> SparseMatrix:
         return SparseMatrix(data, self.indices, self.indptr, self.shape[0])
@@ -270,10 +282,16 @@ class SparseMatrix:
         return DenseMatrix(self.scipy.toarray(order="F"))
 
     def to_sparse(self) -> SparseMatrix:
-        """A copy with each row at most once in a column, in order, as HiGHS wants it."""
-        matrix = self.scipy.copy()
-        matrix.sum_duplicates()
-        return SparseMatrix.from_scipy(matrix)
+        """With no zeros, and each row at most once in a column, in order, as the exact solvers want it."""
+        in_order = np.ones(len(self.data) + 1, bool)
+        in_order[1:-1] = self.indices[1:] > self.indices[:-1]
+        in_order[self.indptr] = True
+        matrix = self
+        if not in_order.all():
+            summed = self.scipy.copy()
+            summed.sum_duplicates()
+            matrix = SparseMatrix.from_scipy(summed)
+        return matrix if matrix.data.all() else matrix._with_only(matrix.data != 0)
 
 
 Matrix: TypeAlias = DenseMatrix | SparseMatrix

@@ -12,8 +12,9 @@
 #include "sweeps.hpp"
 
 namespace packlp {
-void bind_search(nb::module_& module);  // in search.cpp
-}
+void bind_search(nb::module_& module);   // in search.cpp
+void bind_solvers(nb::module_& module);  // in solvers.cpp
+}  // namespace packlp
 
 using namespace packlp;
 
@@ -301,4 +302,5 @@ NB_MODULE(_native, module) {
     bind_curvature(module);
     bind_forest(module);
     bind_search(module);
+    bind_solvers(module);
 }

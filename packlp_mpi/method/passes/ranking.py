@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.arrays import Array, Floats, Mask
+from ...model.arrays import Array, Floats, Integers, Mask
 from ...model.columns import Columns
 from ...model.noise import Purpose, chance
 from ...parallel.ranks import Ranks
@@ -68,10 +68,12 @@ class Ranking:
         low = int(np.searchsorted(upto, count))
         return Cutoff(256 * high + low, 1 - float(upto[low] - count) / max(float(fine[low]), 1), count)
 
-    def picks(self, index: int, tile: Columns, cutoff: Cutoff) -> Mask:
-        """Which columns of the tile at that index are within the cutoff."""
+    def picks(self, index: int, tile: Columns, cutoff: Cutoff, places: Integers | None = None) -> Mask:
+        """Which scores at that index are within the cutoff. They are of the tile, or of these places."""
         keys = self._keys[index]
         picked: Mask = keys <= cutoff.key
         if cutoff.share < 1 and len(level := np.flatnonzero(keys == cutoff.key)):
-            picked[level] = chance(tile.unit_ids(level), Purpose.TIES) < cutoff.share
+            picked[level] = (
+                chance(tile.unit_ids(level if places is None else places[level]), Purpose.TIES) < cutoff.share
+            )
         return picked

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +16,31 @@ from ...model.block import Block
 from ...model.columns import Columns
 from ...model.ends import read_limits
 from ...model.limits import HUGE_BOUND, Limits, ObjectiveScale
+from ...model.matrix import DenseMatrix
 from ...model.problem import Problem
 from ...parallel.ranks import Ranks
 from ..settings import ANSWER, PILOT
 from ..state.answer import Bound
 from .group_checks import GroupCensus
 from .term_checks import TermCensus, TermCounts
+
+
+class _Facts(NamedTuple):
+    """Of some tiles. They add up, so a yes or no becomes a count."""
+
+    columns: float
+    entries: float
+    units: float
+    value_sum: float
+    signed: float
+    excludes_zero: float
+    is_open: float
+    far_bounds: float
+    runs_away: float
+    earnings: float
+    earnings_size: float
+    grouped: float
+    longer_than_arcs: float
 
 
 @dataclass(frozen=True)
@@ -40,6 +60,7 @@ class Survey:
     packing: bool  # lowering any x_j to 0 never breaks anything
     bounded: bool  # no column can run away
     far_bounds: bool  # some bound is infinite or huge
+    is_network: bool  # no column has more than two entries, that in its group included
     free_bound: Bound  # at zero prices
     impossible_group: str | None  # or a column whose term has no finite value
     terms: TermCounts | None  # if there are concave ones
@@ -85,7 +106,7 @@ def take_survey(
     """`visitors` see each tile once it is checked, and so need no pass of their own. Collective."""
     rows, census, tile_sizes = problem.rows, GroupCensus(problem), []
     term_census = TermCensus(problem)
-    by_row, numbers = np.zeros((block.lanes.count, 2, rows)), np.zeros(12)
+    by_row, numbers = np.zeros((block.lanes.count, 2, rows)), np.zeros(len(_Facts._fields))
     ratios, limited = np.zeros((block.lanes.count, rows)), np.flatnonzero(np.isfinite(problem.b))
 
     def work(index: int, tile: Columns, lane: int) -> tuple[Columns, Floats, bool]:
@@ -96,14 +117,20 @@ def take_survey(
             kernels.by_row(tile, "ratio", tile.first_values, ratios[lane])
         excludes_zero = np.any(domain.lower > 0) or np.any(domain.upper < 0)
         excludes_zero |= bool(groups and (groups.lower.max() > 0 or groups.upper.min() < 0))
-        facts = (
-            *(len(tile), tile.stored.entries_before(len(tile)), len(groups or tile), seen.value_sum),
-            *(seen.negative or np.any(domain.lower < 0), excludes_zero),
-            *(
-                not domain.is_bounded and domain.is_open.any(),
-                np.max(domain.upper - domain.lower) > ANSWER.far_bound,
-            ),
-            *(tile.runs_away(tile.values), seen.earnings, seen.earnings_size, groups is not None),
+        facts = _Facts(
+            columns=len(tile),
+            entries=tile.stored.entries_before(len(tile)),
+            units=len(groups or tile),
+            value_sum=seen.value_sum,
+            signed=seen.negative or bool(np.any(domain.lower < 0)),
+            excludes_zero=bool(excludes_zero),
+            is_open=not domain.is_bounded and bool(domain.is_open.any()),
+            far_bounds=bool(np.max(domain.upper - domain.lower) > ANSWER.far_bound),
+            runs_away=tile.runs_away(tile.values),
+            earnings=seen.earnings,
+            earnings_size=seen.earnings_size,
+            grouped=groups is not None,
+            longer_than_arcs=not _holds_arcs(tile),
         )
         usable = by_row[lane, 0].max(initial=0.0) <= ANSWER.largest_number >= seen.value_sum
         return tile, np.array(facts, dtype=np.float64), bool(usable)
@@ -119,32 +146,48 @@ def take_survey(
             visit(tile)
         del tile
     totals = ranks.sum(np.concatenate([by_row.sum(axis=0).ravel(), term_census.sums, numbers]))
-    columns, entries, units, value_sum, signed, excludes_zero = totals[-12:-6].tolist()
-    is_open, far, runs_away, bound, size, grouped = totals[-6:].tolist()
-    zero_fits = not excludes_zero and bool((problem.b >= 0).all() and (problem.b_lower <= 0).all())
+    found = _Facts(*totals[-len(numbers) :].tolist())
+    zero_fits = not found.excludes_zero and bool((problem.b >= 0).all() and (problem.b_lower <= 0).all())
     terms = term_census.conclude(ranks, totals[2 * rows : -len(numbers)])
-    value_sum += terms.slope_sum if terms else 0.0
-    scale = ObjectiveScale(problem.sign * problem.offset, value_sum / max(columns, 1))
+    value_sum = found.value_sum + (terms.slope_sum if terms else 0.0)
+    scale = ObjectiveScale(problem.sign * problem.offset, value_sum / max(found.columns, 1))
     return Survey(
-        columns=int(columns),
-        entries=int(entries),
-        units=int(units),
-        first_unit=ranks.count_before(int(numbers[2])),
+        columns=int(found.columns),
+        entries=int(found.entries),
+        units=int(found.units),
+        first_unit=ranks.count_before(int(_Facts(*numbers).units)),
         tile_sizes=tile_sizes,
         limits=_limits_of(problem, totals[:rows]),
         row_sums=totals[:rows],
         row_counts=totals[rows : 2 * rows],
         row_ratios=ranks.max(ratios.max(axis=0)),
         value_sum=value_sum,
-        signed=bool(signed),
+        signed=bool(found.signed),
         zero_fits=zero_fits,
-        packing=zero_fits and not signed,
-        bounded=not is_open,
-        far_bounds=bool(far),
-        free_bound=Bound(np.zeros(rows), np.inf if runs_away else bound, size, scale),
-        impossible_group=(census.conclude(ranks) if grouped else None) or (terms.starved if terms else None),
+        packing=zero_fits and not found.signed,
+        bounded=not found.is_open,
+        far_bounds=bool(found.far_bounds),
+        is_network=not found.longer_than_arcs,
+        free_bound=Bound(
+            np.zeros(rows), np.inf if found.runs_away else found.earnings, found.earnings_size, scale
+        ),
+        impossible_group=(census.conclude(ranks) if found.grouped else None)
+        or (terms.starved if terms else None),
         terms=terms,
     )
+
+
+def _holds_arcs(tile: Columns) -> bool:
+    stored, groups = tile.stored, tile.domain.groups
+    most = 1 if groups else 2
+    if isinstance(stored, DenseMatrix):
+        return stored.shape[0] <= most
+    if len(stored.data) > 2 * len(tile):
+        return False
+    lengths = np.diff(stored.indptr)
+    if groups and lengths.max() > most:
+        return bool((lengths + groups.each(groups.numbers >= 0)).max() <= 2)
+    return bool(lengths.max() <= most)
 
 
 def _limits_of(problem: Problem, row_sums: Floats) -> Limits:

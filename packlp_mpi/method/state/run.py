@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ...kernels.choice import REFERENCE
 from ...kernels.protocol import Kernels
 from ...model.arrays import Floats
 from ...model.block import Block
@@ -115,6 +116,15 @@ class Run:
         return int(
             share * self.workspace / (BACKGROUND.bytes_per_entry * entries + BACKGROUND.bytes_per_column)
         )
+
+    @property
+    def most_core_columns(self) -> int:
+        return self.columns_for_solver(0.5) + 4 * self.problem.rows
+
+    @property
+    def is_network(self) -> bool:
+        """Whether the network simplex method can solve its cores. It exists only in compiled form."""
+        return self.survey.is_network and self.kernels is not REFERENCE
 
     def on_root(
         self, work: Callable[[StopCheck], T], doing: str = "solving a linear program with HiGHS"
