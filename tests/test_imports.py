@@ -1,6 +1,8 @@
 """Imports point one way, as docs/how-it-works/architecture.md says. Those inside functions count too."""
 
 import ast
+import re
+from collections import defaultdict
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -11,7 +13,7 @@ import packlp_mpi
 
 ROOT = Path(packlp_mpi.__file__).parent
 LAYERS = [
-    *("cli", "api", "planning", "method", "instances", "report", "formats"),
+    *("cli", "api", "serving", "planning", "method", "instances", "report", "formats"),
     *("blackboxes", "highs", "linalg", "kernels", "model", "parallel"),
 ]
 
@@ -31,6 +33,7 @@ IMPORTS = {
     ".".join(path.relative_to(ROOT.parent).with_suffix("").parts): set(imports_of(path))
     for path in ROOT.rglob("*.py")
 }
+PACKAGES = [name.removesuffix(".__init__") for name in sorted(IMPORTS) if re.search(r"\..*\.__init__$", name)]
 
 
 def layer_of(module):
@@ -56,6 +59,20 @@ def test_the_method_has_no_cycle():
     graph = {module: imports for module, imports in IMPORTS.items() if layer_of(module) == "method"}
     order = list(TopologicalSorter(graph).static_order())
     assert order.index("packlp_mpi.method.state.run") < order.index("packlp_mpi.method.driver")
+
+
+@pytest.mark.parametrize("package", [name for name in PACKAGES if name != "packlp_mpi.method"])
+def test_the_parts_of_a_package_form_no_cycle(package):
+    """Its parts are its modules and its sub-packages, each as a whole."""
+
+    def part_of(module):
+        return module.removeprefix(f"{package}.").split(".")[0] if module.startswith(f"{package}.") else None
+
+    graph = defaultdict(set)
+    for module, imports in IMPORTS.items():
+        if part := part_of(module):
+            graph[part] |= set(map(part_of, imports & IMPORTS.keys())) - {part, None}
+    TopologicalSorter(graph).prepare()  # raises CycleError
 
 
 @pytest.mark.parametrize(("library", "layer"), [("mpi4py", "parallel"), ("h5py", "formats")])

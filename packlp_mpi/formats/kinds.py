@@ -8,13 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..model.errors import InputError
-from .hdf5.opening import has_hdf5_signature
+from .hdf5.opening import HDF5_SUFFIXES, has_hdf5_signature
 from .io.text import model_suffix, plain_suffix, text_head
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".parquet")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".ods")
 SHEET_LINES = (1 << 20) - 1  # below the header
-HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5", ".jld", ".jld2")
 _ZIP_MARK = b"PK\x03\x04"
 _KINDS = {".mps": "model", ".lp": "model", ".npz": "npz", ".mat": "mat"}
 

@@ -12,13 +12,14 @@ from ..model.options import check_switch
 from ..model.problem import Problem
 from ..model.solution import Solution
 from .hdf5.datasets import PROBLEM, open_file, reading
+from .hdf5.opening import HDF5_SUFFIXES
 from .hdf5.problem_file import holds_problem
 from .hdf5.problem_writer import write_problem
 from .inputs import Input, Request
 from .io.atomic import check_output
 from .io.dependency import require
 from .io.text import COMPRESSION_SUFFIXES, plain_suffix
-from .kinds import HDF5_SUFFIXES, SHEET_LINES, TABLE_SUFFIXES, WORKBOOK_SUFFIXES
+from .kinds import SHEET_LINES, TABLE_SUFFIXES, WORKBOOK_SUFFIXES
 from .tables.answers.order import ALL_COLUMNS, keeps_lines
 
 _KINDS = {

@@ -16,8 +16,9 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.errors import InputError
 from ...model.problem import Problem
+from ..hdf5.part_names import PARTS, note_unknown_parts
 from ..io.size_limits import MAX_DEFLATE_RATIO, check_memory
-from .named_arrays import PARTS, Compressed, check_names, note_unknown_parts, problem_from_parts
+from .named_arrays import Compressed, check_names, problem_from_parts
 
 MEMORY_PER_BYTE = 2  # the arrays, and one copy in another type or layout
 

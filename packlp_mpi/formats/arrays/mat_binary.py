@@ -19,8 +19,9 @@ import scipy.io
 
 from ...model.arrays import Array
 from ...model.errors import InputError
+from ..hdf5.part_names import PARTS
 from ..io.size_limits import MAX_DEFLATE_RATIO, check_memory
-from .named_arrays import PARTS, Compressed, check_names
+from .named_arrays import Compressed, check_names
 
 # From MathWorks' "MAT-File Format": the types of elements, and the classes of arrays.
 _MATRIX, _COMPRESSED = 14, 15

@@ -11,8 +11,9 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.errors import InputError
 from ..hdf5.datasets import PROBLEM, attribute, data_set, open_file
+from ..hdf5.part_names import PARTS
 from ..io.size_limits import check_memory
-from .named_arrays import PARTS, Compressed, check_names
+from .named_arrays import Compressed, check_names
 
 _NUMBER_CLASSES = ("double", "single", "logical", "int", "uint")
 _SPARSE_PARTS = ("data", "ir", "jc")

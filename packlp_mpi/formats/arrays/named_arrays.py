@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,26 +11,9 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.errors import InputError
-from ...model.extensions import EXTENSIONS
 from ...model.problem import Problem, check_sparse_layout, problem_from_arrays
+from ..hdf5.part_names import NAME_LISTS, NUMBER_OR_VECTOR, check_no_stray_parts
 from ..io.size_limits import check_counts, check_memory
-
-_NUMBER_OR_VECTOR = ("b_lower", "lower", "upper", "group_lower", "group_upper", *EXTENSIONS)
-_NAME_LISTS = ("row_names", "column_names", "group_names")
-PARTS = ("c", "A", "b", *_NUMBER_OR_VECTOR, "group", *_NAME_LISTS, "sense", "offset", "integer", "axes")
-# What linprog's users call parts of a problem. To pass over one would be to solve another problem.
-_OTHER_NAMES = {
-    "lb": "name it lower",
-    "ub": "name it upper",
-    "bounds": "give it as lower and upper",
-    **dict.fromkeys(("aeq", "beq", "a_eq", "b_eq"), "give equations as rows of A with b_lower equal to b"),
-    **dict.fromkeys(("a_ub", "b_ub"), "give its rows as rows of A and b"),
-    **dict.fromkeys(("intcon", "integrality", "binary"), "set integer to 1, or to a flag for each column"),
-    **dict.fromkeys(("minimize", "minimise", "maximize", "maximise"), "set sense to 'min' or 'max'"),
-    **{name + "s": f"name it {name}" for name in ("group", "lower", "upper", "integer")},
-    **{name + end: f"name it {name}" for name in ("lower", "upper") for end in ("_bound", "_bounds")},
-    **{name: f"name it {name}" for name in PARTS if len(name) > 1},
-}
 
 
 @dataclass(frozen=True)
@@ -76,28 +59,6 @@ def check_names(path: Path, names: Collection[str]) -> None:
     check_no_stray_parts(path, names)
 
 
-def check_no_stray_parts(path: Path | str, names: Collection[str]) -> None:
-    for name in names:
-        if name not in PARTS and name.lower() in _OTHER_NAMES:
-            raise InputError(f"{path}: {name} would be ignored; {_OTHER_NAMES[name.lower()]}, or remove it")
-
-
-def note_unknown_parts(
-    problem: Problem, shapes: Mapping[str, tuple[int, ...] | None], notify: Callable[[str], None]
-) -> None:
-    """An array that is as long as c or b may be a part of the problem, under a misspelt name."""
-    lengths = {problem.columns, problem.rows}
-    notes = []
-    for name, shape in sorted(shapes.items()):
-        if lengths & ({max(shape), *(length for length in shape if length > 1)} if shape else set()):
-            from difflib import get_close_matches
-
-            near = get_close_matches(name.lstrip("/").lower(), PARTS, n=1, cutoff=0.7)
-            notes.append(f"{name} (is {near[0]} meant?)" if near else name)
-    if notes:
-        notify(f"{problem.source}: left out, since a problem has no part of that name: {', '.join(notes)}")
-
-
 def vector_length(part: Array | Compressed) -> int:
     return int(np.prod(part.shape))
 
@@ -112,10 +73,10 @@ def problem_from_parts(path: Path, parts: Mapping[str, Array | Compressed]) -> P
     check_counts(path, rows=arrays["b"].size, columns=arrays["c"].size)
     options: dict[str, Any] = {
         name: arrays[name].reshape(()) if arrays[name].size == 1 else arrays[name]
-        for name in _NUMBER_OR_VECTOR
+        for name in NUMBER_OR_VECTOR
         if name in arrays
     }
-    names = {name: _texts(f"{path}: {name}", arrays[name]) for name in _NAME_LISTS if name in arrays}
+    names = {name: _texts(f"{path}: {name}", arrays[name]) for name in NAME_LISTS if name in arrays}
     if "group" in arrays:
         options["group"] = _whole_numbers(f"{path}: group", arrays["group"])
     if "sense" in arrays:

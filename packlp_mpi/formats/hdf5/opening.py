@@ -13,6 +13,7 @@ import h5py
 from ...model.errors import InputError
 from .ranges import CACHE_BYTES
 
+HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5", ".jld", ".jld2")
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SMALLEST_USER_BLOCK = 512
 

@@ -16,10 +16,10 @@ from ...model.extensions import EXTENSIONS
 from ...model.matrix import DenseMatrix, SparseMatrix
 from ...model.problem import MatrixSource, Problem, check_sparse_layout, extension_from
 from ...parallel.ranks import Ranks
-from ..arrays.named_arrays import check_no_stray_parts, note_unknown_parts
 from .access import Access
 from .datasets import PROBLEM, FileVector, attribute, data_set, open_file, range_reader, reading
 from .opening import open_unlocked
+from .part_names import check_no_stray_parts, note_unknown_parts
 from .storage import files_of
 
 _PARTS = (

@@ -18,9 +18,8 @@ from ...model.errors import InputError
 from ...model.origin import Origin
 from ...model.solution import Bookmark, Solution, Status, Step, Stored
 from ...parallel.ranks import Ranks
-from ..kinds import HDF5_SUFFIXES
 from .datasets import PROBLEM, FileVector, attribute, open_file, reading
-from .opening import has_hdf5_signature
+from .opening import HDF5_SUFFIXES, has_hdf5_signature
 from .origins import SOLUTION_ORIGIN, store_origin, stored_origin
 from .restated import read_restated, write_restated
 from .revisions import read_revisions, write_revisions

@@ -109,7 +109,7 @@ def _pass_on(
 ) -> None:
     """The batch with the numbers that were read in place of their text."""
     if keeper:
-        keeper.add(items)
+        keeper.add(items.batch, items.text, items.records["numbers"])
     if how.collect:
         import pyarrow
 

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..cells.arrays import MERGED, NO_THOUSANDS, Cells, empty_cells, is_text, matching, raw
+from ..cells.arrays import MARKS, Cells, empty_cells, is_text, matching, raw
 from .kept_lines import label_type, store_batch, store_schema
 from .order import ALL_COLUMNS
 from .plan import is_numeric
 
 if TYPE_CHECKING:
-    from ..build.items import Items
-    from ..cells.table import Table
+    from ....model.arrays import Floats
+    from ..cells.table import Batch, Table
     from ..schema.roles import Roles
 
 # Text that loses nothing as a number: no leading zero, and no more digits than a spreadsheet holds.
@@ -35,19 +36,20 @@ class AllColumnsKeeper:
         self._labels: set[int] = set()
         self._count = 0
 
-    def add(self, items: Items) -> None:
-        numbers = dict(zip(self._numeric, items.records["numbers"].T, strict=True))
-        self._labels = set(items.text)
+    def add(self, batch: Batch, text: Mapping[int, Cells], read: Floats) -> None:
+        """`text` has the batch's columns of labels, and `read` each line's numbers."""
+        numbers = dict(zip(self._numeric, read.T, strict=True))
+        self._labels = set(text)
         columns = []
-        for column, cells in enumerate(items.batch.columns):
+        for column, cells in enumerate(batch.columns):
             kind = cells.type
-            if column in items.text:
-                cells = items.text[column]
+            if column in text:
+                cells = text[column]
             elif column in numbers and is_text(cells):
                 cells, kind = pa.array(np.ascontiguousarray(numbers[column])), pa.float64()
             elif is_text(cells):
                 if not raw(cells).isascii():
-                    cells = pc.replace_substring_regex(cells, f"{MERGED}|{NO_THOUSANDS}", "")
+                    cells = pc.replace_substring_regex(cells, MARKS, "")
                 kind = self._type_of_text(cells)
             self._types[column].add(kind)
             columns.append(cells)
