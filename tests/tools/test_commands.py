@@ -55,7 +55,10 @@ def test_reproduce_writes_its_runs_a_figure_and_a_table(tmp_path):
     refined = [float(line["objective"]) for line in lines if not line["options"]]
     assert sorted(refined) == pytest.approx(sorted(each["objective"] for each in optima), rel=1e-6)
     assert len(lines) == 2 * len(optima) > 0
-    assert all(f"| {float(line['error_percent']):.2f} " in page for line in lines if line["options"])
+    report = next(tmp_path.glob("*/paper.md")).read_text()
+    errors = [f"{float(line['error_percent']):.2f}" for line in lines if line["options"]]
+    assert all(f"| {error} " in report for error in errors)
+    assert f"{errors[0]}% at m = " in page
     assert (tmp_path / "docs/how-it-works/figures/problem-size.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -73,6 +73,11 @@ def clones(lab: Lab) -> Findings:
         for few in (1, FIRST)
         if few < most
     ]
+    _, awaited, raced = real.values()
+    gain = figure(raced.speed_up / awaited.speed_up, "×")
+    claims.append(
+        Target(f"a straggler, {STRAGGLE_SECONDS:g} s late (run)", "-", f"racing is {gain} as fast as waiting")
+    )
     label, across = f"derived race, first {FIRST} taken", "clones"
     panels = [
         Panel(

@@ -114,7 +114,8 @@ def publish(
 
     `heads` head the table of targets, which goes into the page only `with_summary`.
     """
-    parts, headlines, targets, asked, broken = {}, {}, [], {}, False
+    found: dict[str, Findings] = {}
+    asked, broken = {}, False
     figures, docs = lab.store.folder / "figures", arguments.project / "docs" / "how-it-works"
     for name, section in sections.items():
         lab.store.asked = {}
@@ -123,24 +124,26 @@ def publish(
             kept = [outcome.state != "missing" for outcome in lab.store.asked.values()]
             # Sections share measurements, so one that was not chosen may have a few by chance.
             if any(kept) and (all(kept) or name in (arguments.sections or sections)):
-                parts[name] = findings.text
-                headlines |= {name: findings.headline} if findings.headline else {}
-                targets += findings.targets
+                found[name] = findings
                 asked |= lab.store.asked
                 findings.save(figures / name)
         broken |= bool(failures)
+    parts = {name: findings.text for name, findings in found.items()}
+    targets = [target for findings in found.values() for target in findings.targets]
     faults = [f"- `{key}`: {run.state}, {run.detail}" for key, run in asked.items() if _went_wrong(key, run)]
     machine = _machine(lab, asked.values())
     head = {
         "machine": machine + ("\n\nRuns that went wrong:\n\n" + "\n".join(faults) if faults else ""),
         "summary": table(heads, [astuple(target)[: len(heads)] for target in targets]),
     }
-    report = "\n\n".join(f"## {name}\n\n{part}" for name, part in (head | parts).items())
+    full = {name: f"{findings.text}\n\n{findings.details}".strip() for name, findings in found.items()}
+    report = "\n\n".join(f"## {name}\n\n{part}" for name, part in (head | full).items())
     (lab.store.folder / page).write_text(report + "\n")
     print(report)
     print(f"\nThe results are in {lab.store.folder}", file=sys.stderr)
     if arguments.update and parts:
         splice(docs / page, (head if with_summary else {"machine": head["machine"]}) | parts)
+        headlines = {name: findings.headline for name, findings in found.items() if findings.headline}
         splice(arguments.project / "README.md", headlines)
         for picture in (figures / f"{name}.png" for name in parts):
             if picture.exists():

@@ -32,7 +32,7 @@ def sample_size(lab: Lab) -> Findings:
         lines += [(density, fraction, *each.cells) for fraction, each in by_fraction.items()]
         lines += [(density, "refined", *refined.cells), (density, "HiGHS", "", seconds(highs), "")]
         records += records_of(refined, *by_fraction.values())
-        measured = f"{_fastest_within(by_fraction, 4)}; refined, {refined.in_words}"
+        measured = _fastest_within(by_fraction, 4)
         claims.append(Target(f"random, density {density}", "under 4% error at over 150×", measured))
         errors = _errors_alone(by_fraction.items())
         speeds = [Series(ALONE, [(fraction, each.speed_ups) for fraction, each in by_fraction.items()])]
@@ -102,7 +102,7 @@ def roads(lab: Lab) -> Findings:
         Target(
             f"roads, {1 - gap:.0%} of the optimum",
             said,
-            f"{_fastest_within(by_fraction, 100 * gap)}; with `--gap {gap}`, {by_gap[gap].in_words}",
+            _fastest_within(by_fraction, 100 * gap),
         )
         for gap, said in zip(ROAD_GAPS, ("over 30×", "about 9×"), strict=True)
     ]

@@ -54,7 +54,7 @@ def illustrated(
         _draw(stem.with_suffix(".png"), panels)
 
     titles = "; ".join(panel.title for panel in panels)
-    return Findings(f"![{titles}](figures/{name}.png)\n\n{text}", claims, save)
+    return Findings(f"![{titles}](figures/{name}.png)", claims, save, details=text)
 
 
 def _draw(path: Path, panels: Sequence[Panel]) -> None:

@@ -27,6 +27,7 @@ class Findings:
     targets: Sequence[Target] = ()
     save: Callable[[Path], None] = lambda stem: None  # writes files, whose names are that with a suffix
     headline: str = ""  # for the README
+    details: str = ""  # for the report, and not the page
 
 
 def judge(case: str, wanted: str, measured: str, met: bool, *runs: Outcome) -> Target:
