@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
 from dataclasses import fields, replace
+from functools import partial
 from inspect import signature
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,14 +21,14 @@ from ..model.options import Options, parse_size
 from ..model.problem import Problem, problem_from_arrays
 from ..parallel.ranks import Ranks, Stopped
 from ..planning.runner import Runner, Task
-from ..planning.sweep import Sweep
+from ..planning.sweep import Sweep, rows_in_sweep
 from .arrays import solve
 from .calls import python_call, warn_of
 from .grouping import numbered_groups, with_groups_adjacent
 from .planning_keywords import Soft, soft_options
 from .running import check_agreement, checked_start, joined, start_watch
-from .table_keywords import as_source, layout_from
-from .tables import start_by_name, with_line_values
+from .table_keywords import TableKeywords, as_source, layout_from
+from .tables import order_of, start_by_name, with_line_values
 
 _OPTIONS = {option.name for option in fields(Options)} & set(signature(solve).parameters) - {
     "integer",
@@ -58,68 +58,57 @@ def sweep(
 
     Raises `InputError`, a `ValueError`, for bad data or options.
     """
-    notices: list[str] = []
-    with joined(comm) as ranks:
-        if not isinstance(vary, str):
-            raise InputError(f"vary is {vary!r}; it must be a text such as 'budget=50%:200%:7'")
-        variation, chosen = (
-            Variation.parse(vary),
-            {name: keywords.pop(name) for name in _OPTIONS & {*keywords}},
-        )
-        if isinstance(chosen.get("memory"), str):
-            chosen["memory"] = parse_size(chosen["memory"])
+    if not isinstance(vary, str):
+        raise InputError(f"vary is {vary!r}; it must be a text such as 'budget=50%:200%:7'")
+    variation, notices = Variation.parse(vary), list[str]()
+    chosen = {name: keywords.pop(name) for name in _OPTIONS & keywords.keys()}
+    if isinstance(chosen.get("memory"), str):
+        chosen["memory"] = parse_size(chosen["memory"])
+    with joined(comm) as ranks, ExitStack() as files:
         options = Options(**chosen, soft=soft_options(soft))
-        watch, own_columns = start_watch(ranks, options, verbose), len(problem) != 1
-        opening = _from_arrays if own_columns else _from_input
-        with opening(problem, keywords, options, ranks, watch, notices) as (task, like):
-            prices = checked_start(start_by_name(start, task.problem), task.problem, options)
-            check_agreement(ranks, task.problem, task.options, prices)
-            share = plan_share(task.problem, ranks, options.memory, own_columns=own_columns)
-            runner = Runner(share, ranks, watch, own_columns=own_columns)
-            columns = Sweep(replace(task, start=prices), variation).run(runner).columns
-    warn_of(notices)
-    if like is None:
-        return columns
+        watch, request = start_watch(ranks, options, verbose), None
+        if len(problem) == 1:
+            by_line = {name: keywords.pop(name, None) for name in ("lower", "upper", "integer", "offset")}
+            layout = layout_from(cast(TableKeywords, keywords))
+            options = replace(options, relative_limits=layout.relative_limits)
+            request = Request(
+                as_source(problem[0], "items"),
+                layout=layout,
+                named_rows=partial(rows_in_sweep, variation, options),
+                for_tables=Circumstances(notices.append, watch.pulse, options.memory),
+            )
+            stated = _read(request, problem[0], by_line, ranks, files)
+        else:
+            stated = _from_arrays(problem, keywords, ranks)
+        options = replace(options, integer=ranks.count(stated.has_integers) > 0)
+        prices = checked_start(start_by_name(start, stated), stated, options)
+        check_agreement(ranks, stated, options, prices)
+        share = plan_share(stated, ranks, options.memory, own_columns=request is None)
+        runner = Runner(share, ranks, watch, own_columns=request is None)
+        curve = Sweep(Task(stated, options, prices), variation).run(runner)
+    warn_of([*notices, *["the sweep was stopped early, so some points are unknown"] * curve.stopped])
+    if request is None or request.kind != "table":
+        return curve.columns
     from ..formats.tables.answers.frames import table_like
 
-    return table_like(like, columns)
+    return table_like(problem[0], curve.columns)
 
 
-@contextmanager
-def _from_arrays(
-    given: tuple[Any, ...], parts: dict[str, Any], options: Options, ranks: Ranks, *unused: object
-) -> Iterator[tuple[Task, None]]:
+def _from_arrays(given: tuple[Any, ...], parts: dict[str, Any], ranks: Ranks) -> Problem:
     for name in parts.keys() - _PARTS:
         raise TypeError(f"sweep() got an unexpected keyword argument {name!r}")
     limits = parts.pop("group_lower", 0.0), parts.pop("group_upper", 1.0)
     groups, names = numbered_groups(parts.pop("group", None), *limits, ranks)
     problem = problem_from_arrays(*given, **(parts | groups))
-    problem = with_groups_adjacent(replace(problem, group_names=names, column_names=None), ranks)
-    yield Task(problem, replace(options, integer=ranks.count(problem.has_integers) > 0)), None
+    return with_groups_adjacent(replace(problem, group_names=names, column_names=None), ranks)
 
 
-@contextmanager
-def _from_input(
-    given: tuple[Any, ...], keywords: Any, options: Options, ranks: Ranks, watch: Watch, notices: list[str]
-) -> Iterator[tuple[Task, Any]]:
-    """With something of the kind that the result is to have, if the input is a table."""
-    by_line = {name: keywords.pop(name, None) for name in ("lower", "upper", "integer")}
-    offset, source = keywords.pop("offset", None), as_source(given[0], "items")
-    how = Circumstances(notices.append, watch.pulse, options.memory)
-    request = Request(source, layout=layout_from(keywords), with_groups=False, for_tables=how)
+def _read(request: Request, items: Any, by_line: dict[str, Any], ranks: Ranks, files: ExitStack) -> Problem:
     try:
-        with open_input(request, ranks) as read:
-            order = ranks.decide(
-                lambda: None if (moved := read.moves.column_order) is None else np.array(moved)
-            )
-            offset = read.problem.offset if offset is None else offset
-            problem = with_line_values(read.problem, given[0], order, offset, by_line)
-            options = replace(
-                options, integer=problem.has_integers, relative_limits=request.layout.relative_limits
-            )
-            like = source.data if isinstance(source, Frame) else source if request.kind == "table" else None
-            yield Task(problem, options), like
+        read = files.enter_context(open_input(request, ranks))
     except Stopped as stop:
-        raise (KeyboardInterrupt if str(stop) == "signal" else TimeoutError)(
-            "stopped while reading"
-        ) from None
+        if str(stop) == "signal":
+            raise KeyboardInterrupt from None
+        raise InputError(f"{request.source}: --time-limit ran out while it was read") from None
+    offset, order = by_line.pop("offset"), ranks.decide(lambda: order_of(read))
+    return with_line_values(read.problem, items, order, read.problem.offset if offset is None else offset, by_line)

@@ -48,7 +48,8 @@ def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
     if arguments.start:
         request = replace(request, layout=ranks.decide(lambda: layout_from_start(request, arguments.start)))
     options = _options(arguments, request)
-    request = replace(request, with_groups=not options.soft)  # a row that became a group could not be soft
+    # A model's rows stay rows if options name them, and if prices of earlier aims are to be verified.
+    request = replace(request, with_groups=not (options.soft or options.relative_limits))
     clones, first = options.race(ranks.size)
     find_solver(options.solver)  # a wrong name is refused before anything is read
     style = PlanStyle(arguments.all_columns, arguments.chosen_only, arguments.explain)

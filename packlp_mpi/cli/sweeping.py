@@ -7,12 +7,14 @@ import json
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 
 from ..formats.export import check_export, export_rows
 from ..formats.inputs import Request, open_input
 from ..formats.io.atomic import check_output
 from ..formats.kinds import TABLE_SUFFIXES
+from ..formats.remembering import layout_from_start
 from ..formats.start import start_prices
 from ..method.passes.share import plan_share
 from ..method.state.watch import Watch
@@ -21,7 +23,7 @@ from ..model.errors import InputError
 from ..model.options import Options, parse_size
 from ..parallel.ranks import Stopped
 from ..planning.runner import Runner, Task
-from ..planning.sweep import Sweep
+from ..planning.sweep import Sweep, rows_in_sweep
 from ..report.curve import as_table
 from ..report.progress import Printer
 from .invocation import Invocation
@@ -33,6 +35,8 @@ from .statuses import Exit
 def sweep_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
     ranks, printer = invocation.ranks, invocation.printer
     variation, request = Variation.parse(arguments.vary), invocation.request(arguments)
+    if arguments.start:
+        request = replace(request, layout=ranks.decide(lambda: layout_from_start(request, arguments.start)))
     if arguments.integer and arguments.relax:
         raise InputError("--integer and --relax contradict each other")
     options = Options(
@@ -45,14 +49,13 @@ def sweep_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
     )
     ranks.decide(lambda: _check_outputs(arguments.output, request))
     watch = Watch(_Quiet(printer), options.time_limit, invocation.signals.received, invocation.began)
-    # A row that became a group could be neither varied nor soft.
-    request = replace(request, with_groups=False)
+    request = replace(request, named_rows=partial(rows_in_sweep, variation, options))
     try:
         with open_input(request, ranks, next(iter(arguments.output), None)) as source:
             problem = source.problem
             options = replace(options, integer=arguments.integer or problem.has_integers)
             start = arguments.start and ranks.decide(
-                lambda: start_prices(arguments.start, source, printer.note)
+                lambda: start_prices(arguments.start, source, request.for_tables)
             )
             sweep, share = (
                 Sweep(Task(problem, options, start), variation),

@@ -48,8 +48,8 @@ def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
     with open_solution_file(arguments.solution, ranks=ranks) as stored:
         # A model is checked as its user wrote it. Only a checkpoint is in the solver's own terms.
         in_user_terms = stored.bookmark is None
-        is_soft = bool(stored.summary.restated and stored.summary.restated.soft)
-        request = replace(invocation.request(arguments), with_groups=not (in_user_terms or is_soft))
+        with_groups = not (in_user_terms or stored.summary.restated)
+        request = replace(invocation.request(arguments), with_groups=with_groups)
         layout = ranks.decide(lambda: layout_of_solved(request, stored.summary, stored.path))
         request = replace(request, layout=layout)
         # A solution that packlp wrote says itself whether it is one of the relaxation.

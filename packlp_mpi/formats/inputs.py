@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from ..model.arrays import Mask
 from ..model.errors import InputError
 from ..model.problem import Problem, Rearrangement
 from ..parallel.ranks import Ranks
@@ -29,6 +30,7 @@ class Request:
     relax: bool = False
     layout: TableLayout = field(default_factory=TableLayout)
     with_groups: bool = True  # whether a model's rows that are really groups become groups
+    named_rows: Callable[[Problem], Mask] | None = None  # if one of these would become a group, none does
     for_tables: Circumstances = field(default_factory=Circumstances)
     interruptible: Callable[[], AbstractContextManager[None]] = nullcontext  # surrounds the root's lone work
 
@@ -159,6 +161,8 @@ def _read_whole(request: Request, kind: str) -> tuple[Problem, Rearrangement, Pr
 
     model = read_model(request.path, relax=request.relax, notify=request.for_tables.notify)
     problem, moves = find_groups(model) if request.with_groups else (model, Rearrangement())
+    if request.named_rows and moves.group_rows is not None and request.named_rows(model)[moves.group_rows].any():
+        problem, moves = model, Rearrangement()
     return problem, moves, None if problem is model else model
 
 

@@ -103,7 +103,7 @@ class ConflictSearch:
         """The rows that demand something come first: it is they that make the proof's bound negative."""
         demands = ray * np.nan_to_num(self._limits.priced(ray), posinf=0, neginf=0) < 0
         order = np.lexsort((-np.abs(ray) * np.maximum(self._reach.size, self._limits.sizes), ~demands))
-        return order[ray[order] != 0]
+        return np.asarray(order[ray[order] != 0])
 
     def _around_demands(self, ray: Floats) -> list[Mask]:
         """Some of the first rows alone, and each with the rows that pull its columns the other way."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections import Counter
 from dataclasses import replace
 
@@ -124,7 +123,7 @@ def _cure(conflict: Conflict, problem: Problem) -> str:
     demands = rows[(ray[rows] * limits < 0) & (np.abs(limits) < INFINITE)]
     labels, headings = row_labels(problem), problem.row_headings or [""] * problem.rows
     names = [headings[row] or labels[row] for row in (demands if len(demands) else rows).tolist()]
-    options = " ".join(f"--soft {shlex.quote(name)}" for name in list(dict.fromkeys(names))[:NAMED_GROUPS])
+    options = " ".join(f"--soft {name!r}" for name in list(dict.fromkeys(names))[:NAMED_GROUPS])
     more = ", and likewise for the others" * (len(set(names)) > NAMED_GROUPS)
     return f"For the plan that misses least, add {options}{more}; --soft NAME=PENALTY puts a price on a miss."
 

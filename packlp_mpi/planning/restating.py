@@ -16,7 +16,7 @@ from ..model.columns import Columns
 from ..model.extensions import EXTENSIONS
 from ..model.limits import OPTIMAL_GAP, ObjectiveScale
 from ..model.loading import into_tiles, read_columns
-from ..model.matrix import DenseMatrix, Matrix, stored_bytes_per_entry
+from ..model.matrix import NARROW_TYPES, DenseMatrix, Matrix
 from ..model.problem import Problem
 from ..model.restated import Restated
 from ..model.solution import Report, Solution, Stored
@@ -44,6 +44,45 @@ class _Extended(Problem):
         return super().name_column(column) if added < 0 else self.terms_of_rows.name_column(added)
 
 
+@dataclass(frozen=True)
+class _Store:
+    """The kernels take a rank's tiles in one layout and one type, so old and added columns must agree."""
+
+    rows: int
+    is_dense: bool
+    dtype: type[np.number[Any]] | None  # None leaves each tile its own
+
+    @classmethod
+    def of(cls, share: Share, terms: RowTerms, *, has_added: bool) -> _Store:
+        sample, entries = share.problem.matrix.read(0, 0), terms.matrix.data
+        # The added columns of many rows would take more room, if dense, than all the others.
+        is_dense = isinstance(sample, DenseMatrix) and terms.columns <= share.columns
+        is_narrow = sample.data.dtype in NARROW_TYPES and not share.plan.widen
+        if not (has_added and is_narrow):
+            return cls(len(terms.b), is_dense, None)
+        return cls(len(terms.b), is_dense, np.float32 if (np.float32(entries) == entries).all() else np.float64)
+
+    def converted(self, matrix: Matrix) -> Matrix:
+        if self.is_dense != isinstance(matrix, DenseMatrix):
+            matrix = matrix.to_dense() if self.is_dense else matrix.to_sparse()
+        if self.dtype and matrix.data.dtype != self.dtype:
+            matrix = matrix.with_data(matrix.data.astype(self.dtype))
+        return with_rows(matrix, self.rows)
+
+    def holding(self, tile: Columns) -> Columns:
+        stored = self.converted(tile.stored)
+        return tile if stored is tile.stored else replace(tile, stored=stored)
+
+    def bytes_copied(self, share: Share) -> int:
+        """At most. Sparse tiles get more rows for nothing."""
+        matrix, span = share.problem.matrix, share.span
+        sample = matrix.read(0, 0)
+        if (changed := self.converted(sample)).data is sample.data:
+            return 0
+        entries = matrix.entries_before(span.stop) - matrix.entries_before(span.start)
+        return (self.rows * len(span) if self.is_dense else entries) * (8 + 4 * (changed.data.ndim == 1))
+
+
 class Restatement:
     """The added columns are tiles of their own, after the last rank's. The other tiles are not read again."""
 
@@ -63,18 +102,15 @@ class Restatement:
         holds_all = not ranks.count(share.problem.columns != share.columns)
         flagged = ranks.count(share.problem.has_integers) > 0
         whole = share.problem.integer if flagged else integer
-        problem = self._extended(share, slice(None if is_last or holds_all else 0), whole)
+        store = _Store.of(share, terms, has_added=is_last)
+        problem = self._extended(share, store, slice(None if is_last or holds_all else 0), whole)
         span = range(self._stated.columns, problem.columns if is_last else self._stated.columns)
         tiles = into_tiles(read_columns(problem, span, first=share.offset))
         self._added_tiles = len(tiles)
-
-        def padded(tile: Columns) -> Columns:
-            stored = with_rows(tile.stored, problem.rows)
-            return tile if stored is tile.stored else replace(tile, stored=stored)
-
-        copied = self._bytes_copied(share, block.empty.stored)
+        # Where a copy of the tiles would not fit, it is made anew in every pass.
+        copied = 0 if share.streamed else int(ranks.max(store.bytes_copied(share)))
         streamed = copied > share.workspace // 2
-        self.block = block.extended(padded, tiles, streamed=streamed)
+        self.block = block.extended(store.holding, tiles, streamed=streamed)
         self.share = replace(
             share,
             problem=problem,
@@ -84,14 +120,7 @@ class Restatement:
             workspace=share.workspace - (0 if streamed else copied),
         )
 
-    def _bytes_copied(self, share: Share, sample: Matrix) -> int:
-        """Dense tiles get their added rows as a copy. Where that is too much, it is made in every pass."""
-        if share.streamed or not isinstance(sample, DenseMatrix) or len(self.terms.b) == self._stated.rows:
-            return 0
-        entry = 8 if share.plan.widen else stored_bytes_per_entry(self._stated.matrix.read(0, 0))
-        return int(self._ranks.max(entry * len(self.terms.b) * sum(map(len, share.plan.slabs))))
-
-    def _extended(self, share: Share, own: slice, whole: Vector | bool) -> Problem:
+    def _extended(self, share: Share, store: _Store, own: slice, whole: Vector | bool) -> Problem:
         """The problem with its `own` part of the added columns."""
         stated, terms = self._stated, self.terms
 
@@ -99,9 +128,7 @@ class Restatement:
             head = Constant(head, stated.columns) if isinstance(head, float | int) else head
             return Joined(head, np.broadcast_to(tail, terms.columns)[own].copy())
 
-        border: Matrix = terms.matrix.read(0, len(range(terms.columns)[own]))
-        if isinstance(stated.matrix.read(0, 0), DenseMatrix) and terms.columns <= share.columns:
-            border = border.to_dense()  # or every set of columns that mixes the two kinds would be sparse
+        border = store.converted(terms.matrix.read(0, len(range(terms.columns)[own])))
         parts: dict[str, Any] = {part.name: getattr(stated, part.name) for part in fields(Problem)}
         for name, part in stated.extensions.items():
             if EXTENSIONS[name].per == "column":

@@ -80,6 +80,10 @@ class RowTerms:
         self.lower[columns] = np.where(is_soft, -np.inf, self.b_lower[rows])
         self.upper[columns] = np.where(is_soft, np.inf, self.b[rows])
         if not self._is_max_min:
+            for row in rows[self.upper[columns] < 0][:1].tolist():
+                raise self._problem.error(
+                    f"{self._problem.name_row(row)} must be below 0, where its utility has no value"
+                )
             self.lower[columns] = np.maximum(self.lower[columns], 0.0)
             self.utility[columns] = self._weight[rows]
         self._put(rows, columns, -1.0)

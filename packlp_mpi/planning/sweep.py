@@ -8,11 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..formats.tables.layout import parse_relative_limit
-from ..model.arrays import Floats
+from ..model.arrays import Floats, Mask
 from ..model.curve import Curve, Point, Variation
+from ..model.ends import INFINITE
+from ..model.options import Options
+from ..model.problem import Problem
 from ..model.restated import Stage
 from ..model.solution import Solution
-from .names import rows_named
+from .names import name_and_number, rows_named
 from .priorities import Priorities, Terms
 from .row_terms import RowTerms
 from .runner import Runner, Task
@@ -21,6 +24,13 @@ from .stages import EARLY_STOPS, all_prices
 
 # At fixed prices the bound is linear in the limits, so any small step of the factor gives its slope.
 NUDGE = 1e-4
+
+
+def rows_in_sweep(variation: Variation, options: Options, problem: Problem) -> Mask:
+    """Those that any option names."""
+    names = [(variation.name, "--vary"), *((name_and_number(text)[0], "--soft") for text in options.soft)]
+    names += [(parse_relative_limit(text).resource, "--limit") for text in options.relative_limits]
+    return np.asarray(np.any([rows_named(problem, *each) for each in names], axis=0))
 
 
 class Sweep:
@@ -37,10 +47,10 @@ class Sweep:
             ].any()
         }
         sides = [side[self._rows] for side in (problem.b_lower, problem.b)]
-        sides = [finite for side in sides if (finite := side[np.isfinite(side)]).any()]
+        sides = [finite for side in sides if (finite := side[np.abs(side) < INFINITE]).any()]
         if not (sides or self._relative):
             raise problem.error(f"--vary: {variation.name!r} has no limit to vary, other than 0; give it one")
-        self._limit = float(sides[0].sum()) if len(sides) == 1 or np.array_equal(*sides or [0, 1]) else None
+        self._limit = float(sides[0].sum()) if sides and np.array_equal(sides[0], sides[-1]) else None
         self._factors = variation.steps
         if not variation.are_factors:
             if not self._limit or min(step / self._limit for step in variation.steps) < 0:
@@ -49,7 +59,7 @@ class Sweep:
 
     def run(self, runner: Runner, tell: Callable[[float], None] = lambda done: None) -> Curve:
         """`tell` hears what share of the points is done. Collective."""
-        points, stopped = [], False
+        points, stopped = list[Point](), False
         start, stage_starts = self._task.start, self._task.stage_starts
         for factor in self._factors:
             point = Point(factor, "unknown")
@@ -68,7 +78,7 @@ class Sweep:
         problem, options = self._task.problem, self._task.options
 
         def scaled(side: Floats) -> Floats:
-            return side * np.where(self._rows & np.isfinite(side), factor, 1.0)
+            return side * np.where(self._rows & (np.abs(side) < INFINITE), factor, 1.0)
 
         def scaled_percent(text: str) -> str:
             if (limit := self._relative.get(text)) is None:

@@ -19,7 +19,7 @@ def test_a_seller_with_too_few_lines_is_named_first_with_the_cure(tmp_path, rank
     assert "rows together: row 4 (s7) >= 40. " in conflict
     assert "at least 37 in all" in conflict
     assert "s7 gets at most 3 from its 3 lines" in cause
-    assert "add --soft seller;" in cure
+    assert "add --soft 'seller';" in cure
     succeed("verify", command[0], tmp_path / "no.h5", *command[1:])
 
 
