@@ -8,13 +8,9 @@ from functools import partial
 from inspect import signature
 from typing import Any, cast
 
-import numpy as np
-
 from ..formats.inputs import Request, open_input
-from ..formats.tables.layout import Frame
 from ..formats.tables.reader import Circumstances
 from ..method.passes.share import plan_share
-from ..method.state.watch import Watch
 from ..model.curve import Variation
 from ..model.errors import InputError
 from ..model.options import Options, parse_size
@@ -111,4 +107,6 @@ def _read(request: Request, items: Any, by_line: dict[str, Any], ranks: Ranks, f
             raise KeyboardInterrupt from None
         raise InputError(f"{request.source}: --time-limit ran out while it was read") from None
     offset, order = by_line.pop("offset"), ranks.decide(lambda: order_of(read))
-    return with_line_values(read.problem, items, order, read.problem.offset if offset is None else offset, by_line)
+    return with_line_values(
+        read.problem, items, order, read.problem.offset if offset is None else offset, by_line
+    )

@@ -134,7 +134,7 @@ def solve_table(
         try:
             with open_input(request, ranks, next(iter(outputs.paths), None)) as read:
                 notices += ranks.decide(lambda: outputs.check_plan(read))
-                order = ranks.decide(lambda: _order_of(read))
+                order = ranks.decide(lambda: order_of(read))
                 problem = with_line_values(read.problem, items, order, offset, by_line)
                 options = replace(
                     options, integer=problem.has_integers, relative_limits=layout.relative_limits
@@ -155,7 +155,7 @@ def solve_table(
     return _with_tables(solution, lines, problem, outputs.style)
 
 
-def _order_of(read: Input) -> Array | None:
+def order_of(read: Input) -> Array | None:
     return None if read.moves.column_order is None else np.array(read.moves.column_order)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from typing import Any, NoReturn
 
 from ..model.errors import InputError
@@ -12,6 +13,8 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self.stored: dict[str, Any] = {}
+        # By itself argparse takes -2 for a value, but -inf and -1e3 for options.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf)", re.IGNORECASE)
         for name in (None, "store"):
             self.register("action", name, _StoreOnce)
 

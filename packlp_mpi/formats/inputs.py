@@ -161,7 +161,11 @@ def _read_whole(request: Request, kind: str) -> tuple[Problem, Rearrangement, Pr
 
     model = read_model(request.path, relax=request.relax, notify=request.for_tables.notify)
     problem, moves = find_groups(model) if request.with_groups else (model, Rearrangement())
-    if request.named_rows and moves.group_rows is not None and request.named_rows(model)[moves.group_rows].any():
+    if (
+        request.named_rows
+        and moves.group_rows is not None
+        and request.named_rows(model)[moves.group_rows].any()
+    ):
         problem, moves = model, Rearrangement()
     return problem, moves, None if problem is model else model
 

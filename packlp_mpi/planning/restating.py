@@ -60,7 +60,9 @@ class _Store:
         is_narrow = sample.data.dtype in NARROW_TYPES and not share.plan.widen
         if not (has_added and is_narrow):
             return cls(len(terms.b), is_dense, None)
-        return cls(len(terms.b), is_dense, np.float32 if (np.float32(entries) == entries).all() else np.float64)
+        return cls(
+            len(terms.b), is_dense, np.float32 if (np.float32(entries) == entries).all() else np.float64
+        )
 
     def converted(self, matrix: Matrix) -> Matrix:
         if self.is_dense != isinstance(matrix, DenseMatrix):

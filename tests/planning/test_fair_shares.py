@@ -36,12 +36,19 @@ def by_clarabel(problem):
         (0, {}),
         (0.5, {"sense": "min"}),
         (-1, {"b": np.r_[150, np.inf, np.full(8, 30)]}),
-        (0, {"b": np.r_[150, np.inf, np.full(8, 30)], "b_lower": 10, "penalty": np.where(WEIGHTS, 0.2, np.inf)}),
+        (
+            0,
+            {
+                "b": np.r_[150, np.inf, np.full(8, 30)],
+                "b_lower": 10,
+                "penalty": np.where(WEIGHTS, 0.2, np.inf),
+            },
+        ),
     ],
 )
 def test_the_optimum_is_clarabel_s_and_is_verified(tmp_path, power, changes):
     problem = as_arrays(lines()) | {"row_utility": WEIGHTS, "utility_power": power} | changes
-    problem["c"] = problem["c"] / 10
+    problem["c"] = problem["c"] / 4
     path = save(tmp_path / "fair.h5", problem)
     said = as_json("solve", path, "-o", tmp_path / "plan.h5")
     assert said["status"] == "optimal"
@@ -62,8 +69,12 @@ def test_the_added_columns_go_with_any_store(dtype, columns):
 
 def bids():
     rng = np.random.default_rng(0)
-    table = pd.MultiIndex.from_product([range(30), list("abc")], names=["good", "buyer"]).to_frame(index=False)
-    return table.assign(worth=rng.uniform(1, 9, 90).round(2), budget=table.buyer.map({"a": 1, "b": 2, "c": 5}))
+    table = pd.MultiIndex.from_product([range(30), list("abc")], names=["good", "buyer"]).to_frame(
+        index=False
+    )
+    return table.assign(
+        worth=rng.uniform(1, 9, 90).round(2), budget=table.buyer.map({"a": 1, "b": 2, "c": 5})
+    )
 
 
 def test_in_a_market_every_buyer_spends_its_budget():
@@ -78,7 +89,9 @@ def test_max_min_from_a_table(tmp_path):
     table = bids().drop(columns="budget")
     table.to_csv(tmp_path / "bids.csv", index=False)
     options = "--group-column", "good", "--resource-column", "buyer=worth", "--fair", "buyer=2"
-    said = as_json("solve", tmp_path / "bids.csv", *options, "--utility-power", "-inf", "-o", tmp_path / "plan.h5")
+    said = as_json(
+        "solve", tmp_path / "bids.csv", *options, "--utility-power", "-inf", "-o", tmp_path / "plan.h5"
+    )
     A = [table.worth * (table.buyer == name) for name in "abc"]
     problem = {"c": np.zeros(90), "A": np.array(A), "b": np.full(3, np.inf), "group": table.good}
     assert said["objective"] == pytest.approx(best_by_highs(problem, least_of=[2, 2, 2]))
@@ -87,7 +100,9 @@ def test_max_min_from_a_table(tmp_path):
 
 @pytest.mark.parametrize("b", [[0, np.inf, 1], [np.inf, np.inf, 0]])
 def test_a_share_that_must_be_nothing_is_named(b):
-    solution = solve([0, 0], [[1, 0], [0, 1], [1, 0]], b, row_utility=[1, 1, 0], row_names=["ann", "bo", "stock"])
+    solution = solve(
+        [0, 0], [[1, 0], [0, 1], [1, 0]], b, row_utility=[1, 1, 0], row_names=["ann", "bo", "stock"]
+    )
     assert solution.status == "infeasible"
     assert "the load of row 0 (ann) has no finite value" in solution.notes[0]
 
@@ -103,4 +118,6 @@ def test_a_share_that_must_be_nothing_is_named(b):
 )
 def test_a_bad_share_is_refused(fair, words):
     with pytest.raises(InputError, match=words):
-        solve_table(bids().drop(columns="budget"), group_column="good", resource_column="buyer=worth", fair=fair)
+        solve_table(
+            bids().drop(columns="budget"), group_column="good", resource_column="buyer=worth", fair=fair
+        )
