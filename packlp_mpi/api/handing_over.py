@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -27,7 +27,7 @@ Output: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
 def outputs_named(output: Output, style: PlanStyle) -> Outputs:
-    names = output if isinstance(output, list | tuple) else [output]
+    names: Sequence[Any] = output if isinstance(output, list | tuple) else [output]
     if not all(isinstance(name, str | os.PathLike) for name in names):
         raise InputError(f"output is {output!r}; it must be a file's name, or a list of them")
     return Outputs.named(list(map(Path, names)), None, style)
@@ -42,7 +42,7 @@ def explained(problem: Problem, solution: Solution, file: Path | None = None) ->
         return solution
     margins: list[Array] = [np.zeros(0)]
     reasons: list[Array] = [np.zeros(0, object)]
-    for _, margin, reason in explain_slabs(problem, solution, solution.x, Headings.of(file)):
+    for _, margin, reason in explain_slabs(problem, solution, solution.x, Headings.of(file), solution.kept_x):
         margins.append(margin)
         reasons.append(reason.to_numpy(zero_copy_only=False))
     return replace(solution, margin=np.concatenate(margins), reason=np.concatenate(reasons))
@@ -50,7 +50,9 @@ def explained(problem: Problem, solution: Solution, file: Path | None = None) ->
 
 def write_files(outputs: Outputs, source: Input, solution: Solution, options: Options, ranks: Ranks) -> None:
     """Every rank has the whole solution, in the problem's order. Collective."""
-    vectors = {name: part for name in ("x", "primal_ray") if (part := getattr(solution, name)) is not None}
+    vectors = {
+        name: part for name in ("x", "primal_ray", "kept_x") if (part := getattr(solution, name)) is not None
+    }
     if paths := outputs.paths_for(solution):
         facts: dict[str, str | int] = {
             "problem": source.problem.source,

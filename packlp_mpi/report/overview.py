@@ -99,7 +99,8 @@ class Overview:
         is_penalised = self.solution.missed is not None and bool(
             ((self.solution.missed > 0) & (self.problem.penalty != 0)).any()
         )
-        return bool(self.headings.value) and not (self._has_terms or is_penalised)
+        pays_for_changes = bool(self.solution.changes and self.solution.changes.paid)
+        return bool(self.headings.value) and not (self._has_terms or is_penalised or pays_for_changes)
 
     @property
     def _has_terms(self) -> bool:
@@ -134,16 +135,16 @@ class Overview:
             return "No plan is possible", "The limits cannot all be met in whole numbers."
         if solution.status in _WITHOUT_A_PLAN:
             return _WITHOUT_A_PLAN[solution.status]
+        misses = solution.missed is not None and solution.missed.any()
+        others = "that misses no more" if misses else "within the same limits"
+        proof = f"It is proved that no plan {others} does better"
         if solution.status == "optimal":
-            return "The best possible plan", "It is proved that no plan within the same limits does better."
+            return "The best possible plan", f"{proof}."
         if is_exhausted:
             return "The best possible plan", "A complete search found no better plan in whole numbers."
         if solution.gap is None or solution.bound is None:
-            return "A workable plan", "It keeps to the limits, but how near it is to the best is not known."
-        return (
-            f"A plan within {self.shortfall} of the best",
-            f"It is proved that no plan within the same limits does better than {figure(solution.bound, 8)}.",
-        )
+            return "A workable plan", "How near it is to the best is not known."
+        return f"A plan within {self.shortfall} of the best", f"{proof} than {figure(solution.bound, 7)}."
 
     @property
     def shortfall(self) -> str:

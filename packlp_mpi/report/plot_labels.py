@@ -34,7 +34,8 @@ def _lacking(font_file: str, letters: set[str]) -> set[str]:
 def _fallback_fonts(figure: Figure) -> tuple[list[str], set[str]]:
     """The installed families that have letters which the usual font lacks, and the letters that none has."""
     letters = {letter for text in figure.findobj(Text) for letter in text.get_text() if not letter.isascii()}
-    letters, families = _lacking(font_manager.findfont(font_manager.FontProperties()), letters), []
+    letters = _lacking(font_manager.findfont(font_manager.FontProperties()), letters)
+    families: list[str] = []
     for font in sorted(
         font_manager.fontManager.ttflist, key=lambda font: ("Sans" not in font.name, font.name)
     ):

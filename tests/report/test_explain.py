@@ -4,6 +4,7 @@ import pytest
 
 import packlp_mpi
 from tests.cli.command import succeed
+from tests.problems import FEATURES, general
 from tests.report.plans import ROLES, lines_of, plan_for
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*left out")
@@ -80,6 +81,26 @@ CASES = {
         "6,3 the limit on cost leaves no room for a whole one",
         "1,2 fits where whole numbers leave room",
     ),
+    "a soft limit": (
+        "--limit cost=1 --soft cost=2",
+        "value,cost",
+        "5,2 worth more than its use of cost",
+        "1,1 not worth missing the limit on cost any further",
+    ),
+    "a ridge": (
+        "--limit cost=1 --ridge 4",
+        "value,cost",
+        "2,0 more would not pay, given its ridge",
+        "9,2 more would not pay, given its ridge and the limit on cost",
+        "1,2 cost is better used by other lines",
+        "9,0 improves value, and uses nothing scarce",
+    ),
+    "lower bounds and twins": (
+        "--resource-column ad --limit ad=9 --lower least",
+        "group,ad,value,least",
+        "ann,shoes,5,0 best option for group ann",
+        "ann,shoes,4,0.25 held at its lower bound: group ann has a better option: another line",
+    ),
 }
 
 
@@ -88,6 +109,29 @@ def test_each_line_gets_its_reason(tmp_path, name):
     options, *rest = CASES[name]
     table, expected = lines(*rest)
     assert reasons_for(tmp_path, table, options) == expected
+
+
+def test_a_line_that_only_an_earlier_plan_holds_says_so(tmp_path):
+    (tmp_path / "old.csv").write_text("id,x\na,0\nb,1\n")
+    options = f"--limit cost=5 --keep {tmp_path / 'old.csv'} --change-cost 1"
+    reasons = reasons_for(tmp_path, "id,group,value,cost\na,g,2.5,1\nb,g,2,1\n", options)
+    assert reasons == ["as in the earlier plan"] * 2
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_reasons_for_an_optimum_fit_it(seed):
+    random = np.random.default_rng(seed)
+    features = {each for each in FEATURES if each != "conflict" and random.random() < 0.6}
+    features -= {"no upper"} if "signs" in features else set()  # which would be unbounded
+    problem = general(features, 4, 80, seed, sparse=seed % 2)
+    solution = packlp_mpi.solve(**problem, explain=True)
+    reasons, x = pd.Series(solution.reason), solution.x
+    assert solution.margin == pytest.approx(problem["c"] - problem["A"].T @ solution.prices, abs=1e-9)
+    assert not reasons.str.contains("within the gap|whole").any()
+    is_taken = x > problem["lower"] + 1e-9
+    assert is_taken[reasons.str.contains("best |helps|worth more|improves|what is left|just enough")].all()
+    assert not is_taken[reasons.str.contains("better|instead|against|does not improve")].any()
+    assert solution.prices[reasons.str.extract(r"row (\d+)")[0].dropna().astype(int)].all()
 
 
 def test_a_tie_is_called_one(tmp_path):

@@ -65,6 +65,17 @@ def test_penalties_are_kept_out_of_the_total(tmp_path):
     assert "Total clicks 8.5 of the lines chosen The result 7.5 clicks after penalties" in words
 
 
+def test_changes_are_listed(tmp_path):
+    (tmp_path / "old.csv").write_text("user,campaign,x\nann,shoes,0\nann,books,1\nbo,shoes,0\nbo,books,1\n")
+    words = words_of(tmp_path, PAIRS + "cy,books,1,1,\n", *PAIR_OPTIONS, "--keep", tmp_path / "old.csv")
+    assert "on 2 lines, for 1 of 2 groups by user. New since then, and not listed: 1" in words
+    columns = json.loads(re.search(r'{"name":"changes".*?}(?= This table)', words)[0])["columns"]
+    values = {column["heading"]: column["values"] for column in columns}
+    assert values["user"] == ["bo"]
+    assert values["earlier x"] == [0, 1]
+    assert values["x"] == [1, 0]
+
+
 def test_a_page_without_a_plan_says_why(tmp_path):
     words = words_of(tmp_path, PAIRS, *PAIR_OPTIONS, "--limit", "books>=3", status=4)
     assert "No plan is possible" in words

@@ -156,6 +156,7 @@ class _Standing:
         self.lower, self.upper = spread_out(domain.lower, size), spread_out(domain.upper, size)
         near = FEASIBILITY_TOLERANCE * np.maximum(np.abs(x), 1)
         self.rises, self.falls = x < self.upper - near, x > self.lower + near
+        self._is_taken = self.falls.copy()
         self.curved = np.broadcast_to(domain.terms.is_curved if domain.terms else False, size)
         self.gain = tile.values + domain.terms.slope(x) if domain.terms else tile.values
         if domain.terms:  # entropy and a utility keep x off 0, however near to it
@@ -203,11 +204,16 @@ class _Standing:
     def is_outvalued(self) -> Mask:
         """Whether its group leaves out a column of more value."""
         left_out = np.where(self.rises & ~self.falls, self.gain, -np.inf)
-        return self.groups.each(self.groups.maxima(left_out)) > self.gain + self.tie
+        return np.greater(self.groups.each(self.groups.maxima(left_out)), self.gain + self.tie)
 
     @property
     def has_company(self) -> Mask:
-        return self.groups.each(self.groups.sums(self.falls) > 1)
+        return self.groups.each(self.groups.sums(self._is_taken) > 1)
+
+    @property
+    def group_is_closed(self) -> Mask:
+        """Whether it is left out of a group that is full without taking any."""
+        return np.logical_and(self.group_is_full & ~self.falls, self.rival == NONE)
 
 
 # Where it holds, the cause and the row to name. The first rule that holds for a column decides.
@@ -217,12 +223,13 @@ _Rule = tuple[Mask | bool, Cause, Integers | int]
 def judge(tile: Columns, x: Floats, rows: PricedRows, whole: Mask, unchanged: Mask) -> Verdicts:
     """`whole` marks the columns in whole numbers, and `unchanged` those that keep an earlier plan's value."""
     at = _Standing(tile, x, rows, whole)
-    against_prices = np.where(at.falls, at.lead < -at.tie, at.lead > at.tie) & ~at.partial
+    # The prices do not ask for it to be where it is.
+    is_unforced = at.partial | np.where(at.falls, at.lead <= at.tie, at.lead >= -at.tie)
     is_fixed = ~at.rises & ~at.falls
     rules: list[_Rule] = [
         (is_fixed & (at.upper == 0), Cause.CLOSED, NONE),
         (is_fixed, Cause.FIXED, NONE),
-        (against_prices & unchanged & ~(at.group_is_full & (at.rival == NONE)), Cause.KEPT, NONE),
+        (is_unforced & unchanged & ~at.group_is_closed, Cause.KEPT, NONE),
     ]
     for among, own_rules in (
         (at.partial, _rules_for_parts(at)),
@@ -295,7 +302,7 @@ def _rules_for_left_out(at: _Standing, rows: PricedRows, whole: Mask) -> list[_R
     is_priced_out = trails & (charge != NONE) & (at.lead + at.versus.charges >= -at.tie)
     is_scarce = (_at(rows.prices, own_charge) > 0) & (at.reduced < -at.tie) & ~at.group_is_least
     rules: list[_Rule] = [
-        (at.group_is_full & ~has_rival, Cause.GROUP_CLOSED, NONE),
+        (at.group_is_closed, Cause.GROUP_CLOSED, NONE),
         (is_priced_out & has_rival & (at.lead_in_value >= -at.tie), Cause.DIVERTED, charge),
         (trails & has_rival & is_scarce, Cause.OUTDONE_AND_SCARCE, own_charge),
         (trails & has_rival, Cause.OUTDONE, NONE),

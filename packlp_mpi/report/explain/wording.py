@@ -70,7 +70,7 @@ class Wording:
             "row": lambda: self._rows.take(verdicts.row[columns]),
             "limit": lambda: self._limits.take(verdicts.row[columns]),
             "group": lambda: self._groups(tile, columns),
-            "rival": lambda: self._lines(tile, verdicts.rival[columns]),
+            "rival": lambda: self._rivals(tile, columns, verdicts.rival[columns]),
             "value": lambda: self._headings.value or "the objective",
             "upper": lambda: self._upper,
             "term": lambda: " or ".join(name for name in COLUMN_TERMS if name in self._problem.extensions),
@@ -89,14 +89,19 @@ class Wording:
             pc.if_else(pc.starts_with(labels, heading, ignore_case=True), "", f"{heading} "), labels
         )
 
-    def _lines(self, tile: Columns, columns: Integers) -> Cells:
+    def _rivals(self, tile: Columns, columns: Integers, rivals: Integers) -> Cells:
         names: Vector | None = self._problem.column_names
         if self._headings.id and names is not None:
-            return _names(names, tile.ids_at(columns))
+            return _names(names, tile.ids_at(rivals))
         if not self._names_lines.any():
-            return _joined("id ", _names(names, tile.ids_at(columns)))
+            return _joined("id ", _names(names, tile.ids_at(rivals)))
+        rows, own = self._naming_rows(tile, rivals), self._naming_rows(tile, columns)
+        return self._rows.take(pa.array(rows, mask=(rows == NONE) | (rows == own))).fill_null("another line")
+
+    def _naming_rows(self, tile: Columns, columns: Integers) -> Integers:
+        """The row of each line's label in the first resource column."""
         matrix = tile.matrix.take(columns).to_sparse()
         naming = self._names_lines[matrix.indices]
         rows = np.full(len(columns), NONE)
-        rows[matrix.entry_columns()[naming][::-1]] = matrix.indices[naming][::-1]
-        return self._rows.take(pa.array(rows, mask=rows == NONE)).fill_null("another line")
+        rows[matrix.entry_columns()[naming]] = matrix.indices[naming]
+        return rows

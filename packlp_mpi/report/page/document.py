@@ -181,8 +181,11 @@ def _changes(overview: Overview, plan: Plan) -> str:
     earlier, changed = overview.earlier, overview.census.changed
     if earlier is None or changed is None:
         return ""
+    groups = overview.solution.changes
+    unit = f"groups by {overview.headings.group}" if overview.problem.group is not None else "lines"
+    news = f" New since then, and not listed: {groups.new:,} {unit}." if groups and groups.new else ""
     if not changed:
-        return _section("changed", "What changed", "Nothing: the earlier plan stands.", "")
+        return _section("changed", "What changed", f"Nothing: the earlier plan stands.{news}", "")
     both = replace(
         plan, more=lambda lines: {"earlier x": pa.array(earlier[lines], pa.float64())}, chosen_only=False
     )
@@ -195,8 +198,10 @@ def _changes(overview: Overview, plan: Plan) -> str:
     )
     lines = first_lines(batches, schema).select([*schema.names[:-2], "earlier x", "x"])
     table = searchable_table("changes", lines, changed, kinds=_labels(overview))
-    introduction = f"The plan differs from the earlier one on {counted(changed, 'line')}."
-    return _section("changed", "What changed", introduction, table)
+    introduction = f"The plan differs from the earlier one on {counted(changed, 'line')}"
+    if groups and overview.problem.group is not None:
+        introduction += f", for {groups.changed:,} of {groups.compared:,} {unit}"
+    return _section("changed", "What changed", f"{introduction}.{news}", table)
 
 
 def _decisions(overview: Overview, plan: Plan) -> str:
