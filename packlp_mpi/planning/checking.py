@@ -66,9 +66,10 @@ def verify_stated(
         with np.errstate(all="ignore"):
             return bound_at(ranks, whole, posed.sign * prices + 0.0)[0]
 
-    share, block, restated = loaded(terms)
-    if restated:
+    if has_row_terms(terms.problem):
         _check_lengths(problem, stored)
+        stored = _with_load(stored, plan_share(problem, ranks, memory, one_pass=True), ranks, watch)
+    share, block, restated = loaded(terms)
     claim = without_change_cost(stored)
     verdict = verify(share.problem, block, ranks, restated.as_restated(claim) if restated else claim)
     share.check_unchanged(ranks)
@@ -107,8 +108,16 @@ def _check_lengths(problem: Problem, stored: Stored) -> None:
                     f"{stored.path}: /{name} has {len(part)} entries, "
                     f"but {problem.source} has {length} {kind}"
                 )
-    if claim.load is None and "x" in stored.vectors:
-        raise InputError(f"{stored.path}: /load is missing, which soft limits and rows' utilities need")
+
+
+def _with_load(stored: Stored, share: Share, ranks: Ranks, watch: Watch) -> Stored:
+    """The added columns follow from the load, which another solver's answer may lack. Collective."""
+    if stored.summary.load is not None or "x" not in stored.vectors:
+        return stored
+    load = np.zeros(share.problem.rows)
+    for tile in share.load(watch).sweep():
+        load += tile.matrix.load(np.nan_to_num(stored.vectors["x"][tile.numbers[0] : tile.numbers[-1] + 1]))
+    return replace(stored, summary=replace(stored.summary, load=ranks.sum(load)))
 
 
 def _wrong_misses(problem: Problem, stored: Stored) -> Iterator[str]:

@@ -24,6 +24,8 @@ from .stages import EARLY_STOPS, all_prices
 
 # At fixed prices the bound is linear in the limits, so any small step of the factor gives its slope.
 NUDGE = 1e-4
+# The digits that such a difference leaves.
+SLOPE_DIGITS = 10
 
 
 def rows_in_sweep(variation: Variation, options: Options, problem: Problem) -> Mask:
@@ -105,9 +107,8 @@ class Sweep:
             change = _change(here.posed(stages[:number]), there.posed(moved), stage.prices, found.load)
             # A least miss of 0 has made its limits hard, and their prices then tell the rest.
             moved.append(replace(stage, best=stage.best and stage.best + max(change, -abs(stage.best) / 2)))
-        return (
-            _change(here.settled(stages), there.settled(moved), all_prices(found), found.load) / NUDGE + 0.0
-        )
+        change = _change(here.settled(stages), there.settled(moved), all_prices(found), found.load)
+        return float(f"{change / NUDGE:.{SLOPE_DIGITS}g}") + 0.0
 
 
 def _stages(found: Solution) -> tuple[Stage, ...]:

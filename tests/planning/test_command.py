@@ -79,6 +79,12 @@ def test_a_file_s_penalties_are_its_own(tmp_path):
     assert "missed     s7 by 24" in said
     write_solution(tmp_path / "copy.h5", read_solution(tmp_path / "plan.h5"))
     succeed("verify", soft, tmp_path / "copy.h5")
+    with h5py.File(tmp_path / "bare.h5", "w") as file:
+        file["x"], file["prices"] = (
+            read_solution(tmp_path / "plan.h5").x,
+            read_solution(tmp_path / "plan.h5").prices,
+        )
+    assert as_json("verify", soft, tmp_path / "bare.h5")["gap"] < 1e-7
     succeed("verify", dearer, tmp_path / "plan.h5", status=1)
     succeed("verify", hard, tmp_path / "plan.h5", status=1)
     again = as_json("solve", dearer, "--start", tmp_path / "plan.h5")
