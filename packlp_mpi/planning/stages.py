@@ -29,7 +29,7 @@ def solve_in_stages(runner: Runner, task: Task, solve: Callable[[Runner, Task], 
     record = Restated(options.soft, options.relative_limits, runner.resumed_stages(options))
     earlier = None
     for aim in priorities.aims[len(record.stages) :]:
-        runner.say(f"First, {aim.title}:")
+        runner.say(f"Solving for {aim.title}:")
         # With a time limit, a whole-number search would go on until none of it is left.
         start = next(iter(task.stage_starts[len(record.stages) :]), None)
         posed = Task(task.problem, replace(options, time_limit=None), start)
@@ -38,7 +38,7 @@ def solve_in_stages(runner: Runner, task: Task, solve: Callable[[Runner, Task], 
             return _unfinished(runner, _on(task, priorities.settled(record.stages), record), aim, earlier)
         record = replace(record, stages=(*record.stages, stage))
     if priorities.aims:
-        runner.say("Then the objective:")
+        runner.say("Solving for the objective:")
     final = _on(task, priorities.settled(record.stages), record)
     report = solve(runner, final)
     if earlier and report.summary.status == "unknown":

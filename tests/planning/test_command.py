@@ -145,7 +145,7 @@ def test_a_checkpoint_resumes_in_any_stage(shop, tmp_path, monkeypatch, best_in_
         succeed(*command)
     done = len(read_solution(tmp_path / "progress.h5").restated.stages)
     resumed = succeed(*command, "--json")
-    assert resumed.stderr.count("First, ") == 2 - done
+    assert resumed.stderr.count("Solving for ") == 3 - done
     assert json.loads(resumed.stdout)["objective"] == pytest.approx(best_in_stages[2])
     succeed("verify", shop, tmp_path / "progress.h5", *IN_STAGES)
     other = [word.replace("98%", "97%") if isinstance(word, str) else word for word in command]
