@@ -120,7 +120,7 @@ def test_cvxpy_atoms_parameters_and_bounds():
             problem.solve(solver=cp.HIGHS)
         )
     with pytest.raises(cp.SolverError):
-        cp.Problem(cp.Minimize(cp.sum_squares(weights))).solve(solver=packlp_mpi.cvxpy.PACKLP())
+        cp.Problem(cp.Minimize(cp.norm2(weights))).solve(solver=packlp_mpi.cvxpy.PACKLP())
 
 
 def test_cvxpy_derives_no_bounds_for_an_atom_of_free_variables():

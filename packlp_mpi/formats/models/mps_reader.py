@@ -147,6 +147,8 @@ def _copy_for_highs(sections: dict[str, Section]) -> str:
                 body = re.sub(rf"(?ai)(?<!\S)(?:{'|'.join(present)})(?!\S)", rf"\g<0>{NOT_A_KEYWORD}", body)
             if keyword in ("RHS", "RANGES"):  # a set name that no row has
                 body = re.sub(r"\n(?=[ \t]*[^ \t\n])", f"\n {NOT_A_KEYWORD} ", body)
+            elif keyword == "BOUNDS":
+                body = re.sub(r"\n[ \t]*[A-Z]{2}", rf"\g<0> {NOT_A_KEYWORD}", body)
             parts.append(keyword + body)
     return "\n".join([*parts, "ENDATA\n"])
 

@@ -298,3 +298,10 @@ def test_damage_is_refused_or_leaves_a_sound_problem(folder, suffix, data):
     if problem := read_or_none(read_model, path, relax=True):
         assert np.isfinite([*problem.c, *problem.matrix.data]).all()
         assert len(set(problem.column_names)) == problem.columns
+
+
+def test_an_unused_variable_may_stand_only_under_bounds(folder):
+    notices = []
+    path = edited(folder, ".mps", "ENDATA", " UP bnd spare 2\nENDATA")
+    assert list(read_model(path, relax=False, notify=notices.append).upper) == [3, 2, 2]
+    assert "spare" in notices[0]

@@ -1,5 +1,6 @@
 import errno
 import os
+import subprocess
 from dataclasses import replace
 
 import numpy as np
@@ -134,3 +135,17 @@ def test_a_full_disk_is_reported_and_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="No space left"):
         write_mps(path, random_problem(1))
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("length", [4, 200])
+def test_cbc_reads_names_of_any_length(tmp_path, length):
+    import pulp
+
+    write_mps(
+        tmp_path / "m.mps", problem_from_arrays([-1], [[1]], [5], sense="min", column_names=["n" * length])
+    )
+    run = subprocess.run(
+        [pulp.PULP_CBC_CMD().path, tmp_path / "m.mps", "solve"], capture_output=True, timeout=60
+    )
+    assert b"objective value -1" in run.stdout
