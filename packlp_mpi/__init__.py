@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 from .version import VERSION
 
 if TYPE_CHECKING:
-    from .api.arrays import apply_prices, solve
+    from .api.applying import apply_prices
+    from .api.arrays import solve
     from .api.files import read_problem, read_solution, write_problem, write_solution
+    from .api.policy import Policy
     from .api.scipy_style import linprog
     from .api.sweeps import sweep
     from .api.tables import TableSolution, solve_table
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 __version__ = VERSION
 __all__ = [
     "InputError",
+    "Policy",
     "Sample",
     "Solution",
     "Solver",
@@ -37,7 +40,9 @@ __all__ = [
 
 # Each is imported at first use: the command must set its BLAS threads before NumPy is loaded.
 _HOMES = {
-    "api.arrays": ("apply_prices", "solve"),
+    "api.applying": ("apply_prices",),
+    "api.arrays": ("solve",),
+    "api.policy": ("Policy",),
     "api.files": ("read_problem", "read_solution", "write_problem", "write_solution"),
     "api.scipy_style": ("linprog",),
     "api.sweeps": ("sweep",),

@@ -11,23 +11,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..blackboxes.protocol import Solver
-from ..method.passes.share import plan_share
-from ..method.passes.survey import take_survey
-from ..method.state.watch import Watch
+from ..formats.hdf5.origins import origin_of
 from ..model.arrays import Floats
 from ..model.errors import InputError
 from ..model.options import Options, check_switch, parse_size
 from ..model.problem import Problem, Sense, problem_from_arrays
 from ..model.solution import Solution
 from ..parallel.ranks import Ranks
-from ..planning.priorities import settled
+from ..planning.solving import as_solved
 from .calls import python_call
-from .grouping import in_callers_order, numbered_groups, with_groups_adjacent
+from .earlier import plan_by_position
+from .grouping import Gathered, in_callers_order, numbered_groups, with_groups_adjacent
 from .planning_keywords import Soft, soft_options
 from .running import (
     by_column,
     check_agreement,
-    checked_prices,
     checked_start,
     joined,
     solve_share,
@@ -61,6 +59,9 @@ def solve(
     row_utility: ArrayLike = 0.0,
     penalty: ArrayLike = math.inf,
     soft: Soft = (),
+    smooth: float | None = None,
+    keep: Any = None,
+    change_cost: float | None = None,
     explain: bool = False,
     gap: float | None = None,
     refine: bool = True,
@@ -86,6 +87,8 @@ def solve(
     `ridge`, `entropy` and `utility` weigh concave terms of the objective: one number, or one for each column.
     `row_utility` weighs the utility of each row's load, and `penalty` is what it costs to miss its limits by
     one unit. `soft` does that by the rows' names: {"north": 5}, or "north" to miss it as little as possible.
+    `smooth` gives up at most that share of the optimum for prices that determine x. `keep` is an earlier
+    solution or x, from which few groups then change: within the gap, or at `change_cost` a unit.
     `explain` fills the solution's `margin` and `reason`.
 
     Ctrl-C returns the best answer so far, with the `stop_reason` "signal".
@@ -100,8 +103,10 @@ def solve(
         options = Options(
             gap, refine, False, sample_fraction, eps_f, clones, first, solver, seed, time_limit,
             parse_size(memory) if isinstance(memory, str) else memory, crossover, soft=soft_options(soft),
+            smooth=smooth, change_cost=change_cost,
         )  # fmt: skip
         options.race(ranks.size)
+        options.check_keep(given=ranks.count(keep is not None) > 0)
         check_switch("explain", explain)
         groups, group_names = numbered_groups(group, group_lower, group_upper, ranks)
         problem = problem_from_arrays(
@@ -118,60 +123,35 @@ def solve(
             problem = replace(problem, column_names=None)
         prices = checked_start(start, problem, options)
         check_agreement(ranks, problem, options, prices)
-        solution = solve_own_columns(problem, ranks, options, prices, verbose=verbose)
+        plan = _in_problems_order(keep, problem, ranks)
+        solution = solve_own_columns(problem, ranks, options, prices, plan, verbose=verbose)
+        solution = replace(solution, origin=origin_of(problem))
         if explain:
             from .handing_over import explained
 
-            solution = explained(settled(problem, solution), solution)
+            solution = explained(as_solved(problem, solution), solution)
         return by_column(solution, lambda part: in_callers_order(part, problem))
 
 
+def _in_problems_order(keep: Any, problem: Problem, ranks: Ranks) -> Floats | None:
+    """Collective."""
+    if not ranks.count(keep is not None):
+        return None
+    plan = plan_by_position(keep)
+    if len(plan) != problem.columns:
+        raise InputError(f"keep has {len(plan)} entries, but c has {problem.columns}; NaN marks a new column")
+    return plan[problem.order] if isinstance(problem, Gathered) else plan
+
+
 def solve_own_columns(
-    problem: Problem, ranks: Ranks, options: Options, start: Floats | None = None, *, verbose: bool
+    problem: Problem,
+    ranks: Ranks,
+    options: Options,
+    start: Floats | None = None,
+    keep: Floats | None = None,
+    *,
+    verbose: bool,
 ) -> Solution:
     """`problem` is in memory, and holds this rank's columns alone. Collective."""
-    return solve_share(problem, ranks, options, start_watch(ranks, options, verbose), start, own_columns=True)
-
-
-@python_call()
-def apply_prices(
-    prices: Solution | ArrayLike,
-    c: ArrayLike,
-    A: Any,
-    *,
-    sense: Sense | None = None,
-    lower: ArrayLike = 0.0,
-    upper: ArrayLike = 1.0,
-    group: ArrayLike | None = None,
-    group_lower: ArrayLike | Mapping[Any, float] = 0.0,
-    group_upper: ArrayLike | Mapping[Any, float] = 1.0,
-) -> Floats:
-    """Decide new columns by stored prices: take each whose value is above its cost, the best in each group.
-
-    `sense` is the solution's own, and "max" for bare prices. Bounds and group limits hold. Nothing keeps the
-    rows within their limits.
-    """
-    own = prices.sense if isinstance(prices, Solution) else None
-    if own and sense and own != sense:
-        raise InputError(f"sense is {sense!r}, but these are the prices of a problem with sense {own!r}")
-    values = checked_prices("prices", prices, np.shape(A)[0] if np.ndim(A) == 2 else 1)
-    groups, group_names = numbered_groups(group, group_lower, group_upper, Ranks())
-    problem = problem_from_arrays(
-        c, A, np.full(len(values), np.inf), sense=sense or own or "max", lower=lower, upper=upper, **groups
-    )
-    problem = with_groups_adjacent(replace(problem, group_names=group_names), Ranks())
-    if not problem.columns:
-        return np.zeros(0)
-    block = plan_share(problem, Ranks(), None).load(Watch())
-    with np.errstate(all="ignore"):
-        if impossible := take_survey(problem, block, Ranks()).impossible_group:
-            raise InputError(impossible)
-    decided = []
-    for tile in block.sweep():
-        reduced = tile.reduced_values(problem.sign * values)
-        for column in np.flatnonzero(tile.domain.runs_away(reduced))[:1]:
-            raise InputError(
-                f"{problem.name_column(tile.numbers[column])} gains without end at these prices; bound it"
-            )
-        decided.append(tile.domain.best(reduced))
-    return in_callers_order(np.concatenate(decided), problem)
+    watch = start_watch(ranks, options, verbose)
+    return solve_share(problem, ranks, options, watch, start, keep, own_columns=True)

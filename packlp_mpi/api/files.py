@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +24,7 @@ from ..model.problem import Sense, problem_from_arrays
 from ..model.solution import Solution
 from ..parallel.ranks import Ranks
 from .calls import python_call, warn_of
+from .running import vectors_of, with_vectors
 from .table_keywords import TableKeywords, as_source, layout_from
 
 if TYPE_CHECKING:
@@ -48,7 +48,9 @@ def read_problem(
     """
     notices: list[str] = []
     how = Circumstances(notify=notices.append)
-    request = Request(as_source(path, "items"), instance, relax, layout_from(table_keywords), False, how)
+    request = Request(
+        as_source(path, "items"), instance, relax, layout_from(table_keywords), False, for_tables=how
+    )
     with open_input(request, Ranks()) as source:
         warn_of(notices)
         problem = source.problem
@@ -115,7 +117,7 @@ def read_solution(path: str | os.PathLike[str]) -> Solution:
     """An HDF5 solution or checkpoint, whole."""
     with open_solution_file(Path(path)) as stored:
         vectors = {name: vector[:].astype(np.float64) for name, vector in stored.vectors.items()}
-        return replace(stored.summary, x=vectors.get("x"), primal_ray=vectors.get("primal_ray"))
+        return with_vectors(stored.summary, vectors)
 
 
 def write_solution(path: str | os.PathLike[str], solution: Solution) -> None:
@@ -123,8 +125,7 @@ def write_solution(path: str | os.PathLike[str], solution: Solution) -> None:
     if is_export(Path(path)):
         raise InputError(f"{path}: write_solution writes HDF5; give a name that ends in .h5")
     check_output(Path(path))
-    vectors = {"x": solution.x, "primal_ray": solution.primal_ray}
-    pieces = {name: [vector] for name, vector in vectors.items() if vector is not None}
+    pieces = {name: [vector] for name, vector in vectors_of(solution).items()}
     write_solution_file(
         Path(path), Ranks(), solution, Context(0 if solution.x is None else len(solution.x)), pieces
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..method.passes.share import plan_share
 from ..method.passes.working_set import unpacked
 from ..method.state.watch import Watch
-from ..model.arrays import Array, Floats
+from ..model.arrays import Array, Floats, Vector
 from ..model.errors import InputError
 from ..model.extensions import EXTENSIONS
 from ..model.options import Options
@@ -28,6 +28,8 @@ from ..planning.runner import Runner, Task
 from ..planning.solving import solve_stated
 from ..report.progress import Printer
 
+# The parts of a solution that its file keeps for each column.
+VECTORS = ("x", "primal_ray", "kept_x")
 _SAME_ON_ALL_RANKS = [name for name, part in EXTENSIONS.items() if part.per in ("row", "problem")]
 
 
@@ -36,22 +38,36 @@ def start_watch(ranks: Ranks, options: Options, verbose: bool) -> Watch:
 
 
 def solve_share(
-    problem: Problem, ranks: Ranks, options: Options, watch: Watch, start: Floats | None, *, own_columns: bool
+    problem: Problem,
+    ranks: Ranks,
+    options: Options,
+    watch: Watch,
+    start: Floats | None,
+    keep: Vector | None = None,
+    *,
+    own_columns: bool,
 ) -> Solution:
     """With `own_columns`, `problem` holds this rank's columns alone. x is this rank's part. Collective."""
     share = plan_share(problem, ranks, options.memory, own_columns=own_columns)
     say = watch.watcher.note if isinstance(watch.watcher, Printer) else lambda text: None
     runner = Runner(share, ranks, watch, own_columns=own_columns, say=say)
-    report = solve_stated(runner, Task(problem, options, start))
+    report = solve_stated(runner, Task(problem, options, start, keep=keep))
     vectors = {name: unpacked(packs) for name, packs in report.vectors.items()}
-    return replace(report.summary, x=vectors.get("x"), primal_ray=vectors.get("primal_ray"))
+    return with_vectors(report.summary, vectors)
+
+
+def with_vectors(summary: Solution, vectors: Mapping[str, Floats]) -> Solution:
+    parts: dict[str, Any] = {name: vectors.get(name) for name in VECTORS}
+    return replace(summary, **parts)
+
+
+def vectors_of(solution: Solution) -> dict[str, Floats]:
+    return {name: part for name in VECTORS if (part := getattr(solution, name)) is not None}
 
 
 def by_column(solution: Solution, change: Callable[[Array], Array]) -> Solution:
     """The solution with each vector that has an entry for each column changed."""
-    parts: dict[str, Any] = {
-        name: getattr(solution, name) for name in ("x", "primal_ray", "margin", "reason")
-    }
+    parts: dict[str, Any] = {name: getattr(solution, name) for name in (*VECTORS, "margin", "reason")}
     return replace(solution, **{name: part if part is None else change(part) for name, part in parts.items()})
 
 

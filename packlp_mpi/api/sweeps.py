@@ -20,15 +20,18 @@ from ..planning.runner import Runner, Task
 from ..planning.sweep import Sweep, rows_in_sweep
 from .arrays import solve
 from .calls import python_call, warn_of
+from .earlier import layout_from_start, prices_by_name
 from .grouping import numbered_groups, with_groups_adjacent
 from .planning_keywords import Soft, soft_options
 from .running import check_agreement, checked_start, joined, start_watch
-from .table_keywords import TableKeywords, as_source, layout_from
-from .tables import order_of, start_by_name, with_line_values
+from .table_keywords import TableKeywords, as_source, with_vectors_apart
+from .tables import order_of, with_line_values
 
 _OPTIONS = {option.name for option in fields(Options)} & set(signature(solve).parameters) - {
     "integer",
     "soft",
+    "smooth",
+    "change_cost",
 }
 _PARTS = {part.name for part in fields(Problem)} & set(signature(solve).parameters) | {"A"}
 
@@ -65,7 +68,11 @@ def sweep(
         watch, request = start_watch(ranks, options, verbose), None
         if len(problem) == 1:
             by_line = {name: keywords.pop(name, None) for name in ("lower", "upper", "integer", "offset")}
-            layout = layout_from(cast(TableKeywords, keywords))
+            columns = {
+                name: by_line.pop(name) for name in ("lower", "upper") if isinstance(by_line[name], str)
+            }
+            layout, vectors = with_vectors_apart(cast(TableKeywords, keywords), **columns)
+            layout, by_line = layout_from_start(layout, start), by_line | vectors
             options = replace(options, relative_limits=layout.relative_limits)
             request = Request(
                 as_source(problem[0], "items"),
@@ -77,7 +84,7 @@ def sweep(
         else:
             stated = _from_arrays(problem, keywords, ranks)
         options = replace(options, integer=ranks.count(stated.has_integers) > 0)
-        prices = checked_start(start_by_name(start, stated), stated, options)
+        prices = checked_start(prices_by_name(start, stated), stated, options)
         check_agreement(ranks, stated, options, prices)
         share = plan_share(stated, ranks, options.memory, own_columns=request is None)
         runner = Runner(share, ranks, watch, own_columns=request is None)

@@ -7,6 +7,7 @@ import io
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any, TypedDict
@@ -15,6 +16,7 @@ import numpy as np
 
 from ..formats.io.dependency import require
 from ..formats.tables.layout import (
+    BY_LINE,
     JOINER,
     Files,
     Frame,
@@ -122,7 +124,7 @@ def layout_from(keywords: TableKeywords) -> TableLayout:
         **{name: str(given[name]) for name in (*_NAMES, *_SHEETS) if name in given},
         **{name: given[name] for name in (*_SWITCHES, *_CHOICES) if name in given},
         **{name: float(given[name]) for name in _NUMBERS if name in given},
-        **{name: for_all_lines(name, given[name]) for name in TERMS if name in given},
+        **{name: _for_all_lines(name, given[name]) for name in TERMS if name in given},
         **{name: as_source(given[name], name) for name in ("uses", "group_limits") if name in given},
     }
     return TableLayout(
@@ -137,11 +139,20 @@ def layout_from(keywords: TableKeywords) -> TableLayout:
     )
 
 
-def for_all_lines(name: str, given: Any) -> float | str:
-    """A column's name, or one number. A number for each line is put in once the table is read."""
-    if isinstance(given, str):
-        return given
-    return 0.0 if np.ndim(given) else float(real_vector(name, given)[0])
+def with_vectors_apart(keywords: TableKeywords, **bounds: Any) -> tuple[TableLayout, dict[str, Any]]:
+    """The layout; and the bounds and terms with a number for each line, to put in once the table is read."""
+    given: dict[str, Any] = {**keywords, **bounds}
+    vectors = {name: given[name] for name in BY_LINE if np.ndim(given.get(name, 0))}
+    stand_ins: Any = dict.fromkeys(vectors.keys() & TERMS, 0.0)
+    single = {name: part for name, part in bounds.items() if part is not None and name not in vectors}
+    parts: dict[str, Any] = {name: _for_all_lines(name, part) for name, part in single.items()}
+    return replace(layout_from(keywords | stand_ins), **parts), vectors
+
+
+def _for_all_lines(name: str, given: Any) -> float | str:
+    if np.ndim(given):
+        raise InputError(f"{name} must be one number or a column's name here; put these numbers in the table")
+    return given if isinstance(given, str) else float(real_vector(name, given)[0])
 
 
 def _check_values(given: Mapping[str, Any]) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -9,10 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..blackboxes.protocol import Solver
+from ..formats.earlier_plan import earlier_plan
 from ..formats.export import row_table
 from ..formats.inputs import Input, Request, open_input
 from ..formats.models.group_rows import in_user_order
 from ..formats.outputs import PlanStyle
+from ..formats.remembering import remembered
 from ..formats.tables.layout import Frame
 from ..formats.tables.reader import Circumstances
 from ..method.state.outcome import empty_report
@@ -23,12 +26,13 @@ from ..model.options import Options, check_switch, parse_size
 from ..model.problem import Problem, real_vector
 from ..model.solution import Solution
 from ..parallel.ranks import Stopped
-from ..planning.priorities import settled
+from ..planning.solving import as_solved
 from .calls import python_call, warn_of
+from .earlier import layout_from_start, plan_for_table, prices_for_table, read_if_stored
 from .handing_over import Output, explained, outputs_named, write_files
 from .planning_keywords import Soft, soft_options
 from .running import by_column, check_agreement, checked_start, joined, solve_share, start_watch
-from .table_keywords import TableKeywords, as_source, layout_from
+from .table_keywords import TableKeywords, as_source, with_vectors_apart
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -63,11 +67,14 @@ class TableSolution(Solution):
 def solve_table(
     items: Any,
     *,
-    lower: ArrayLike | None = None,
-    upper: ArrayLike | None = None,
+    lower: ArrayLike | str | None = None,
+    upper: ArrayLike | str | None = None,
     offset: float = 0.0,
     integer: ArrayLike = False,
     soft: Soft = (),
+    smooth: float | None = None,
+    keep: Any = None,
+    change_cost: float | None = None,
     explain: bool = False,
     chosen_only: bool = False,
     all_columns: bool = False,
@@ -83,7 +90,7 @@ def solve_table(
     seed: int = 0,
     time_limit: float | None = None,
     memory: int | str | None = None,
-    start: Solution | ArrayLike | None = None,
+    start: Any = None,
     comm: Any = None,
     verbose: bool = False,
     **table_keywords: Unpack[TableKeywords],
@@ -99,6 +106,8 @@ def solve_table(
     group_column     of the lines that share its label, `group_lower` to `group_upper` are taken (0 to 1)
     id_column        what tells the lines apart; `ignore_column` leaves others out
     integer          True for whole numbers
+    smooth           the share of the optimum to give up, such as 0.01, for prices that a `Policy` can serve
+    start, keep      an earlier solution: to begin from its prices and options; to change little of its plan
 
     The other keywords are the options of `packlp solve`, with underscores. The result's `items` is the table
     with a column `x`, and its `rows` has each limit's use and price. What was assumed about the table, or
@@ -116,34 +125,44 @@ def solve_table(
         options = Options(
             gap, refine, False, sample_fraction, eps_f, clones, first, solver, seed, time_limit,
             parse_size(memory) if isinstance(memory, str) else memory, crossover, soft=soft_options(soft),
+            smooth=smooth, change_cost=change_cost,
         )  # fmt: skip
         options.race(ranks.size)
-        layout, source, watch = (
-            layout_from(table_keywords),
-            as_source(items, "items"),
-            start_watch(ranks, options, verbose),
-        )
+        options.check_keep(given=keep is not None)
+        layout, by_line = with_vectors_apart(table_keywords, lower=lower, upper=upper)
+        layout = layout_from_start(layout, start := read_if_stored(start))
+        source, watch = as_source(items, "items"), start_watch(ranks, options, verbose)
         collect = None if isinstance(source, Frame) else collected.append
         how = Circumstances(notices.append, watch.pulse, options.memory, collect=collect)
+        how = replace(how, keeps_lines="never" if keep is None else "always")
         outputs = outputs_named(output, PlanStyle(all_columns, chosen_only, explain))
         request = outputs.reading(Request(source, layout=layout, for_tables=how))
         if request.kind != "table":
             raise InputError(f"{source}: this is not a table; read it with read_problem")
         ranks.decide(lambda: outputs.check(request))
-        by_line = {"lower": lower, "upper": upper, "integer": integer}
+        by_line["integer"], near, remarks = integer, next(iter(outputs.paths), None), list[str]()
         try:
-            with open_input(request, ranks, next(iter(outputs.paths), None)) as read:
+            with open_input(request, ranks, near) as read, ExitStack() as files:
                 notices += ranks.decide(lambda: outputs.check_plan(read))
                 order = ranks.decide(lambda: order_of(read))
                 problem = with_line_values(read.problem, items, order, offset, by_line)
                 options = replace(
                     options, integer=problem.has_integers, relative_limits=layout.relative_limits
                 )
-                prices = checked_start(start_by_name(start, problem), problem, options)
+                prices = checked_start(prices_for_table(start, read, how), problem, options)
                 check_agreement(ranks, problem, options, prices)
-                solution = solve_share(problem, ranks, options, watch, prices, own_columns=False)
+                plan = None
+                if keep is not None:
+                    remarking = replace(how, notify=remarks.append)
+                    plan = files.enter_context(
+                        earlier_plan(plan_for_table(keep, items), read, remarking, ranks, near)
+                    )
+                solution = solve_share(problem, ranks, options, watch, prices, plan, own_columns=False)
+                notes = (*solution.notes, *ranks.decide(lambda: remarks))
+                origin = remembered(replace(read, problem=problem), request)
+                solution = replace(solution, notes=notes, origin=origin)
                 solution = by_column(solution, lambda part: np.concatenate(ranks.everyone(part)))
-                problem = settled(problem, solution)
+                problem = as_solved(problem, solution)
                 write_files(outputs, replace(read, problem=problem), solution, options, ranks)
                 if explain:
                     solution = ranks.decide(lambda: explained(problem, solution, read.file))
@@ -184,16 +203,6 @@ def with_line_values(
         else:
             parts[name] = values if order is None else values[order]
     return replace(problem, offset=float(offset), **parts)
-
-
-def start_by_name(start: Solution | ArrayLike | None, problem: Problem) -> Solution | ArrayLike | None:
-    """Yesterday's table may have had other resources, or in another order."""
-    if not isinstance(start, TableSolution) or start.prices is None:
-        return start
-    from ..formats.tables.answers.frames import column_of
-
-    prices = dict(zip(column_of(start.rows, "resource"), start.prices.tolist(), strict=True))
-    return [prices.get(name, 0.0) for name in problem.row_names or ()]
 
 
 def _concatenated(batches: list[Any]) -> Any:

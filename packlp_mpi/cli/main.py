@@ -21,7 +21,7 @@ from ..parallel.launch import NO_MPI_VARIABLE, Launch, LaunchError, World, is_mp
 from ..parallel.resources import THREAD_VARIABLES, thread_count, tight_limit
 from ..parallel.signals import Signals
 from ..version import VERSION
-from . import convert, generate, info, plot, solve, sweep, verify
+from . import apply, convert, generate, info, plot, solve, sweep, verify
 from .invocation import Invocation
 from .parser import Parser
 from .startup import import_numpy, importing
@@ -29,6 +29,7 @@ from .statuses import Exit
 
 COMMANDS = {
     "solve": (solve, "solve a problem, and certify the answer"),
+    "apply": (apply, "decide new lines by the prices of a solution"),
     "sweep": (sweep, "the optimum as a limit moves, as a table and a chart"),
     "verify": (verify, "check a solution against its problem"),
     "info": (info, "sizes, ranges, memory, and how well the method suits a problem"),

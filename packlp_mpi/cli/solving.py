@@ -25,10 +25,8 @@ from ..model.options import Options, format_size, parse_size
 from ..model.solution import Report, Solution
 from ..parallel.ranks import Stopped
 from ..planning.names import misses_by_name
-from ..planning.priorities import settled
 from ..planning.runner import Runner, Task
-from ..planning.smoothing import smoothed
-from ..planning.solving import solve_stated
+from ..planning.solving import as_solved, solve_stated
 from ..planning.stages import EARLY_STOPS
 from ..report.handover import write_outputs
 from ..report.summary import Seconds, as_json, as_text
@@ -109,7 +107,7 @@ def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
         solving = opened + runner.seconds_reading
         share.check_unchanged(ranks)
         problem = replace(
-            smoothed(settled(problem, report.summary), report.summary.smoothing),
+            as_solved(problem, report.summary),
             integer=problem.integer if problem.is_mixed else options.integer,
         )
         source, context = (

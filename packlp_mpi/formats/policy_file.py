@@ -35,16 +35,21 @@ def rule_of(solution: Solution, source: str = "the solution") -> Rule:
         raise InputError(f"{source} has no answer, so it has no prices to decide by: it is {solution.status}")
     if origin is None:
         raise InputError(f"{source} does not say how its table was read; solve again with this release")
-    numbers = dict(origin.numbers) | ({"ridge": solution.smoothing.ridge} if solution.smoothing else {})
-    if "utility" not in numbers:  # then the power is that of the rows, whose prices have it in them
-        numbers.pop("utility_power", None)
-    resources = origin.resources
+    numbers, resources = column_numbers(solution), origin.resources
     if resources is None:
         names = origin.row_names or map(str, range(len(prices)))
         resources = tuple(Resource((), name, {"": row}) for row, name in enumerate(names))
     options = {name: option for name, option in origin.options.items() if name in READING}
     origin = replace(origin, numbers=numbers, resources=resources, options=options, row_names=None)
     return Rule(solution.sense or "max", origin, prices.tolist())
+
+
+def column_numbers(solution: Solution) -> dict[str, float | str]:
+    """The bounds, terms and group limits under which its columns chose."""
+    numbers = dict(solution.origin.numbers if solution.origin else {})
+    if "utility" not in numbers:  # then the power is that of the rows, whose prices have it in them
+        numbers.pop("utility_power", None)
+    return numbers | ({"ridge": solution.smoothing.ridge} if solution.smoothing else {})
 
 
 def is_policy(path: Path) -> bool:

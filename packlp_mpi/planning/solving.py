@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from ..model.solution import Report
+from ..model.problem import Problem
+from ..model.solution import Report, Solution
 from .infeasible import with_conflict
 from .keeping import solve_keeping
+from .priorities import settled
 from .runner import Runner, Task
-from .smoothing import solve_smoothed
+from .smoothing import smoothed, solve_smoothed
 from .stages import solve_in_stages
 
 
@@ -14,6 +16,11 @@ def solve_stated(runner: Runner, task: Task, *, names_conflict: bool = True) -> 
     """Collective."""
     report = solve_in_stages(runner, task, _solve_objective)
     return with_conflict(runner, task, report) if names_conflict else report
+
+
+def as_solved(problem: Problem, solution: Solution) -> Problem:
+    """With the penalties, the limits and the ridge that the options came to."""
+    return smoothed(settled(problem, solution), solution.smoothing)
 
 
 def _solve_objective(runner: Runner, task: Task) -> Report:

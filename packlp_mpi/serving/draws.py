@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from math import floor
-from typing import Any, TypeVar
+from typing import Any
 from zlib import crc32
 
 import numpy as np
@@ -16,16 +16,18 @@ import numpy as np
 from ..model.arrays import Floats, Integers
 from ..model.groups import sums_before
 
-_Bits = TypeVar("_Bits", int, "np.ndarray[Any, np.dtype[np.uint64]]")
 WHOLE_ONLY = "--integer draws whole numbers only within whole bounds and group limits; round them first"
 _ALL_BITS = 2**64 - 1
 
 
-def _mixed(bits: _Bits) -> _Bits:
-    """SplitMix64's output function."""
+def _chance(bits: Any) -> Any:
+    """From SplitMix64's output function, of one number or an array.
+
+    Never within 1e-10 of 0 or 1, so that rounding cannot take a sum past a whole limit.
+    """
     bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9 & _ALL_BITS
     bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EB & _ALL_BITS
-    return bits ^ (bits >> 31)
+    return (((bits ^ (bits >> 31)) >> 32) + 0.5) / 2**32
 
 
 def _salt(seed: int) -> int:
@@ -33,13 +35,12 @@ def _salt(seed: int) -> int:
 
 
 def chance_of(label: str, seed: int) -> float:
-    """Never within 1e-10 of 0 or 1, so that rounding cannot take a sum past a whole limit."""
-    return ((_mixed(crc32(label.encode()) ^ _salt(seed)) >> 32) + 0.5) / 2**32
+    return float(_chance(crc32(label.encode()) ^ _salt(seed)))
 
 
 def chances_of(labels: Sequence[bytes], seed: int) -> Floats:
     bits = np.fromiter(map(crc32, labels), np.uint64, len(labels)) ^ np.uint64(_salt(seed))
-    return ((_mixed(bits) >> 32) + 0.5) / 2**32
+    return np.asarray(_chance(bits))
 
 
 def draw_group(x: Sequence[float], order: Sequence[int], chance: float) -> list[float]:

@@ -21,6 +21,7 @@ from .sorting import KEY_BITS, Sorter, in_parts
 @dataclass(frozen=True)
 class Matched:
     lines: int  # of today's that the plan has
+    of: int  # lines in the plan
     gone: int  # lines that the plan took, and that are there no more
     has_zeros: bool  # else it lists only what was chosen
 
@@ -37,11 +38,14 @@ def match(today: Iterable[Lines], plan: Iterable[Lines], x: Array, folder: Path,
         start += lines.num_rows
     for lines in plan:
         old.add(pa.table({"key": _keys(lines.columns[:-1]), "x": lines.columns[-1]}))
-    matched = Matched(0, 0, False)
+    matched = Matched(0, 0, 0, False)
     for places, values, part in in_parts([new, old], _paired, "matching the plan"):
         x[places] = values
         matched = Matched(
-            matched.lines + part.lines, matched.gone + part.gone, matched.has_zeros or part.has_zeros
+            matched.lines + part.lines,
+            matched.of + part.of,
+            matched.gone + part.gone,
+            matched.has_zeros or part.has_zeros,
         )
     return matched
 
@@ -63,7 +67,7 @@ def _paired(today: Lines, plan: Lines) -> tuple[Integers, Floats, Matched]:
     found = partners < old.searchsorted(new, side="right")
     values = x[partners[found]]
     gone = np.count_nonzero(x) - np.count_nonzero(values)
-    return places[found], values, Matched(len(values), int(gone), not x.all())
+    return places[found], values, Matched(len(values), len(x), int(gone), not x.all())
 
 
 def _sorted(lines: Lines) -> tuple[Array, Array]:

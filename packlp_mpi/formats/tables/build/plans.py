@@ -123,9 +123,10 @@ def _tell(
 ) -> None:
     if not found.lines:
         raise InputError(f"{plan}: none of its lines is in {problem.source}, going by {' and '.join(labels)}")
-    if labels == ["id"] and "id" not in origin.roles and origin.resources is not None:
-        reading.notify(
-            f"{problem.source}: its lines have no id, so they are matched with {plan} by their places"
+    if labels == ["id"] and "id" not in origin.roles and found.has_zeros and found.of != problem.columns:
+        raise InputError(
+            f"{plan} has {found.of:,} lines and {problem.source} {problem.columns:,}, with no labels "
+            "to match them by; give both an id"
         )
     if found.gone:
         reading.notify(f"{plan}: lines that it took and that are gone: {found.gone:,}")
