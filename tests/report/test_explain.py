@@ -139,6 +139,14 @@ def test_a_tie_is_called_one(tmp_path):
     assert sorted(reason[:10] for reason in reasons) == ["a tie with"] * 2
 
 
+def test_unequal_options_that_the_prices_level_keep_their_reasons(tmp_path):
+    table = "group,course,value\nann,art,2\nann,law,1\nbo,art,2\nbo,law,1\n"
+    reasons = reasons_for(tmp_path, table, "--resource-column course --limit art=1 --limit law=9")
+    assert all(reason.endswith("; a tie at these prices") for reason in reasons)
+    assert sum("instead, because of the limit on course art" in reason for reason in reasons) == 1
+    assert sum(reason.startswith("best option") for reason in reasons) == 2
+
+
 def market(lines=600):
     random = np.random.default_rng(0)
     return pd.DataFrame(

@@ -85,6 +85,7 @@ class Verdicts:
     cause: Integers  # its place in `CAUSES`
     row: Integers
     rival: Integers
+    levelled: Mask  # its margin is its rival's, though its value is not
     capped: Mask  # it would take more, but for its upper bound
     propped: Mask  # it would take less, but for a lower bound other than 0
 
@@ -185,6 +186,11 @@ class _Standing:
         self.lead_in_value = self.gain - _at(self.gain, self.rival)
         terms = np.abs(tile.values) + np.abs(self.gain - tile.values) + self.own.charges + self.own.credits
         self.tie = TIE * (terms + _at(terms, self.rival))
+        # Where only the prices level two unequal options, what the plan did with them is the better reason.
+        self.levelled = (self.rival != NONE) & ~self.partial & (np.abs(self.lead) <= self.tie)
+        self.levelled &= np.abs(self.lead_in_value) > self.tie
+        self.leads = (self.lead > self.tie) | (self.levelled & self.falls)
+        self.trails = (self.lead < -self.tie) | (self.levelled & ~self.falls)
 
     def _best_of_group(self, merit: Floats, among: Mask) -> Integers:
         groups = self.groups
@@ -242,6 +248,7 @@ def judge(tile: Columns, x: Floats, rows: PricedRows, whole: Mask, unchanged: Ma
         np.select(conditions, [CAUSES.index(cause) for _, cause, _ in rules]),
         np.select(conditions, [row for _, _, row in rules]),
         at.rival,
+        levelled=at.levelled & ~unchanged,
         capped=at.falls & ~at.rises & (at.lead > at.tie),
         propped=at.rises & ~at.falls & (at.lower != 0),
     )
@@ -270,7 +277,7 @@ def _rules_for_parts(at: _Standing) -> list[_Rule]:
 
 
 def _rules_for_taken(at: _Standing, rows: PricedRows, whole: Mask) -> list[_Rule]:
-    trails, leads = at.lead < -at.tie, at.lead > at.tie
+    trails, leads = at.trails, at.leads
     # Nothing in its group could take its place, so no price matters.
     is_forced = at.group_is_least & (at.rival == NONE)
     credit = at.versus.crediting_row
@@ -296,7 +303,7 @@ def _rules_for_taken(at: _Standing, rows: PricedRows, whole: Mask) -> list[_Rule
 
 
 def _rules_for_left_out(at: _Standing, rows: PricedRows, whole: Mask) -> list[_Rule]:
-    trails, leads, has_rival = at.lead < -at.tie, at.lead > at.tie, at.rival != NONE
+    trails, leads, has_rival = at.trails, at.leads, at.rival != NONE
     charge, own_charge = at.versus.charging_row, at.own.charging_row
     # But for the rows that charge it, it would lead.
     is_priced_out = trails & (charge != NONE) & (at.lead + at.versus.charges >= -at.tie)

@@ -59,7 +59,8 @@ class Wording:
             reasons = _joined(pc.if_else(verdicts.propped, "held at its lower bound: ", ""), reasons)
         # A bound of 1 goes without saying, unless the table states it.
         capped = verdicts.capped & ((tile.domain.upper != 1) | (self._headings.upper is not None))
-        return _joined(reasons, pc.if_else(capped, f"; at its {self._upper}", ""))
+        endings = pa.array(["", f"; at its {self._upper}", "; a tie at these prices"])
+        return _joined(reasons, endings.take(np.select([capped, verdicts.levelled], [1, 2])))
 
     @property
     def _upper(self) -> str:

@@ -30,7 +30,8 @@ def write_page(out: Path, overview: Overview, plan: Plan | None) -> None:
     headline, assurance = overview.verdict
     name = Path(overview.problem.source).name
     if plan is None:
-        sections = [_conflict(overview), _notes(overview)]
+        notes = _notes(overview)
+        sections = [_conflict(overview), _section("notes", "Notes", "", notes) if notes else ""]
     else:
         sections = [
             _cards(overview),
@@ -39,7 +40,6 @@ def write_page(out: Path, overview: Overview, plan: Plan | None) -> None:
             _changes(overview, plan),
             _decisions(overview, plan),
             _limits(overview),
-            _notes(overview),
         ]
     style, script = (files(__package__).joinpath(f"page.{kind}").read_text("utf-8") for kind in ("css", "js"))
     page = f"""<!DOCTYPE html>
@@ -267,7 +267,7 @@ def _conflict(overview: Overview) -> str:
 
 def _notes(overview: Overview) -> str:
     items = "".join(f"<li>{escape(_sentence(note))}</li>" for note in overview.solution.notes)
-    return _section("notes", "Notes", "", f"<ul>{items}</ul>") if items else ""
+    return f"<ul>{items}</ul>" if items else ""
 
 
 def _run(overview: Overview) -> str:
@@ -281,5 +281,5 @@ def _run(overview: Overview) -> str:
         "version": f"packlp {VERSION}",
     }
     terms = "".join(f"<dt>{name}</dt><dd>{escape(text)}</dd>" for name, text in facts.items() if text)
-    chart = gap_chart(solution.history)
-    return f"<details><summary>Convergence and other details</summary>{chart}<dl>{terms}</dl></details>"
+    body = f"{gap_chart(solution.history)}<dl>{terms}</dl>{_notes(overview) * overview.has_plan}"
+    return f"<details><summary>Convergence and other details</summary>{body}</details>"

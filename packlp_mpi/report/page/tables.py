@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...formats.tables.answers.plan import as_text, is_numeric
+from ...formats.tables.answers.plan import as_text
 from ...formats.tables.cells.arrays import Cells, Lines
 
 # A browser reads this many in a fraction of a second.
@@ -64,11 +64,13 @@ def searchable_table(
 
 def _column(heading: str, cells: Cells, kinds: Mapping[str, str]) -> dict[str, Any]:
     """Each different value once, and for each line its place among them."""
-    kind = kinds.get(heading, "number" if is_numeric(cells.type) else "label")
-    cells = cells.cast(pa.float64(), safe=False) if kind in ("number", "share") else as_text(cells)
+    # Integers are often codes or years, which take no separators and no rounding.
+    kind = kinds.get(heading, "number" if pa.types.is_floating(cells.type) else "label")
+    is_number = kind in ("number", "share")
+    cells = cells.cast(pa.float64()) if is_number else as_text(cells)
     encoded = cells.dictionary_encode(null_encoding="encode")
     values: Sequence[Any] = encoded.dictionary.to_pylist()
-    if kind in ("number", "share"):
+    if is_number:
         values = [_short(value) for value in values]
     codes = None if len(values) == len(cells) else np.asarray(encoded.indices).tolist()
     return {"heading": heading, "kind": kind, "values": values, "codes": codes}
