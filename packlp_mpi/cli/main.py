@@ -32,7 +32,7 @@ COMMANDS = {
     "apply": (apply, "decide new lines by the prices of a solution"),
     "sweep": (sweep, "the optimum as a limit moves, as a table and a chart"),
     "verify": (verify, "check a solution against its problem"),
-    "info": (info, "sizes, ranges, memory, and how well the method suits a problem"),
+    "info": (info, "show a problem's sizes, ranges and memory"),
     "convert": (convert, "any input to HDF5 or MPS"),
     "generate": (generate, "write a test problem"),
     "plot": (plot, "draw a solution's convergence, row use and prices"),
