@@ -223,6 +223,10 @@ def with_gap(summary: Solution, problem: Problem) -> Solution:
     """The gap and the status that follow from a new objective."""
     if summary.objective is None or summary.bound is None:
         return summary
-    value, bound = (problem.sign * (each - problem.offset) for each in (summary.objective, summary.bound))
-    gap = ObjectiveScale(problem.sign * problem.offset).gap(value, bound, abs(value), abs(bound))
+    gap = objective_gap(problem, summary.objective, summary.bound)
     return replace(summary, gap=gap, status="optimal" if gap <= OPTIMAL_GAP else "feasible")
+
+
+def objective_gap(problem: Problem, objective: float, bound: float) -> float:
+    value, most = (problem.sign * (each - problem.offset) for each in (objective, bound))
+    return ObjectiveScale(problem.sign * problem.offset).gap(value, most, abs(value), abs(most))

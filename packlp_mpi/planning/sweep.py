@@ -11,12 +11,14 @@ from ..formats.tables.layout import parse_relative_limit
 from ..model.arrays import Floats, Mask
 from ..model.curve import Curve, Point, Variation
 from ..model.ends import INFINITE
+from ..model.limits import OPTIMAL_GAP
 from ..model.options import Options
 from ..model.problem import Problem
 from ..model.restated import Stage
 from ..model.solution import Solution
 from .names import name_and_number, rows_named
 from .priorities import Priorities, Terms
+from .restating import objective_gap
 from .row_terms import RowTerms
 from .runner import Runner, Task
 from .solving import solve_stated
@@ -53,6 +55,7 @@ class Sweep:
         if not (sides or self._relative):
             raise problem.error(f"--vary: {variation.name!r} has no limit to vary, other than 0; give it one")
         self._limit = float(sides[0].sum()) if sides and np.array_equal(sides[0], sides[-1]) else None
+        self._has_aims = bool(Priorities(problem, task.options.soft, task.options.relative_limits).aims)
         self._factors = variation.steps
         if not variation.are_factors:
             if not self._limit or min(step / self._limit for step in variation.steps) < 0:
@@ -61,20 +64,70 @@ class Sweep:
 
     def run(self, runner: Runner, tell: Callable[[float], None] = lambda done: None) -> Curve:
         """`tell` hears what share of the points is done. Collective."""
-        points, stopped = list[Point](), False
-        start, stage_starts = self._task.start, self._task.stage_starts
-        for factor in self._factors:
-            point = Point(factor, "unknown")
-            if not stopped:
-                task = replace(self._at(factor), start=start, stage_starts=stage_starts)
-                found = solve_stated(runner, task, names_conflict=False).summary
-                point = Point(factor, found.status, found.objective, found.bound, self._slope(factor, found))
-                stopped = found.stop_reason in EARLY_STOPS
-                if found.objective is not None and found.prices is not None:
-                    start, stage_starts = all_prices(found), tuple(each.prices for each in _stages(found))
-                tell((len(points) + 1) / len(self._factors))
-            points.append(point)
-        return Curve(self._name, points, self._limit, stopped and points[-1].status != "optimal")
+        waiting, points, stopped = list(range(len(self._factors))), dict[int, Point](), False
+        answers: dict[int, Solution] = {}
+        while waiting and not stopped:
+            place = waiting.pop(-1 if self._runs_straight(points, waiting) else 0)
+            task = self._at(factor := self._factors[place])
+            if answers:
+                nearest = answers[min(answers, key=lambda other: abs(other - place))]
+                task = replace(
+                    task,
+                    start=all_prices(nearest),
+                    stage_starts=tuple(each.prices for each in _stages(nearest)),
+                )
+            found = solve_stated(runner, task, names_conflict=False).summary
+            points[place] = Point(
+                factor, found.status, found.objective, found.bound, self._slope(factor, found)
+            )
+            stopped = found.stop_reason in EARLY_STOPS and (bool(waiting) or found.status != "optimal")
+            if found.objective is not None and found.prices is not None:
+                answers[place] = found
+            points |= self._proved_beside(place, points)
+            waiting = [other for other in waiting if other not in points]
+            tell(len(points) / len(self._factors))
+        every = [points.get(place, Point(factor, "unknown")) for place, factor in enumerate(self._factors)]
+        return Curve(self._name, every, self._limit, stopped)
+
+    def _proved_beside(self, place: int, points: dict[int, Point]) -> dict[int, Point]:
+        """The points that follow from this one and its nearest known neighbours."""
+        before = max((other for other in points if other < place), default=place)
+        after = min((other for other in points if other > place), default=place)
+        return {
+            other: between
+            for first, last in ((before, place), (place, after))
+            for other in range(first + 1, last)
+            if (between := self._between(points[first], points[last], self._factors[other]))
+        }
+
+    def _runs_straight(self, points: dict[int, Point], waiting: list[int]) -> bool:
+        """Whether the last two points lie on one line. Then the far end may prove all that are between."""
+        one, other = points.get(waiting[0] - 2), points.get(waiting[0] - 1)
+        if not (one and other) or waiting[-1] != len(self._factors) - 1:
+            return False
+        return self._between(one, other, (one.factor + other.factor) / 2) is not None
+
+    def _between(self, one: Point, other: Point, factor: float) -> Point | None:
+        """An optimum with no solve: a mix of the two answers is feasible, and their prices bound it."""
+        problem, options = self._task.problem, self._task.options
+        if options.integer or self._has_aims or np.any(problem.row_utility) or one.factor == other.factor:
+            return None
+        tangents = []
+        for end in (one, other):
+            if end.bound is None or end.slope is None:
+                return None
+            tangents.append((end.bound + end.slope * (factor - end.factor), end.slope))
+        if one.objective is None or other.objective is None:
+            return None
+        share = (factor - one.factor) / (other.factor - one.factor)
+        objective = one.objective + share * (other.objective - one.objective)
+        bound, slope = min(tangents, key=lambda tangent: problem.sign * tangent[0])
+        gap = objective_gap(problem, objective, bound)
+        return (
+            Point(factor, "optimal", objective, bound, slope)
+            if gap <= min(options.target_gap, OPTIMAL_GAP)
+            else None
+        )
 
     def _at(self, factor: float) -> Task:
         problem, options = self._task.problem, self._task.options

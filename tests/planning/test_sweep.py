@@ -54,6 +54,21 @@ def test_the_columns_are_read_once_and_each_point_starts_from_the_last(monkeypat
     assert np.array_equal(starts[1:], prices[:2])
 
 
+def test_a_straight_stretch_is_proved_from_its_ends(monkeypatch):
+    limits, solve_block = [], runner.solve_block
+    monkeypatch.setattr(
+        runner,
+        "solve_block",
+        lambda share, *rest: limits.append(share.problem.b[0]) or solve_block(share, *rest),
+    )
+    assert sweep([2, 1], [[1, 1]], [1], upper=10, vary="0=1:9:9")["objective"] == pytest.approx(
+        np.arange(2, 19, 2)
+    )
+    assert limits == [1, 2, 9]
+    bent = sweep([2, 1], [[1, 1]], [1], upper=4, vary="0=1:9:9")
+    assert bent["objective"] == pytest.approx([2, 4, 6, 8, 9, 10, 11, 12, 12])
+
+
 def test_points_without_an_answer_say_so(tmp_path):
     lines().drop(columns="clicks").to_csv(tmp_path / "shop.csv", index=False)
     command = "sweep", tmp_path / "shop.csv", *OPTIONS, "--limit", "seller>=2"
