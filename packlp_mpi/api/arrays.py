@@ -73,6 +73,7 @@ def solve(
     solver: Solver | str = "highs",
     seed: int = 0,
     time_limit: float | None = None,
+    improve: float | None = None,
     memory: int | str | None = None,
     start: Solution | ArrayLike | None = None,
     comm: Any = None,
@@ -103,7 +104,7 @@ def solve(
         options = Options(
             gap, refine, False, sample_fraction, eps_f, clones, first, solver, seed, time_limit,
             parse_size(memory) if isinstance(memory, str) else memory, crossover, soft=soft_options(soft),
-            smooth=smooth, change_cost=change_cost,
+            smooth=smooth, change_cost=change_cost, improve=improve,
         )  # fmt: skip
         options.race(ranks.size)
         options.check_keep(given=ranks.count(keep is not None) > 0)

@@ -60,6 +60,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: NAME.rows.csv beside a table or .sol output)",
     )
     add("--json", action="store_true", help="print the summary as one JSON object")
+    add(
+        "--improve",
+        type=nonnegative_number,
+        metavar="SECONDS",
+        help="spend that much longer on a better whole-number x",
+    )
     add("--no-crossover", action="store_true", help="any optimal answer will do, not only a vertex")
     add = parser.add_argument_group("serving, and solving again").add_argument
     add(

@@ -161,6 +161,7 @@ def _options(arguments: argparse.Namespace, request: Request) -> Options:
         refine=not arguments.no_refine,
         crossover=not arguments.no_crossover,
         integer=arguments.integer,
+        improve=arguments.improve,
         sample_fraction=arguments.sample_fraction,
         eps_f=arguments.eps_f,
         clones=arguments.clones,

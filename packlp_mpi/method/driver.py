@@ -14,6 +14,7 @@ from ..kernels.choice import REFERENCE, fastest_kernels
 from ..model.arrays import Floats
 from ..model.block import Block
 from ..model.columns import Columns
+from ..model.limits import OPTIMAL_GAP
 from ..model.memory import keep_freed_memory
 from ..model.options import Options
 from ..model.packed import Packed
@@ -38,7 +39,7 @@ from .state.answer import Answer, Totals
 from .state.outcome import empty_report, report_of
 from .state.run import Run
 from .state.watch import Watch
-from .termination import ending_of, is_finished
+from .termination import ending_of
 
 NO_COMPILED_PASS = (
     "This run used the NumPy pass, which is several times slower: PACKLP_PASS asks for it, or packlp was "
@@ -170,17 +171,10 @@ def _stage_two(run: Run, pilot: Pilot | None, start: Estimate) -> str:
     reason = ending_of(run.incumbent, run.options) or (refine_with_terms if run.survey.terms else refine)(
         run, start, pilot
     )
-    if run.options.integer and run.incumbent.answer and not is_finished(run.incumbent, run.options):
+    if run.options.integer and run.incumbent.answer and run.incumbent.gap > OPTIMAL_GAP:
         run.journal.milestone()
         searched = find_whole_answer(run, run.incumbent.answer, worth=float(reason != "unbounded"))
         reason = reason if reason == "unbounded" and run.incumbent.result else searched
-        if run.incumbent.result is None:
-            found = (
-                "there is none, though no prices can prove it"
-                if searched == "search_complete"
-                else "none was found"
-            )
-            run.journal.note(f"The problem has answers in fractions, but in whole numbers {found}.")
     return reason
 
 

@@ -264,6 +264,14 @@ class IntegerSettings:
 
     relaxation_gap_share: float = 1e-3  # rounding needs most of the gap for itself
     integrality_tolerance: float = 1e-7  # HiGHS's feasibility tolerance, within which a vertex is exact
+    pool_per_row: int = 100  # columns that may move; chosen on ads with 10,000 campaigns
+    least_pool: float = 1e6  # entries, and ten for each column: so many cost a few hundredths of a second
+    bytes_per_column: int = 700  # of the pool with its search and temporaries, measured
+    bytes_per_entry: int = 130
+    tied_loss: float = 1e-6  # of an average value: above the prices' error, and below any bonus for staying
+    least_weight: float = 0.1  # an excess costs this share of an average value, even where the price is 0
+    few_fractions: int = 500  # with more, a second's search of a shared core gains little over the rounds
+    ridge_steps: int = 8  # how far HiGHS may move a column with a ridge
     freed_per_fractional: float = 1.5  # the first core: the fractional columns, and so many more for each
     least_freed: int = 40
     node_work: int = 1_200_000  # nodes times entries: about a second
@@ -273,6 +281,7 @@ class IntegerSettings:
     complete_work: float = 2e8  # nodes times entries for a search of the whole problem: about a minute
     node_overhead: int = 1000  # what a node costs however small the problem, in entries
     small_problem: int = 1000  # columns that are searched whole, however few the rows
+    large_problem: int = 20_000  # beyond so many short columns, a search of them all does not end
     knapsack_density: float = 0.5  # on denser packing rows no search ends, and cores find as much
     most_branches: int = 50  # searches that follow up answers which hold only within HiGHS's tolerance
     row_margin: float = 1e-7  # for a second search, if HiGHS's answer held only within its tolerance
@@ -280,15 +289,37 @@ class IntegerSettings:
 
 @dataclass(frozen=True)
 class LocalSearchSettings:
-    work: float = 1.2e7  # entries looked at in one search: about a second
-    round_overhead: int = 20_000  # what the interpreter costs a round, in entries
-    rounds_per_column: int = 2
-    steps_per_round: int = 30  # a round weighs every step, and then tries the best in turn
-    tabu_tenure: int = 3  # rounds that a moved column rests, or the search would go back and forth
-    penalty_rise: float = 1.1  # slow to rise and quick to fall, which keeps the search near the limits
-    penalty_fall: float = 0.7
-    settled_steps: int = 3  # a round with no more steps is at a local optimum, so the penalties change
-    patience: int = 2  # wider searches in a row that may gain nothing
+    """Work counts the entries that a search looks at: 1e7 take 0.05 s in cache, and 0.5 s outside it."""
+
+    work_per_entry: float = 8  # of the problem, in all rounds: about the LP's time on ads and matching
+    least_work: float = 2e7  # for a small problem
+    most_work_per_entry: float = 100  # of the pool: beyond it, rounds gained next to nothing on ads
+    rounds: int = 8  # each gives the rows to other ranks
+    breadth: int = 8  # columns of a row in one step, and moves in a chain: best at first on ads and matching
+    depth: int = 4
+    growth: float = 4  # of the breadth by the last round, and with long columns, as on baskets
+    slice: float = 2e6  # between two looks at the clock
+    cooling_steps: int = 20
+
+
+@dataclass(frozen=True)
+class ImproveSettings:
+    """The ranges span what was best on rail507, knapsacks, assignment, baskets and grocery_coupons."""
+
+    first_work: float = 2.4e8  # of annealing on a small core without --improve: about a second
+    epochs: int = 3  # in which that is spent, and the attempts in each
+    attempts: int = 4
+    attempt_work: float = 4e7  # with --improve
+    work_per_pair: float = 50  # of a column and an entry, so that a tiny neighbourhood is soon done
+    least_columns: int = 40
+    per_row: tuple[float, float] = (10, 300)  # columns that a neighbourhood takes from each of its rows
+    heat: tuple[float, float] = (0.005, 1.5)  # the first temperature, in losses of an average priced row
+    branching_seconds: float = 0.5  # for HiGHS around some rows
+    growth: float = 1.3  # of HiGHS's neighbourhoods
+    memory: float = 0.8  # what is left of a method's record after each attempt
+    least_share: float = 0.15  # of time for a method that gains nothing, beside 1 more for the best
+    shortest_epoch: float = 0.5  # seconds between the ranks' meetings
+    longest_epoch: float = 30
 
 
 @dataclass(frozen=True)
@@ -317,4 +348,5 @@ CONCAVE = ConcaveSettings()
 WHOLE = WholeSettings()
 INTEGER = IntegerSettings()
 LOCAL = LocalSearchSettings()
+IMPROVE = ImproveSettings()
 TALL = TallSettings()

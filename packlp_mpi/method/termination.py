@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..model.limits import OPTIMAL_GAP
 from ..model.options import Options
 from .settings import ANSWER, INTEGER
 from .state.incumbent import Incumbent
@@ -24,7 +25,8 @@ def is_closed(best: Incumbent, target: float, *, vertex: bool) -> bool:
 
 def is_finished(best: Incumbent, options: Options) -> bool:
     if options.integer:
-        return best.gap <= options.target_gap
+        # Unless a gap was asked for, wait for the vertex: it may be whole, and then nothing is better.
+        return best.gap <= (OPTIMAL_GAP if options.gap is None else options.gap)
     return is_closed(best, options.target_gap, vertex=wants_vertex(options))
 
 

@@ -32,6 +32,7 @@ class Options:
     time_limit: float | None = None
     memory: int | None = None
     crossover: bool = True
+    improve: float | None = None  # seconds
     soft: tuple[str, ...] = ()  # each NAME or NAME=PENALTY
     relative_limits: tuple[str, ...] = ()  # such as clicks>=98%
     smooth: float | None = None  # the share of the linear optimum that may be given up
@@ -49,6 +50,7 @@ class Options:
             ("time-limit", self.time_limit, Real, lambda v: 0 < v <= math.inf, "above 0"),
             ("smooth", self.smooth, Real, lambda v: 0 < v < 1, "a share above 0 and below 1, such as 0.01"),
             ("change-cost", self.change_cost, Real, lambda v: 0 <= v < math.inf, "a number from 0"),
+            ("improve", self.improve, Real, lambda v: 0 <= v < math.inf, "a number of seconds, from 0"),
             ("memory", self.memory, Integral, lambda v: v > 0, "a size such as 2G"),
         ):
             if (value is not None or name == "seed") and not (isinstance(value, kind) and holds(value)):
@@ -67,6 +69,15 @@ class Options:
         if not self.refine and (given or self.smooth):
             raise InputError(
                 f"--no-refine: the paper's method alone knows no --{'keep' if given else 'smooth'}"
+            )
+
+    def check_improve(self) -> None:
+        """Call once it is known whether the problem asks for whole numbers."""
+        if self.improve and not self.integer:
+            raise InputError("--improve needs --integer: an answer in fractions is the best there is already")
+        if self.improve and not self.refine:
+            raise InputError(
+                "--improve and --no-refine contradict each other: the search starts from the optimum"
             )
 
     def check_start(self) -> None:

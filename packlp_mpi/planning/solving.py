@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
+
 from ..model.problem import Problem
 from ..model.solution import Report, Solution
 from .infeasible import with_conflict
@@ -14,7 +17,11 @@ from .stages import solve_in_stages
 
 def solve_stated(runner: Runner, task: Task, *, names_conflict: bool = True) -> Report:
     """Collective."""
-    report = solve_in_stages(runner, task, _solve_objective)
+    options = task.options
+    options.check_improve()
+    # The time to improve is the objective's alone.
+    solve = partial(_solve_objective, improve=options.improve)
+    report = solve_in_stages(runner, replace(task, options=replace(options, improve=None)), solve)
     return with_conflict(runner, task, report) if names_conflict else report
 
 
@@ -23,6 +30,7 @@ def as_solved(problem: Problem, solution: Solution) -> Problem:
     return smoothed(settled(problem, solution), solution.smoothing)
 
 
-def _solve_objective(runner: Runner, task: Task) -> Report:
+def _solve_objective(runner: Runner, task: Task, improve: float | None) -> Report:
     """The task's limits are all numbers by now. Collective."""
+    task = replace(task, options=replace(task.options, improve=improve))
     return solve_smoothed(runner, task, solve_keeping)

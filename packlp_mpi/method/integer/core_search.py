@@ -17,6 +17,7 @@ from ...model.matrix import absolute
 from ...parallel.background import StopCheck
 from ..settings import INTEGER
 from .core import Core
+from .steps import Steps
 
 _WITHOUT_SUB_MIPS: dict[str, Any] = {
     "mip_heuristic_run_rins": False,
@@ -38,6 +39,7 @@ class Effort:
     gap: float = 0.0  # between its answer and its own bound
     most_columns: float = math.inf  # among more, an answer is not worth bettering
     held: float = 0.0  # the value of the columns outside the search, which the gap is a share of too
+    seconds: float = math.inf
 
     def holding(self, value: float) -> Effort:
         return replace(self, enough=self.enough - value, held=self.held + value)
@@ -61,10 +63,14 @@ def search_among(
     has_answer = part.holds(start)
     if has_answer and part.whole.sum() > effort.most_columns:
         return Found(best)
-    found = _search(part, start if has_answer else None, effort.holding(core.value(x)), should_stop)
+    steps = Steps.around(part, start)
+    first = steps.split(start)
+    effort = effort.holding(core.value(x) + part.value(start) - steps.core.value(first))
+    found = _search(steps.core, first if has_answer else None, effort, should_stop)
+    found = found if steps.is_exact else replace(found, gap=math.inf)
     if found.x is None:
         return found
-    x[places] = found.x
+    x[places] = steps.joined(found.x)
     return replace(found, x=x)
 
 
@@ -161,6 +167,7 @@ def _options(core: Core, entries: int, effort: Effort) -> dict[str, Any]:
         "presolve": "on",
         "mip_max_nodes": max(int(nodes), 1),
         "mip_rel_gap": effort.gap,
+        "time_limit": effort.seconds,
         "mip_abs_gap": 0.0,
         "mip_feasibility_tolerance": 1e-9,
         **(_WITHOUT_SUB_MIPS if effort.work is None and core.whole.sum() > INTEGER.small_core else {}),

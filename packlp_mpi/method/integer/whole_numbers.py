@@ -1,27 +1,26 @@
-"""Whole-number answers: round, search by single steps, and hand HiGHS ever larger cores or everything."""
+"""Whole-number answers: round, search on all ranks, hand HiGHS what is small, and improve."""
 
 from __future__ import annotations
 
-import math
-from functools import partial
+import time
+from dataclasses import replace
 
 import numpy as np
 
-from ...model.arrays import Floats
-from ...model.assessment import WIDE_COLUMNS_PER_ROW
-from ...parallel.background import StopCheck
-from ..paper.greedy import candidate_count, fill, fill_program
-from ..settings import INTEGER
+from ...model.limits import OPTIMAL_GAP
+from ..settings import IMPROVE, INTEGER
 from ..state.answer import Answer
 from ..state.run import Run
-from ..termination import is_finished
-from .candidates import Candidates
-from .core import Core
-from .core_search import Effort, search_among
+from .branching import branch_and_bound, suits_complete_search
+from .goal import Goal
+from .improving import Explorer
 from .integrality import Integrality, WholeCheck
-from .local_search import round_within_groups, search_locally
-
-_SEARCHING = "searching for whole-number answers"
+from .losses import Guide
+from .obstacles import describe_obstacles
+from .pool import Pool
+from .rounding import is_fractional
+from .shared_core import SharedCore
+from .sharing import SharedRounds
 
 
 def find_whole_answer(run: Run, relaxed: Answer, worth: float = 1.0) -> str:
@@ -29,29 +28,22 @@ def find_whole_answer(run: Run, relaxed: Answer, worth: float = 1.0) -> str:
 
     With `worth` 0, any whole answer will do.
     """
-    best, integrality = run.incumbent, Integrality(run.problem, run.block, run.ranks)
-    pool = Candidates(run, integrality, relaxed, worth, candidate_count(run))
-    pool.offer(
-        run.on_root(partial(_round, pool.core, pool.relaxed, pool.prices, run.survey.packing)), "round"
-    )
-    if run.survey.packing and best.whole_answer and best.whole_answer.value <= 0 < best.bound.value:
-        offer_if_whole(run, fill(run, best.whole_answer, pool.prices))
-    freed = pool.fractional + max(int(INTEGER.freed_per_fractional * pool.fractional), INTEGER.least_freed)
-    if not _is_done(run, worth) and not pool.mixed:
-        start = pool.core.columns, pool.core.room, pool.best, pool.order
-        pool.offer(
-            run.on_root(partial(search_locally, *start, 2 * freed, pool.prices, pool.enough), _SEARCHING),
-            "search",
-        )
-    if not (pool.has_all and _suits_complete_search(run, pool)):
-        reason = _search_cores(run, pool, freed, relaxed, worth)
-        # Where cores find nothing, or hold continuous columns fixed that should follow, they prove little.
-        needs_all = reason == "work_limit" and (pool.mixed or not best.whole_answer)
-        if not needs_all or (not pool.has_all and run.columns_for_solver() < run.survey.columns):
-            return reason
-        if not pool.has_all:
-            pool = Candidates(run, integrality, best.whole_answer or relaxed, worth, run.survey.columns)
-    return "gap" if _is_done(run, worth) else _search_everything(run, pool, worth)
+    options = run.options
+    goal = Goal(run, options.target_gap, worth)
+    pool = Pool(run, Guide.of(run, run.incumbent.bound.prices, worth), relaxed.x)
+    if not goal.is_met():
+        _search_own_columns(pool, goal)
+    pool.resume()
+    reason = "gap"
+    if not goal.is_met():
+        pool, reason = _search_shared_core(pool, goal, relaxed)
+    if options.improve and reason != "search_complete":
+        # Who gives the search time, and names no gap, wants all that it can find.
+        goal = replace(goal, gap=OPTIMAL_GAP if options.gap is None else options.gap)
+        reason = reason if reason == "search_gap" else _improve(pool, goal, options.improve)
+    if not run.incumbent.whole_answer:
+        run.journal.note(describe_obstacles(pool, is_proved=reason == "search_complete"))
+    return reason
 
 
 def offer_if_whole(run: Run, answer: Answer) -> None:
@@ -63,89 +55,45 @@ def offer_if_whole(run: Run, answer: Answer) -> None:
         run.incumbent.offer_whole_answer(answer)
 
 
-def _is_done(run: Run, worth: float) -> bool:
-    run.watch.pulse()
-    return is_finished(run.incumbent, run.options) or bool(run.incumbent.whole_answer and not worth)
+def _search_own_columns(pool: Pool, goal: Goal) -> None:
+    rounds = SharedRounds(pool, goal)
+    rounds.mend()
+    rounds.improve()
 
 
-def _suits_complete_search(run: Run, pool: Candidates) -> bool:
-    """Small or not wide, and no knapsack problem."""
-    most = max(INTEGER.small_problem, WIDE_COLUMNS_PER_ROW * run.problem.rows)
-    return pool.mixed or (run.survey.columns <= most and not _is_knapsack(run))
+def _share(pool: Pool) -> SharedCore:
+    return SharedCore(pool, max(pool.run.columns_for_solver(0.5), INTEGER.small_problem))
 
 
-def _is_knapsack(run: Run) -> bool:
-    survey = run.survey
-    return survey.packing and survey.entries > INTEGER.knapsack_density * run.problem.rows * survey.columns
+def _search_shared_core(pool: Pool, goal: Goal, relaxed: Answer) -> tuple[Pool, str]:
+    """Where few columns are fractional, or no plan holds yet, ranks must see each other's columns."""
+    run = pool.run
+    fractional = run.ranks.count(np.count_nonzero(is_fractional(pool.relaxed, pool.core.whole)))
+    if pool.holds and fractional > INTEGER.few_fractions and pool.count > INTEGER.small_problem * 20:
+        return pool, "work_limit"
+    shared = _share(pool)
+    explorer = Explorer(shared, goal, 0)
+    for _ in range(0 if pool.holds and suits_complete_search(shared) else IMPROVE.epochs):
+        if not goal.is_met():
+            explorer.anneal(IMPROVE.first_work / IMPROVE.epochs)
+    return branch_and_bound(shared, goal, relaxed)
 
 
-def _search_cores(run: Run, pool: Candidates, freed: int, relaxed: Answer, worth: float) -> str:
-    """The cores grow while each is searched to its end, or none has an answer."""
-    best, effort = run.incumbent, Effort(pool.enough, most_columns=INTEGER.large_core)
-    while not _is_done(run, worth):
-        succeeded, gap = _search(run, pool, freed, effort)
-        if not gap and not _is_knapsack(run):
-            effort = Effort(pool.enough)
-        # No better answer moves a whole column whose first step loses more than the whole gap.
-        next_loss, within_reach = pool.least_loss_beyond(freed), math.inf
-        if best.whole_answer and not (pool.has_fractional_bounds or pool.mixed):
-            within_reach = 2 * best.bound.value - relaxed.value - best.whole_answer.value
-        if not gap and next_loss >= within_reach:
+def _improve(pool: Pool, goal: Goal, seconds: float) -> str:
+    """Ranks meet often while they gain, and seldom once gains take long to find."""
+    run, end = pool.run, time.perf_counter() + seconds
+    explorer, epoch = None, IMPROVE.shortest_epoch
+    while not goal.is_met() and (left := float(run.ranks.min(end - time.perf_counter()))) > 0:
+        if explorer is None:
+            shared = _share(pool)
+            explorer = Explorer(shared, goal, 1 + len(run.journal.history))
+            continue
+        before = pool.value
+        explorer.explore(min(epoch, left))
+        if explorer.is_complete:
             return "search_complete"
-        if math.isinf(next_loss) or freed >= pool.count or (best.whole_answer and succeeded and gap):
-            break
-        if pool.mixed and 4 * freed > run.survey.columns and run.columns_for_solver() >= run.survey.columns:
-            break  # the remaining cores would take as long as the search of it all, which follows
-        freed *= 2 if succeeded else 3
-    return "gap" if _is_done(run, worth) else "work_limit"
-
-
-def _search_everything(run: Run, pool: Candidates, worth: float) -> str:
-    """Who sets a time limit has said how long a search may take, so then it has no work limit."""
-    work = math.inf if run.options.time_limit else INTEGER.complete_work
-    effort = Effort(pool.enough, work, run.options.gap or 0.0, held=pool.held)
-    _, gap = _search(run, pool, run.survey.columns, effort)
-    if not gap:
-        return "search_complete"
-    if _is_done(run, worth):
-        return "gap"
-    if math.isfinite(gap):
-        run.journal.note(f"By the search's own bound, no whole-number answer is better by over {gap:.2g}.")
-        return "search_gap"
-    run.journal.note(
-        "With a time limit, the search of the whole problem goes on until then."
-        if math.isfinite(work)
-        else "The model's numbers differ too much in size for a search to prove more. Finite bounds may help."
-    )
-    return "work_limit"
-
-
-def _search(run: Run, pool: Candidates, freed: int, effort: Effort) -> tuple[bool, float]:
-    """Whether there was an answer, and the gap that is proved among the freed columns. Collective."""
-    found = run.on_root(
-        partial(search_among, pool.core, pool.order[:freed], pool.relaxed, pool.best, effort), _SEARCHING
-    )
-    succeeded = pool.offer(found.x if found else None, "search")
-    gap = float(run.ranks.min(found.gap if found else math.inf))
-    return succeeded, gap if pool.accepted or not succeeded else math.inf
-
-
-def _round(core: Core, x: Floats, prices: Floats, packing: bool, should_stop: StopCheck) -> Floats | None:
-    """Round down and fill. Outside packing problems that is only a guess, which the search must mend."""
-    columns, down = core.columns, np.floor(x + INTEGER.integrality_tolerance)
-    if not core.whole.all():
-        nearest = core.rounded(x)
-        if np.allclose(nearest, x, rtol=0, atol=INTEGER.integrality_tolerance) and core.holds(nearest):
-            return nearest
-        return core.completed(down if packing else x, should_stop)
-    if not packing:
-        return round_within_groups(columns, x)
-    charges = columns.values - columns.reduced_values(prices)
-    # Value for money, and among the fractional columns, which all tie, the fuller first.
-    merit = columns.values / np.maximum(charges, 1e-300) + 1e-6 * (x % 1)
-    down = core.rounded(down)
-    if not core.holds(down):
-        down = core.rounded(np.floor(x))
-    if not core.holds(down):
-        down = np.maximum(down - 1, 0)
-    return fill_program(core.program, down, merit, should_stop)
+        if pool.value == before:
+            epoch = min(2 * epoch, max(seconds / 8, epoch), IMPROVE.longest_epoch)
+            if len(shared.best) < pool.count:
+                explorer = None  # another part of the pool may have more to give
+    return "gap" if goal.is_met() else "work_limit"

@@ -130,18 +130,21 @@ class Run:
         self, work: Callable[[StopCheck], T], doing: str = "solving a linear program with HiGHS"
     ) -> T | None:
         """Let the root do long work while every rank stays ready to stop. Others get None. Collective."""
-        job = Job(np.errstate(all="ignore")(work)) if self.ranks.is_root else None
+        return self.on_each(work if self.ranks.is_root else lambda should_stop: None, doing)
+
+    def on_each(self, work: Callable[[StopCheck], T], doing: str) -> T:
+        """Let each rank do long work of its own, and stay ready to stop. Collective."""
+        job = Job(np.errstate(all="ignore")(work))
         try:
             while True:
-                busy = job is not None and not job.wait(BACKGROUND.poll_seconds)
+                busy = not job.wait(BACKGROUND.poll_seconds)
                 self.watch.tick(doing)
                 reason = self.watch.reason_to_stop()
                 anyone_busy, stopping = self.ranks.max([busy, reason is not None])
                 if not anyone_busy or stopping:
                     break
         finally:
-            if job is not None:
-                job.cancel()
-        if job is not None and not job.wait(BACKGROUND.grace_seconds):
+            job.cancel()
+        if not job.wait(BACKGROUND.grace_seconds):
             raise Stopped(self.watch.reason_to_stop() or "signal")
-        return None if job is None else job.result()
+        return job.result()

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from packlp_mpi import InputError, read_problem, read_solution, solve, write_problem, write_solution
-from packlp_mpi.method.integer import whole_numbers
+from packlp_mpi.method.integer import branching
 from tests.cli.command import as_json, succeed
 from tests.oracle import assert_certified, parts
 from tests.problems import general, packing, save
@@ -231,14 +231,14 @@ def test_a_gap_ends_the_search_by_its_own_bound():
 
 def test_a_search_that_is_stopped_hands_in_its_answer(monkeypatch):
     problem, whole, best = facilities(1e3)
-    search, stops = whole_numbers.search_among, []
+    search, stops = branching.search_among, []
 
     def search_until_the_time_is_up(*arguments):
         found = search(*arguments)
         stops.append("time_limit")
         return replace(found, gap=np.inf)
 
-    monkeypatch.setattr(whole_numbers, "search_among", search_until_the_time_is_up)
+    monkeypatch.setattr(branching, "search_among", search_until_the_time_is_up)
     monkeypatch.setattr(
         "packlp_mpi.method.state.watch.Watch.reason_to_stop", lambda _: next(iter(stops), None)
     )

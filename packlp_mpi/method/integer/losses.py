@@ -1,0 +1,88 @@
+"""Which columns are worth moving: what a step costs the bound, and a score to pick columns by."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...kernels.protocol import Kernels
+from ...model.arrays import Floats, Integers, Mask
+from ...model.columns import Columns
+from ...model.domain import Domain
+from ...model.groups import Groups
+from ..settings import INTEGER
+from ..state.run import Run
+from .rounding import is_fractional
+
+
+@dataclass(frozen=True)
+class Guide:
+    """What the linear program tells every search. With `worth` 0 any whole answer will do."""
+
+    worth: float
+    prices: Floats
+    weights: Floats  # what a unit of excess costs in each row
+    scarcity: Floats  # one over each row's count of entries
+    unit: float  # the size of an average value
+    kernels: Kernels
+
+    @classmethod
+    def of(cls, run: Run, prices: Floats, worth: float) -> Guide:
+        survey = run.survey
+        weights = np.abs(worth * prices) + INTEGER.least_weight * run.price_scale / survey.density
+        unit = survey.value_sum / survey.columns or 1.0
+        return cls(worth, worth * prices, weights, 1 / np.maximum(survey.row_counts, 1), unit, run.kernels)
+
+    @property
+    def tie(self) -> float:
+        """Losses that differ by less are in no order."""
+        return INTEGER.tied_loss * self.unit
+
+    def reduced(self, columns: Columns) -> Floats:
+        return self.worth * columns.values - self.kernels.by_column(columns, "product", self.prices)
+
+    def crowding(self, columns: Columns) -> Floats:
+        """The entries of each column's shortest row."""
+        presence = self.kernels.by_column(columns, "present", self.scarcity)
+        return 1 / np.maximum(presence, self.scarcity.min(initial=1.0))
+
+
+def losses(domain: Domain, reduced: Floats, x: Floats, whole: Mask) -> Floats:
+    """What moving each column by one from the relaxed x costs the bound.
+
+    It is -inf for those that must move to become whole, and for continuous ones that are free to follow.
+    """
+    margins = domain.margins(reduced, x)
+    margins[is_fractional(x, whole)] = -np.inf
+    if not whole.all():
+        margins[~whole & (domain.lower < x) & (x < domain.upper)] = -np.inf
+    return margins
+
+
+def leaders(groups: Groups, merit: Floats) -> Integers:
+    """The first column of most merit in each group, or -1 where all have -inf."""
+    top = groups.maxima(merit)
+    places = np.flatnonzero(merit == groups.each(np.where(top > -np.inf, top, np.nan)))[::-1]
+    first = np.full(len(groups), -1)
+    first[np.searchsorted(groups.starts, places, side="right") - 1] = places
+    return first
+
+
+def leavers(domain: Domain, reduced: Floats, x: Floats) -> Integers:
+    """The column that each group would give up first, or -1."""
+    assert domain.groups
+    return leaders(domain.groups, np.where(x > domain.lower, -domain.marginal(reduced, x), -np.inf))
+
+
+def scores(margins: Floats, jitter: Floats, crowding: Floats | float) -> Floats:
+    """The lowest go first. Times the crowding, they give each row about as many columns as any other."""
+    return np.where(np.isneginf(margins), margins, (np.maximum(margins, 0.0) + jitter) * crowding)
+
+
+def with_leavers(domain: Domain, reduced: Floats, x: Floats, scored: Floats) -> Floats:
+    """A column can only rise if another of its group makes way, so that one scores as well as any."""
+    if domain.groups:
+        leaving = leavers(domain, reduced, x)
+        scored[leaving[leaving >= 0]] = domain.groups.minima(scored)[leaving >= 0]
+    return scored

@@ -1,0 +1,153 @@
+"""The columns that could matter, each on the rank that has it, and the way back for an answer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...model.arrays import Floats, Mask
+from ...model.columns import Columns
+from ...model.noise import Purpose, chance
+from ...model.packed import Deferred, Packed
+from ...parallel.ranks import Ranks
+from ..passes.ranking import Ranking
+from ..settings import ANSWER, INTEGER
+from ..state.answer import Answer
+from ..state.run import Run
+from .core import Core
+from .integrality import Integrality, WholeLoad
+from .losses import Guide, losses, scores, with_leavers
+from .rounding import rounded
+
+Picks = Callable[[int, Columns], Mask]
+
+
+class Pool:
+    """The other columns keep their rounded x. `x` is this rank's part of the plan that is being worked on."""
+
+    def __init__(
+        self, run: Run, guide: Guide, relaxed: Sequence[Packed], *, everything: bool = False
+    ) -> None:
+        """Two passes, or one if it takes all columns. Collective."""
+        self.run, self.guide = run, guide
+        self._integrality = Integrality(run.problem, run.block, run.ranks)
+        self.least_loss_outside = math.inf
+        known = run.incumbent.whole_answer
+        self._copy_out(relaxed, None if everything else self._choose(relaxed), known)
+        self.has_all = self.least_loss_outside == math.inf
+        self.load, self.value, self.holds = self._outside, -math.inf, False
+        self.offer(self.x, "round")
+
+    def offer(self, x: Floats, stage: str) -> bool:
+        """Go on from x, unless it breaks or loses what was had. Tells whether x holds. Collective.
+
+        This takes no pass, so an answer is kept even if its search was told to stop.
+        """
+        run, columns, everything = self.run, self._columns, self.run.everything
+        sums = everything.blank_sums()[0]
+        if len(x):
+            run.kernels.tally(columns, x, sums[:-1], signed=everything.signed)
+        sums[-1] = not np.array_equal(x, np.rint(x))
+        own = WholeLoad.zero(len(run.limits)).plus(columns, x, self.core.whole).sums
+        strays = (self.core.columns.domain.excess(x) > ANSWER.tolerance).any()
+        summed = run.ranks.sum(np.concatenate([sums, own.ravel(), [strays]]))
+        totals = everything.totals(self._outside_sums + summed[: len(sums)])
+        load = WholeLoad(self._outside.sums + summed[len(sums) : -1].reshape(own.shape))
+        holds = not (self._strays or summed[-1] or load.excess(run.limits).any())
+        if self.holds and not (holds and totals.value >= self.value):
+            return holds
+        self.x, self.load, self.value, self.holds = x, load, totals.value, holds
+        before = run.incumbent.whole_answer
+        run.incumbent.offer_whole_answer(Answer(Deferred(partial(self._packed, x)), totals, holds))
+        if stage == "round" or run.incumbent.whole_answer is not before:
+            run.journal.record(stage, totals, replace(everything, columns=self.count))
+        if run.incumbent.whole_answer is not before:
+            run.journal.milestone()
+        return holds
+
+    def resume(self) -> None:
+        """Go on from the run's earlier answer, if it is better and differs only here. Collective."""
+        if self._known is not None:
+            self.offer(self._known, "search")
+
+    def _packed(self, x: Floats) -> list[Packed]:
+        parts = np.split(x, np.cumsum([len(places) for places in self._places], dtype=np.int64))
+        return list(map(Packed.updated, self._rounded, self._places, parts))
+
+    def _choose(self, relaxed: Sequence[Packed]) -> Picks | None:
+        """The columns that lose least by moving, about equally many for each row. None stands for all."""
+        run, guide, density = self.run, self.guide, self.run.survey.density
+        wanted = int(max(INTEGER.pool_per_row * run.problem.rows, INTEGER.least_pool / (10 + density)))
+        capacity = int(run.workspace / (INTEGER.bytes_per_column + INTEGER.bytes_per_entry * density))
+        if not run.ranks.count(run.survey.columns > 2 * wanted or run.block.size > capacity):
+            return None
+        ranking, most_crowded, slacks = Ranking(), 1.0, 2 * run.problem.rows + 1
+        for packed, tile in zip(relaxed, run.block.sweep(), strict=True):
+            x, whole, domain = packed.unpack(), self._integrality.of(tile), tile.domain_at(guide.worth)
+            reduced, crowding = guide.reduced(tile), guide.crowding(tile)
+            margins = losses(domain, reduced, x, whole)
+            # So few continuous columns are slacks, which a row may need whatever they cost.
+            if 0 < (continuous := np.count_nonzero(~whole)) <= slacks:
+                margins[~whole], slacks = -np.inf, slacks - continuous
+            jitter = guide.tie * chance(tile.ids, Purpose.TIES)
+            ranking.add(with_leavers(domain, reduced, x, scores(margins, jitter, crowding)))
+            most_crowded = max(most_crowded, float(crowding.max()))
+        cutoffs = ranking.cutoff(run.ranks, wanted), ranking.cutoff(Ranks(), capacity)
+        counts = ranking.cutoff(run.ranks, run.survey.columns), ranking.cutoff(Ranks(), run.block.size)
+        left_out = [cut.score for cut, most in zip(cutoffs, counts, strict=True) if cut.count < most.count]
+        least = min(left_out, default=math.inf) / most_crowded - guide.tie
+        self.least_loss_outside = float(run.ranks.min(least))
+        self._spare = capacity - min(cut.count for cut in cutoffs) // 2
+        return lambda index, tile: (
+            ranking.picks(index, tile, cutoffs[0]) & ranking.picks(index, tile, cutoffs[1])
+        )
+
+    def _copy_out(self, relaxed: Sequence[Packed], picks: Picks | None, known: Answer | None) -> None:
+        """Round each tile, copy its picks, and add up the rest."""
+        run, everything, kernels = self.run, self.run.everything, self.run.kernels
+        sums, outside = everything.blank_sums()[0], WholeLoad.zero(len(run.limits))
+        parts, vectors = [run.block.empty], [np.zeros((4, 0))]
+        self._rounded: list[Packed] = []
+        self._places = []
+        continuous, fractional_bounds, strays, lost = 0, False, False, False
+        for index, tile in enumerate(run.block.sweep()):
+            start, whole = relaxed[index].unpack(), self._integrality.of(tile)
+            x = rounded(tile, start, whole, down=run.survey.packing and not tile.domain.terms)
+            had = known.x[index].unpack() if known else x
+            picked = picks(index, tile) if picks else np.ones(len(tile), bool)
+            if picks and known and not lost:
+                self._spare -= np.count_nonzero(~picked & (had != x))
+                lost = self._spare < 0
+                picked |= (had != x) & (not lost)
+            places, rest = np.flatnonzero(picked), np.where(picked, 0.0, x)
+            if picks:
+                kernels.tally(tile, x, sums[:-1], signed=everything.signed, without=places)
+                sums[-1] += not whole.all() and not np.array_equal(rest, np.rint(rest))
+                outside = outside.plus(tile, rest, whole)
+                strays |= not (whole.all() and tile.domain.is_whole) and _strays(tile, x, picked)
+            continuous += np.count_nonzero(~whole)
+            fractional_bounds |= not tile.domain.is_whole
+            parts.append(kernels.take(tile, places, rest))
+            vectors.append(np.array([vector[places] for vector in (start, x, had, whole)]))
+            self._rounded.append(Packed.of(x, tile.domain))
+            self._places.append(places.astype(np.int32))
+        self.relaxed, self.x, had, flags = np.hstack(vectors)
+        self._columns = Columns.join(parts).widened()
+        self._outside_sums, self._outside = run.ranks.sum(sums), WholeLoad(run.ranks.sum(outside.sums))
+        self.core = Core.of(self._columns, flags > 0, self.guide.worth, run.limits, self._outside)
+        counts = run.ranks.sum([len(self.x), continuous, fractional_bounds, strays, lost])
+        self.count, self.continuous = map(int, counts[:2])
+        self.mixed, self.has_fractional_bounds, self._strays, lost = map(bool, counts[1:])
+        self._known = had if known and not lost else None
+
+
+def _strays(tile: Columns, x: Floats, picked: Mask) -> bool:
+    """Whether x is outside a bound or a group's limit that no picked column can mend."""
+    domain = tile.domain
+    mendable = domain.groups.each(domain.groups.sums(picked) > 0) if domain.groups else picked
+    astray = (domain.excess(x) > ANSWER.tolerance) & ~mendable
+    return bool(astray.any() or (~picked & ((x < domain.lower) | (x > domain.upper))).any())

@@ -1,0 +1,63 @@
+"""The first whole x of a tile. It keeps to bounds and groups, and leaves the rows to the search."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.arrays import Floats, Mask
+from ...model.columns import Columns
+from ...model.domain import Domain
+from ...model.groups import sums_before
+from ...model.noise import Purpose, chance
+from ..settings import ANSWER, INTEGER
+
+
+def is_fractional(x: Floats, whole: Mask) -> Mask:
+    return whole & (np.abs(x - np.rint(x)) > INTEGER.integrality_tolerance)
+
+
+def rounded_inwards(domain: Domain, whole: Mask) -> Domain:
+    """The bounds of whole columns, and the limits of groups that have no others."""
+    inner, groups = domain.whole(), domain.groups
+    if whole.all():
+        return inner
+    if groups and inner.groups:
+        pure = groups.sums(~whole) == 0
+        lower = np.where(pure, inner.groups.lower, groups.lower)
+        groups = replace(groups, lower=lower, upper=np.where(pure, inner.groups.upper, groups.upper))
+    lower, upper = np.where(whole, inner.lower, domain.lower), np.where(whole, inner.upper, domain.upper)
+    return replace(domain, lower=lower, upper=upper, groups=groups)
+
+
+def rounded(tile: Columns, x: Floats, whole: Mask, *, down: bool) -> Floats:
+    """Down, or else so that each group's running sum stays within 1 of what it was.
+
+    A vertex has few fractions, and they go to the nearest. A ridge leaves many, and they go by lot, so that
+    each row keeps its load on average.
+    """
+    domain, places = tile.domain, np.flatnonzero(is_fractional(x, whole))
+    result: Floats = np.where(whole, np.rint(x), x) + 0.0
+    result[places] = np.floor(x[places])
+    if len(places) and not down:
+        firsts = domain.groups.starts[domain.groups.owner[places]] if domain.groups else places
+        parts = x[places] - result[places]
+        lots = chance(tile.ids_at(firsts), Purpose.REPAIR) if domain.terms else 0.5
+        before = sums_before(parts, firsts) + lots
+        result[places] += np.floor(before + parts) - np.floor(before)
+    if domain.is_whole and whole.all():
+        return result
+    return _fitted(rounded_inwards(domain, whole), result, x, whole)
+
+
+def _fitted(domain: Domain, x: Floats, relaxed: Floats, whole: Mask) -> Floats:
+    """Within limits that are not whole. Continuous columns give way first, then those rounded most."""
+    x = np.clip(x, domain.lower, domain.upper)
+    if groups := domain.groups:
+        for sign, limit, bound in ((-1, groups.upper, domain.lower), (1, groups.lower, domain.upper)):
+            short = sign * (limit - groups.sums(x))
+            merit = np.where(whole, sign * (relaxed - x), 2.0)
+            given = groups.hand_out(np.where(short > ANSWER.tolerance, short, 0.0), sign * (bound - x), merit)
+            x = x + sign * np.where(whole, np.ceil(given - ANSWER.tolerance), given)
+    return x

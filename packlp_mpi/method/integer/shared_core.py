@@ -1,0 +1,85 @@
+"""The pool, or as much of it as fits, copied to every rank."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.arrays import Floats, Mask
+from ...model.columns import Columns
+from ...model.noise import Purpose, chance
+from ..passes.ranking import Ranking
+from .core import Core
+from .core_search import Effort
+from .goal import Goal
+from .integrality import WholeLoad
+from .losses import losses, scores, with_leavers
+from .pool import Pool
+
+
+class SharedCore:
+    """The same on every rank. The rest of the pool must stay as it is while this is in use."""
+
+    def __init__(self, pool: Pool, count: int) -> None:
+        """Collective."""
+        self.pool, self.run, self.guide = pool, pool.run, replace(pool.guide, worth=1.0)
+        ranks, own, x = self.run.ranks, pool.core, pool.x
+        reduced = self.guide.reduced(own.columns) if len(x) else x
+        margins = losses(own.columns.domain, reduced, pool.relaxed, own.whole)
+        has_moved = x != own.rounded(pool.relaxed)
+        picked = (
+            np.ones(len(x), bool) if count >= pool.count else self._pick(count, reduced, margins, has_moved)
+        )
+        self._places, rest = np.flatnonzero(picked), np.where(picked, 0.0, x)
+        outside = np.where(has_moved, -np.inf, margins)[~picked].min(initial=math.inf)
+        self._least_loss_outside = min(float(ranks.min(outside)), pool.least_loss_outside)
+        self.has_all = self._least_loss_outside == math.inf
+        held = WholeLoad.zero(len(own.limits)).plus(own.columns, rest, own.whole)
+        fixed = WholeLoad(own.fixed.sums + ranks.sum(held.sums))
+        vectors = np.array([vector[picked] for vector in (x, pool.relaxed, margins, own.whole)])
+        parts = ranks.everyone((own.columns.take(self._places, rest).portable(), vectors))
+        self._first = ranks.count_before(len(self._places))
+        self.best, self.relaxed, self.losses, flags = np.hstack([part[1] for part in parts])
+        self.core = Core(Columns.join([part[0] for part in parts]), flags > 0, own.limits, fixed)
+        self.order = np.argsort(self.losses, kind="stable")
+        self.fractional = int(np.isneginf(self.losses).sum())
+        self.others = pool.value - self.core.value(self.best)  # the value of all other columns
+
+    def _pick(self, count: int, reduced: Floats, margins: Floats, has_moved: Mask) -> Mask:
+        """Collective."""
+        columns, guide, ranking = self.pool.core.columns, self.guide, Ranking()
+        if len(columns):
+            jitter = guide.tie * chance(columns.ids, Purpose.TIES)
+            scored = scores(
+                np.where(has_moved, np.minimum(margins, 0), margins), jitter, guide.crowding(columns)
+            )
+            ranking.add(with_leavers(columns.domain, reduced, self.pool.x, scored))
+        cutoff = ranking.cutoff(self.run.ranks, count)
+        return ranking.picks(0, columns, cutoff) if len(columns) else has_moved
+
+    def effort(self, goal: Goal) -> Effort:
+        """A brief search, which ends when the goal is met."""
+        bound = self.run.incumbent.bound
+        held = self.others + bound.scale.constant_at(bound.value)
+        return Effort(goal.value - self.others, held=held) if goal.worth else Effort(0.0)
+
+    def reach(self, value: float) -> float:
+        """No answer whose core is worth more moves a whole column whose first step loses this much."""
+        best, pool = self.run.incumbent, self.pool
+        if pool.has_fractional_bounds or pool.mixed or not best.answer or not pool.guide.worth:
+            return math.inf
+        return 2 * best.bound.value - best.answer.value - self.others - value
+
+    def least_loss_beyond(self, freed: int) -> float:
+        return min(float(self.losses[self.order[freed:]].min(initial=math.inf)), self._least_loss_outside)
+
+    def offer(self, x: Floats, stage: str = "search") -> bool:
+        """All ranks give the same x. Tells whether it holds. Collective."""
+        own = self.pool.x.copy()
+        own[self._places] = x[self._first : self._first + len(self._places)]
+        holds = self.pool.offer(own, stage)
+        if self.pool.x is own:
+            self.best = x
+        return holds
