@@ -56,10 +56,10 @@ def test_a_partition_named_null_keeps_its_label(tmp_path):
     assert problem.A[1] == [1, 0]
 
 
-def test_duckdb_may_mean_a_missing_value_by_null(tmp_path):
+def test_an_older_duckdb_may_mean_a_missing_value_by_null(tmp_path):
     table = lay_out(tmp_path, {"site=NA/0.parquet": 1, "site=NULL/0.parquet": 2})
     for path in table.glob("*/*"):
-        path.write_bytes(path.read_bytes().replace(b"parquet-cpp-arrow", b"DuckDB version v1"))
+        path.write_bytes(path.read_bytes().replace(b"parquet-cpp-arrow ver", b"DuckDB version v1.4.4"))
     options = (*LIMIT, "--resource-column", "site", "--limit", "site=1")
     problem, notices = converted(table, *options)
     assert problem.row_names == ["w", "NA"]

@@ -298,6 +298,7 @@ def _describe_bare(labels: ResourceLabels, numbers: list[int], stated: dict[str,
         f"{table.place(line, column)}: {list_names(names)} {'has' if len(names) == 1 else 'have'} no limit"
         + (f" on {labels.heading.amount!r}" if labels.heading.amount else "")
         + (f" ({quoted(like[0])} has one, but is spelt otherwise)" if like else "")
-        + f"; give {'it' if len(names) == 1 else 'each'} one with --limits, or all others one with "
+        + f"; give {'it' if len(names) == 1 else 'each'} one with --limits"
+        + f"{' or --limits-sheet NAME' * bool(table.sheet)}, or all others one with "
         f"--limit {quoted(labels.heading.name + '=VALUE', 200)}, where inf is none"
     )

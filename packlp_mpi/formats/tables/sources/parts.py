@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -15,6 +16,8 @@ from .files import Part
 
 # A line is known by its part's number, above these bits of its number within the part.
 LINE_BITS = 40
+# Before version 1.5, DuckDB gave missing values the same folder as the label NULL.
+_WRITES_NULL_FOLDERS = re.compile(r"DuckDB($| version v(0|1\.[0-4])\.)")
 
 
 class PartedTable(Table):
@@ -38,7 +41,7 @@ class PartedTable(Table):
             for place, column in enumerate(kept)
             if column in first.incidental or column >= len(first.names)
         }
-        if first.writer.startswith("DuckDB"):  # which may name the folder of missing values so
+        if _WRITES_NULL_FOLDERS.match(first.writer):
             self.null_is_a_word = {place for place, column in enumerate(kept) if column >= len(first.names)}
         keys = list(map(name_key, self.names))
         self._places = []
