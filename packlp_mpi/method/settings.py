@@ -233,6 +233,12 @@ class CoreSettings:
 class ConcaveSettings:
     most_steps: int = 60  # proximal ones; several times what the tested problems take
     near_gap: float = 1e-4  # from here Newton's method needs no proximal term, if every column has a term
+    leap: float = 10.0  # it tries that once σ is within this factor of where the terms take over
+    trace: float = 1e-11  # of a column's width; to clear so little moves no row by its tolerance
+    polishing_steps: int = 4  # after the gap has closed, to end on an exact step
+    exact_step: float = 1e5  # the largest σ at which rounding leaves a linear column's x feasible
+    few_movers: float = 0.5  # for each priced row
+    step_cut: float = 10.0  # of σ, after steps that did not converge
     polished_share: float = 1e-3  # of the gap: the error in x is about the root of that in the objective
     least_gap: float = 1e-9  # rough steps may get no nearer
     lacking_share: float = 0.01  # of the gap, for what the rows lack after an exact step

@@ -8,11 +8,12 @@ from typing import Literal
 import numpy as np
 
 from ...model.arrays import Floats, Mask
+from ...model.columns import Columns
 from ...model.limits import Limits, dot
 from ..newton.proximal import Estimate, Iterate, ProximalPoint
 from ..newton.record import Record, Task
 from ..passes.pricing import bound_at
-from ..settings import ANSWER, CONCAVE, NEWTON, PROXIMAL
+from ..settings import ANSWER, CONCAVE, PROXIMAL
 from ..state.run import Run
 from ..termination import is_closed, wants_vertex
 
@@ -31,14 +32,20 @@ class Outcome:
 def descend(run: Run, task: Task, start: Estimate, box: Limits, x: Floats | None = None) -> Outcome:
     """Close the task's gap with prices in the box, from x if one is given. Collective."""
     method, record = ProximalPoint(run, task.problem, start, box), Record(run, task)
-    point, last_gap, held_back, prices = method.begin(x), np.inf, 0, start.prices
+    steps, point, held_back, prices = _Steps(method, task.target), method.begin(x), 0, start.prices
     ending: Ending = "stalled"
+    polishing = 0
     for _ in range(CONCAVE.most_steps):
-        gap = record.offer(point)
+        gap = record.offer(_with_finite_bound(method, point))
         run.journal.record("newton", point.totals, point.active.problem)
         run.journal.remember(point.prices)
         run.journal.milestone()
-        if is_closed(record.best, task.target, vertex=wants_vertex(run.options)):
+        polishing += is_closed(record.best, task.target, vertex=False)
+        if is_closed(
+            record.best,
+            task.target,
+            vertex=wants_vertex(run.options) and polishing <= CONCAVE.polishing_steps,
+        ):
             assert record.x is not None
             return Outcome("closed", record.x, record.best.bound.prices, point.pinned)
         held_back = (held_back + 1) * method.is_held_back(point)
@@ -48,36 +55,79 @@ def descend(run: Run, task: Task, start: Estimate, box: Limits, x: Floats | None
             ending = "outgrown"
             break
         prices = point.prices
-        point, last_gap = _next(method, record, point, gap, last_gap, task.target), gap
+        point = steps.after(point, gap)
     return Outcome(ending, point.x, point.prices, point.pinned)
 
 
-def _next(
-    method: ProximalPoint, record: Record, point: Iterate, gap: float, last_gap: float, target: float
-) -> Iterate:
-    terms = method.run.survey.terms
-    assert terms
-    is_smooth = not terms.straight and point.freedom >= NEWTON.ample_movers * np.count_nonzero(point.prices)
-    if is_smooth and point.converged and gap <= max(CONCAVE.near_gap, target):
-        method.step = PROXIMAL.largest_step
-        return _exact_step(method, point, target)
-    if gap <= CONCAVE.polished_share * target or last_gap / 2 <= gap <= max(target, CONCAVE.least_gap):
-        if not point.converged and not point.feasible:
-            record.offer(method.restored(point, target))
-        return _exact_step(method, point, target)
-    return method.advance(point)
+class _Steps:
+    """Chooses each step: its length, and whether it is solved roughly or exactly."""
+
+    def __init__(self, method: ProximalPoint, target: float) -> None:
+        self._method, self._target = method, target
+        self._last_gap, self._failures = np.inf, 0
+        self._leap_from = method.metric.natural_step / CONCAVE.leap
+
+    def after(self, point: Iterate, gap: float) -> Iterate:
+        """`gap` is the point's own. Collective."""
+        method, target, last_gap, self._last_gap = self._method, self._target, self._last_gap, gap
+        if method.last_step >= self._leap_from and point.converged and gap <= max(CONCAVE.near_gap, target):
+            steps, method.step = (method.step, method.last_step), PROXIMAL.largest_step
+            if (found := self._exactly(point)).converged or found.feasible:
+                return found
+            method.step, method.last_step = steps
+            self._leap_from = CONCAVE.leap * method.step
+        if gap <= CONCAVE.polished_share * target or last_gap / 2 <= gap <= max(target, CONCAVE.least_gap):
+            if method.step < method.metric.natural_step:
+                method.step = min(method.step, CONCAVE.exact_step)
+            found = self._exactly(point)
+        else:
+            found = method.advance(point)
+        self._failures = 0 if found.converged or found.feasible else self._failures + 1
+        if not self._failures:
+            return found
+        # The centre stays. With few movers Newton's method goes from kink to kink, and a shorter step has more.
+        crawls = found.freedom < CONCAVE.few_movers * np.count_nonzero(found.prices)
+        if crawls or (self._failures % 2 == 0 and method.step > PROXIMAL.first_step):
+            method.step = max(method.step / CONCAVE.step_cut, 1 / PROXIMAL.largest_step)
+        again = method.iterate(point.x, found.prices, found.radius, found.freedom)
+        return replace(again, pinned=found.pinned, converged=False)
+
+    def _exactly(self, point: Iterate) -> Iterate:
+        """Its x is feasible, and as final as a vertex. What the rows lack is worth little at their prices."""
+        method, totals, prices = self._method, point.totals, point.prices
+        scale = np.maximum(totals.magnitude, np.abs(method.problem.limits.priced(prices)))
+        spared = CONCAVE.lacking_share * self._target * method.run.incumbent.bound.scale.size_of(totals.value)
+        share = min(ANSWER.tolerance / 2, spared / (dot(np.abs(prices), scale) + 1e-300))
+        found = method.advance(point, share * scale)
+        found = found if found.feasible else _without_traces(method, found)
+        if found.converged and not found.feasible and not method.run.survey.packing:
+            found = method.restored(found, self._target)  # rounding grows with the step
+        return replace(found, is_vertex=found.feasible or found.converged)
 
 
-def _exact_step(method: ProximalPoint, point: Iterate, target: float) -> Iterate:
-    """Its x is feasible, and as final as a vertex. What the rows lack is not worth much at their prices."""
-    totals, prices = point.totals, point.prices
-    scale = np.maximum(totals.magnitude, np.abs(method.problem.limits.priced(prices)))
-    worth = method.run.incumbent.bound.scale.size_of(totals.value)
-    share = min(
-        ANSWER.tolerance / 2, CONCAVE.lacking_share * target * worth / (dot(np.abs(prices), scale) + 1e-300)
-    )
-    found = method.advance(point, share * scale)
-    return replace(found, is_vertex=found.converged and found.feasible)
+def _with_finite_bound(method: ProximalPoint, point: Iterate) -> Iterate:
+    """A column with no value and no bound may need a price of exactly 0, which steps only come near."""
+    is_trace = np.abs(point.prices) < CONCAVE.trace * method.metric.price_scale
+    if point.bound.value < np.inf or not point.prices[is_trace].any():
+        return point
+    cleared = np.where(is_trace, 0.0, point.prices)
+    return replace(point, bound=bound_at(method.run.ranks, method.problem, cleared)[0])
+
+
+def _without_traces(method: ProximalPoint, point: Iterate) -> Iterate:
+    """Where a limit of 0 allows a column nothing, entropy or a utility only comes near that."""
+    part, x = point.active.problem, point.active.start
+    limits, counts = part.limits, method.run.survey.terms
+    if not (counts and counts.steep and ((limits.lower == 0) | (limits.upper == 0)).any()):
+        return point
+    is_trace = (x < CONCAVE.trace * point.active.pick(method.metric.widths)) & (part.each(_may_vanish) > 0)
+    cleared = method.moved(point, np.where(is_trace, 0.0, x))
+    return cleared if cleared.feasible else point
+
+
+def _may_vanish(tile: Columns) -> Floats:
+    terms = tile.domain.terms
+    return np.where(terms.is_barrier if terms else False, 0.0, np.equal(tile.domain.lower, 0))
 
 
 def _proves_conflict(run: Run, task: Task, point: Iterate, earlier: Floats) -> bool:

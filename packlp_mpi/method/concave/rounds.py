@@ -25,19 +25,22 @@ from .diagnosis import diagnose
 
 def refine_with_terms(run: Run, start: Estimate, pilot: Pilot | None) -> str:
     """Work until the gap is closed or something else is proved, and say which. Collective."""
-    best = run.incumbent
     _by_prices(run, *_first_look(run, start, pilot))
-    if not ending_of(best, run.options):
+    if not _ending(run):
         diagnose(run)
     for _ in range(CONCAVE.restarts):
-        if ending_of(best, run.options) or _by_prices(run, Estimate(run.journal.prices), 1.0) == "stalled":
+        if _ending(run) or _by_prices(run, Estimate(run.journal.prices), 1.0) == "stalled":
             break
-    if ending := ending_of(best, run.options):
+    if ending := _ending(run):
         return ending
-    if is_closed(best, target_gap(run.options), vertex=False):
-        return "gap"
     run.journal.note("Refinement stalled. What is reported still holds.")
     return "stalled"
+
+
+def _ending(run: Run) -> str | None:
+    """No vertex is waited for."""
+    is_done = is_closed(run.incumbent, target_gap(run.options), vertex=False)
+    return ending_of(run.incumbent, run.options) or ("gap" if is_done else None)
 
 
 def _first_look(run: Run, start: Estimate, pilot: Pilot | None) -> tuple[Estimate, float]:
@@ -81,7 +84,7 @@ def _by_working_sets(run: Run, estimate: Estimate, doubtful: float, rounds: int)
         found = screen(run, run.everything, prices, radius, x, Ration(run.working_capacity, share))
         load = offer_screening(run, run.everything, found, "newton" if x is None else "certify").totals.load
         working, box = found.narrowed, run.box_around(prices, radius)
-        if ending_of(best, run.options):
+        if _ending(run):
             return "closed"
         if found.rationed:
             doubtful, x = min(CONCAVE.doubt_growth * max(doubtful, room), 1.0), None
@@ -100,11 +103,11 @@ def _by_working_sets(run: Run, estimate: Estimate, doubtful: float, rounds: int)
         outcome = descend(
             run, Task(working.problem, WORKING.gap_share * target, lift), estimate, box, working.start
         )
-        if outcome.ending == "closed" and share == 1 and not ending_of(best, run.options):
+        if outcome.ending == "closed" and share == 1 and not _ending(run):
             assert best.answer
             best.offer_bound(bound_at(run.ranks, run.everything, outcome.prices)[0])
             run.journal.record("certify", best.answer.totals)
-        if ending_of(best, run.options):
+        if _ending(run):
             return "closed"
         if ((outcome.prices < far.lower) | (outcome.prices > far.upper)).any() or outcome.ending == "runaway":
             return "outgrown"

@@ -28,6 +28,7 @@ class Metric:
     closed: Mask  # packing rows with next to no room
     closing_prices: Floats  # at which no column wants them
     centre: Floats | None = None  # the first one, where terms say where x is likely to be
+    natural_step: float = math.inf  # the σ from which terms curve every column more than the step does
 
     @property
     def is_network(self) -> bool:
@@ -78,7 +79,8 @@ def room_for_widths(survey: Survey, limits: Limits) -> Floats:
     if not survey.packing:
         is_telling = (room > 0) & (room < HUGE_BOUND * survey.mean_entries)
         room = np.where(is_telling, np.maximum(room, survey.mean_entries), survey.row_sums)
-    return np.where(limits.is_open, np.inf, np.maximum(room, 1e-100))
+    is_open = np.isinf(limits.upper) if survey.packing else limits.is_open
+    return np.where(is_open, np.inf, np.maximum(room, 1e-100))
 
 
 def _low_value(ranks: Ranks, values: Floats) -> float:

@@ -116,7 +116,12 @@ class Newton:
         """The step of the free rows' prices that minimises the damped quadratic model. 0 if none is found."""
         rows, direction, ridge = np.flatnonzero(free), np.zeros(len(gradient)), NEWTON.ridge
         diagonal, within = hessian.diagonal[rows], (room.lower[rows], room.upper[rows])
-        floor = diagonal + NEWTON.least_curvature * dual.step * self._metric.curvature[rows]
+        floor = (
+            diagonal
+            + NEWTON.least_curvature
+            * min(dual.step, self._metric.natural_step)
+            * self._metric.curvature[rows]
+        )
         while len(rows) and ridge <= 1:
             added = damping[rows] + ridge * floor
             system = self._work.cheapest_system(hessian, rows, added)

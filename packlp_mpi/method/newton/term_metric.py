@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...kernels.protocol import Weighing
+from ...kernels.protocol import LEAST_SPREAD, Weighing
 from ...model.arrays import Floats, Mask
 from ...model.columns import Columns
-from ..passes.pricing import Subproblem
+from ...model.limits import Limits
+from ..passes.pricing import Subproblem, joined
 from ..settings import CONCAVE
 from ..state.run import Run
 from .metric import Metric, measure, room_for_widths
@@ -17,27 +18,33 @@ from .metric import Metric, measure, room_for_widths
 
 def measure_with_terms(run: Run, problem: Subproblem) -> Metric:
     """Collective."""
-    block, room = problem.block, room_for_widths(run.survey, problem.limits)
-    weighing = Weighing(room, 1.0, 1.0, np.inf)
-    widths = [problem.kernels.weigh(tile, weighing)[0] for tile in block.tiles]
-    tiles = [_stand_in(run, *pair) for pair in zip(block.tiles, widths, strict=True)]
-    linear = _with_borrowed_values(run, replace(problem, block=block.derived(tiles)))
-    metric = measure(run, linear)
-    centre, weights = metric.middle(linear), metric.weights.copy()
-    for tile, span in zip(block.tiles, block.spans, strict=True):
-        if terms := tile.domain.terms:
-            width, domain = metric.widths[span], tile.domain
-            nearest = np.where(np.greater(terms.entropy, 0), terms.prior, terms.target)
-            is_anchored = np.greater(terms.entropy, 0) | (np.greater(terms.ridge, 0) & domain.is_open)
-            centre[span] = np.where(is_anchored, np.clip(nearest, domain.lower, domain.upper), centre[span])
-            # Relative entropy has the unit of x, where a square has it twice.
-            weights[span] /= np.where(np.greater(terms.entropy, 0) & (width > 0), width, 1.0)
+    block, counts = problem.block, run.survey.terms
+    assert counts
     closed, closing_prices = _closed_rows(run, problem)
-    return replace(metric, weights=weights, closed=closed, closing_prices=closing_prices, centre=centre)
+    limits = Limits(*np.where(closed, [[-np.inf], [np.inf]], [problem.limits.lower, problem.limits.upper]))
+    weighing = Weighing(room_for_widths(run.survey, limits), 1.0, 1.0, np.inf)
+    widths = [
+        run.kernels.weigh(tile, weighing)[0] if tile.domain.terms else np.zeros(0) for tile in block.tiles
+    ]
+    tiles = [_stand_in(run, *pair) for pair in zip(block.tiles, widths, strict=True)]
+    linear = _with_borrowed_values(run, replace(problem, block=block.derived(tiles), limits=limits))
+    metric = measure(run, linear)
+    parts = zip(block.tiles, widths, block.split(metric.weights), strict=True)
+    return replace(
+        metric,
+        weights=joined([_weights(*part) for part in parts]),
+        closed=closed,
+        closing_prices=closing_prices,
+        centre=_first_centre(run, problem, metric.middle(linear)),
+        natural_step=np.inf if counts.straight else run.survey.value_sum / counts.slope_sum,
+    )
 
 
 def _stand_in(run: Run, tile: Columns, widths: Floats) -> Columns:
-    """Under entropy or a utility every column takes some, so its width is its fair share of its rows."""
+    """Values count as costs, of which the dearest say nothing of scale.
+
+    Under entropy or a utility every column takes some, so its width is its fair share of its rows.
+    """
     domain, terms = tile.domain, tile.domain.terms
     if not terms:
         return tile
@@ -46,10 +53,47 @@ def _stand_in(run: Run, tile: Columns, widths: Floats) -> Columns:
         fair = np.where(crowded > 0, 1 / crowded, widths * run.survey.units / run.survey.columns)
         widths = np.where(terms.is_steep, np.minimum(widths, fair), widths)
         domain = replace(domain, upper=np.where(terms.is_steep, domain.lower + widths, domain.upper))
-    slopes = terms.slope_size(
-        np.where(widths > 0, widths, 1.0), np.clip(terms.target, domain.lower, domain.upper)
-    )
-    return replace(tile, values=tile.values + np.copysign(slopes, tile.values + 0.0), domain=domain.linear)
+    values = np.where(terms.is_curved, -_marginal_sizes(tile, widths), tile.values)
+    return replace(tile, values=values, domain=domain.linear)
+
+
+def _marginal_sizes(tile: Columns, widths: Floats) -> Floats:
+    domain, terms = tile.domain, tile.domain.terms
+    assert terms
+    nearest = np.clip(terms.target, domain.lower, domain.upper)
+    sizes: Floats = np.abs(tile.values) + terms.slope_size(np.where(widths > 0, widths, 1.0), nearest)
+    return sizes
+
+
+def _weights(tile: Columns, widths: Floats, linear: Floats) -> Floats:
+    """A utility is held back only enough to stay within its whole width, where it is flattest."""
+    terms = tile.domain.terms
+    if not (terms and terms.is_steep.any()):
+        return linear
+    # Relative entropy has the unit of x, where a square has it twice.
+    reach = np.where(np.greater(terms.entropy, 0), 1.0, np.maximum(widths, LEAST_SPREAD))
+    return np.where(terms.is_steep, reach / _marginal_sizes(tile, widths), linear)
+
+
+def _first_centre(run: Run, problem: Subproblem, middle: Floats) -> Floats:
+    """The target, for a ridge with no middle. For entropy the prior, cut down to fit its group and rows."""
+    centre, priors = middle.copy(), np.zeros(len(middle))
+    for tile, span in zip(problem.block.tiles, problem.block.spans, strict=True):
+        domain, terms = tile.domain, tile.domain.terms
+        if terms and np.any(terms.ridge) and not domain.is_bounded:
+            nearest = np.clip(terms.target, domain.lower, domain.upper)
+            centre[span] = np.where(np.greater(terms.ridge, 0) & domain.is_open, nearest, middle[span])
+        if terms and np.any(terms.entropy):
+            priors[span] = np.where(
+                np.greater(terms.entropy, 0), np.clip(terms.prior, domain.lower, domain.upper), 0.0
+            )
+            if groups := domain.groups:
+                priors[span] *= groups.each(np.fmin(np.abs(groups.upper) / groups.sums(priors[span]), 1.0))
+    if not run.ranks.count(bool(priors.any())):
+        return centre
+    load, upper = run.ranks.sum(problem.by_row("product", priors)), problem.room.upper
+    overfill = problem.by_column("present", np.where(upper > 0, load / upper, 0.0))
+    return np.where(priors > 0, priors / np.maximum(overfill, 1.0), centre)
 
 
 def _with_borrowed_values(run: Run, problem: Subproblem) -> Subproblem:
