@@ -33,6 +33,8 @@ class Block:
         self.streamed = streamed
         self.lanes = Lanes()
         self.passes = 0
+        self._homes: list[tuple[int, int]] = []  # each tile's slab, and its place in that
+        self._last_read: tuple[int, list[Columns]] = -1, []
 
     @classmethod
     def holding(cls, tiles: Sequence[Columns], empty: Columns, pulse: Pulse) -> Block:
@@ -71,6 +73,16 @@ class Block:
         """Where each held tile lies in a vector with one entry for each column."""
         return [slice(*ends) for ends in pairwise(accumulate(map(len, self.tiles), initial=0))]
 
+    def tile(self, index: int) -> Columns:
+        """One that a sweep has seen. The last slab is kept, so to ask for all in order reads each once."""
+        if not self.streamed:
+            return self.tiles[index]
+        slab, place = self._homes[index]
+        if self._last_read[0] != slab:
+            self._last_read = -1, []  # before the next is read
+            self._last_read = slab, self._slabs[slab]()
+        return self._last_read[1][place]
+
     def split(self, vector: Array) -> list[Array]:
         return [vector[span] for span in self.spans]
 
@@ -97,8 +109,9 @@ class Block:
                 batch[place].release()
             return results
 
-        for slab in self._slabs:
+        for number, slab in enumerate(self._slabs):
             tiles = slab()
+            self._homes[index : index + len(tiles)] = [(number, place) for place in range(len(tiles))]
             while tiles:
                 self.pulse(label, done / self.size)
                 # A lone lane hands each result over while its tile is still in cache.

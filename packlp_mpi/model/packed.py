@@ -68,6 +68,35 @@ class Packed:
         return bool((listed == np.rint(listed)).all())
 
 
+@dataclass(frozen=True)
+class Implied(Packed):
+    """An x that is worked out anew whenever it is read, but for the listed places.
+
+    Where most columns are fractions, to store them would take as much memory as the matrix.
+    """
+
+    decide: Callable[[], Floats]
+
+    @classmethod
+    def by(cls, size: int, decide: Callable[[], Floats]) -> Implied:
+        return cls(size, 0.0, 0.0, np.zeros(0, np.uint8), np.zeros(0, np.int32), np.zeros(0), decide)
+
+    def unpack(self) -> Floats:
+        x = self.decide()
+        x[self.places] = self.others
+        return x
+
+    def updated(self, places: Integers, values: Floats) -> Packed:
+        return replace(self, places=np.append(self.places, places), others=np.append(self.others, values))
+
+    def times(self, factor: float) -> Packed:
+        return Packed.plain(self.unpack() * factor)
+
+    @property
+    def is_whole(self) -> bool:
+        return Packed.plain(self.unpack()).is_whole
+
+
 class Deferred(Sequence[Packed]):
     """Packed only if it is read: most answers are bettered before that."""
 

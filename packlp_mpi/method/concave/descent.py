@@ -85,7 +85,7 @@ class _Steps:
         self._failures = 0 if found.converged or found.feasible else self._failures + 1
         if not self._failures:
             return found
-        # The centre stays. With few movers Newton's method goes from kink to kink, and a shorter step has more.
+        # The centre stays. With few movers Newton goes from kink to kink, and a short step has more.
         crawls = found.freedom < CONCAVE.few_movers * np.count_nonzero(found.prices)
         if crawls or (self._failures % 2 == 0 and method.step > PROXIMAL.first_step):
             method.step = max(method.step / CONCAVE.step_cut, 1 / PROXIMAL.largest_step)
