@@ -54,7 +54,8 @@ def dualip(model: Model, clock: Clock) -> np.ndarray:
 
     def by_group(values: np.ndarray) -> torch.Tensor:
         data = torch.tensor(values, dtype=torch.float32)
-        return torch.sparse_csc_tensor(starts, row.astype(np.int64), data, (model.shared, groups))
+        places = torch.from_numpy(starts), torch.from_numpy(row.astype(np.int64))
+        return torch.sparse_csc_tensor(*places, data, size=(model.shared, groups))
 
     class Timed(MatchingSolverDualObjectiveFunction):
         prices, deadline = torch.zeros(model.shared), np.inf
@@ -72,10 +73,10 @@ def dualip(model: Model, clock: Clock) -> np.ndarray:
         projection_map=create_projection_map("simplex", {"z": 1.0}, groups),
         equality_mask=torch.zeros(model.shared, dtype=torch.bool),
     )
-    ridge = model.terms["ridge"].max() / unit or DUALIP_RIDGE
+    ridge = float(model.terms["ridge"].max() / unit) or DUALIP_RIDGE
     with clock.running(GRACE_SECONDS):
         dual = Timed(arguments, gamma=ridge)
-        for gamma in ridge * np.array(DUALIP_STAGES):
+        for gamma in (ridge * stage for stage in DUALIP_STAGES):
             dual.deadline = time.perf_counter() + clock.cap / len(DUALIP_STAGES)
             steps = {"initial_step_size": gamma / 10, "max_step_size": 10 * gamma}
             ascent = AcceleratedGradientDescent(10**6, gamma, **steps, iteration_callback=lambda *_: None)
