@@ -28,7 +28,7 @@ _NOT_IN_TILES = ("b", "b_lower", "offset", "integer", "penalty", "row_utility")
 
 @dataclass(frozen=True)
 class Task:
-    """One solve. Its problem has the runner's matrix and groups, so a rank's columns are always the same."""
+    """One solve. If its problem has the runner's matrix, each rank has the same columns as before."""
 
     problem: Problem
     options: Options
@@ -38,9 +38,7 @@ class Task:
     record: Restated = field(default_factory=Restated)  # of the solves before it, for its answer to keep
     smoothing: Smoothing | None = None  # likewise, if the problem's ridge is that of --smooth
     keep: Vector | None = None  # an earlier plan's x for the problem's columns; NaN for a line that it lacks
-    own_columns: bool = (
-        False  # whether the problem holds this rank's columns alone, whatever the runner's did
-    )
+    own_columns: bool = False  # the problem holds this rank's columns alone, even if the runner's does not
 
 
 class Runner:
@@ -66,12 +64,14 @@ class Runner:
     def load(self, task: Task) -> Block:
         """The task's columns, which are read again only if they differ from the last task's."""
         if not _same_tiles(task.problem, self.share.problem):
-            self._block = None
+            self._block, own_columns = None, self._own_columns or task.own_columns
+            # What earlier solves have freed still counts as the process's, but will be used again.
             self.share = plan_share(
                 task.problem,
                 self.ranks,
                 task.options.memory,
-                own_columns=self._own_columns or task.own_columns,
+                own_columns=own_columns,
+                in_use=self.share.in_use,
             )
         self.share = replace(self.share, problem=task.problem)
         if self._block is None:

@@ -10,7 +10,7 @@ import numpy as np
 from ..method.passes.pricing import Subproblem, make_pass
 from ..method.state.answer import Totals
 from ..model.arrays import Floats
-from ..model.limits import Limits
+from ..model.limits import FEASIBILITY_TOLERANCE, Limits
 from ..model.restated import Restated, Stage
 from ..model.solution import Report, Solution
 from .priorities import Aim, Priorities, Terms
@@ -30,8 +30,8 @@ def solve_in_stages(runner: Runner, task: Task, solve: Callable[[Runner, Task], 
     earlier = None
     for aim in priorities.aims[len(record.stages) :]:
         runner.say(f"Solving for {aim.title}:")
-        # With a time limit, a whole-number search would go on until none of it is left.
         start = next(iter(task.stage_starts[len(record.stages) :]), None)
+        # With a time limit, a whole-number search would go on until none of it is left.
         posed = Task(task.problem, replace(options, time_limit=None), start)
         earlier = runner.solve(_on(posed, priorities.posed(record.stages), record))
         if (stage := _stage_of(earlier.summary, aim, task)) is None:
@@ -41,14 +41,11 @@ def solve_in_stages(runner: Runner, task: Task, solve: Callable[[Runner, Task], 
         runner.say("Solving for the objective:")
     final = _on(task, priorities.settled(record.stages), record)
     report = solve(runner, final)
-    if earlier and report.summary.status == "unknown":
+    is_plain = options.smooth is None and task.keep is None  # else the objective has more to it
+    if earlier and is_plain and report.summary.status == "unknown":
         report = _with_earlier_answer(runner, final, report, earlier)
     summary = report.summary
-    if (
-        summary.missed is None
-        and summary.load is not None
-        and (options.soft or has_soft_limits(task.problem))
-    ):
+    if options.soft and summary.missed is None and summary.load is not None:  # the least miss was 0
         summary = replace(summary, missed=np.zeros(task.problem.rows))
     if summary.status == "optimal" and not all(stage.is_optimal for stage in record.stages):
         summary = replace(summary, status="feasible")
@@ -99,15 +96,11 @@ def _with_earlier_answer(runner: Runner, task: Task, report: Report, earlier: Re
     terms = RowTerms(problem, task.allowances)
     missed = terms.missed(totals.load)
     added = terms.best_x(totals.load, missed)
-    load, magnitude = (
-        terms.restated_load(totals.load, added),
-        np.abs(terms.restated_load(totals.magnitude, 0 * added)),
-    )
+    load = terms.restated_load(totals.load, added)
+    magnitude = np.pad(totals.magnitude, (0, len(load) - problem.rows))
     objective = problem.in_user_terms(totals.value + terms.worth(added))
-    if (
-        np.isnan(objective)
-        or Totals(load, magnitude, fractional_tiles=1).broken(Limits(terms.b_lower, terms.b)).any()
-    ):
+    overfill = Limits(terms.b_lower, terms.b).overfill(load, magnitude)
+    if np.isnan(objective) or (overfill > FEASIBILITY_TOLERANCE / 2).any():
         return report
     note = "No better answer was found for the objective than that of the solve before."
     summary = replace(

@@ -1,6 +1,7 @@
 """Soft limits and limits in percent, from a table to its verified answer."""
 
 import json
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -9,10 +10,14 @@ import pytest
 
 from packlp_mpi import InputError, read_solution, solve_table, write_solution
 from packlp_mpi.formats.hdf5.checkpoint import Checkpoint
+from packlp_mpi.method.passes import share
+from packlp_mpi.method.state.watch import Watch
+from packlp_mpi.model import memory
+from packlp_mpi.planning import solving
 from tests.cli.command import as_json, run, succeed
 from tests.planning.sellers import KEYWORDS, OPTIONS, as_arrays, best_by_highs, least_miss_by_highs, lines
 from tests.problems import save
-from tests.support import assert_refused
+from tests.support import assert_refused, packlp
 
 SELLERS = np.arange(10) >= 2
 FREE = np.where(SELLERS, 0, np.inf)
@@ -89,6 +94,52 @@ def test_a_file_s_penalties_are_its_own(tmp_path):
     succeed("verify", hard, tmp_path / "plan.h5", status=1)
     again = as_json("solve", dearer, "--start", tmp_path / "plan.h5")
     assert again["objective"] == pytest.approx(best_by_highs(problem, penalty=np.where(SELLERS, 3, np.inf)))
+
+
+@pytest.mark.parametrize("dense", [False, True])
+def test_streamed_columns_give_the_same(tmp_path, monkeypatch, best_in_stages, dense):
+    problem = as_arrays(lines(), least=25)
+    path = save(tmp_path / "shop.h5", problem | ({"A": problem["A"].toarray()} if dense else {}))
+    monkeypatch.setattr(share, "plan_memory", lambda *given, **_: memory.plan_memory(*given, one_pass=True))
+    monkeypatch.setattr(memory, "LARGEST_SLAB", 20_000)
+    said = as_json("solve", path, "--soft", "s*", "--limit", "clicks>=98%", "-o", tmp_path / "plan.h5")
+    assert said["streamed"]
+    assert said["objective"] == pytest.approx(best_in_stages[2])
+    succeed("verify", path, tmp_path / "plan.h5")
+
+
+@pytest.mark.large
+def test_ranks_that_pass_their_own_columns():
+    done = packlp(program=("-m", "mpi4py", "-m", "tests.planning.own_columns"), ranks=3)
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_model_s_row_that_would_be_a_group_can_be_soft_or_varied(tmp_path):
+    path = tmp_path / "model.lp"
+    rows = "one: a + b <= 1\n two: c + d <= 1\n cost: a + 2 b + c + 3 d <= 9"
+    path.write_text(f"Maximize\n a + 5 b + c + 2 d\nSubject To\n {rows}\nBounds\n b <= 2\nEnd\n")
+    said = as_json("solve", path, "--soft", "one=3", "-o", tmp_path / "plan.h5")
+    assert (said["objective"], said["missed"]) == (9, {"one": 1})
+    succeed("verify", path, tmp_path / "plan.h5")
+    points = as_json("sweep", path, "--vary", "one=1:2:2")["points"]
+    assert [point["objective"] for point in points] == pytest.approx([7, 12])
+
+
+def test_the_last_aim_s_answer_stands_in_if_the_objective_finds_none(shop, tmp_path, monkeypatch):
+    def out_of_time(runner, task, **_):
+        report = runner.solve(task)
+        monkeypatch.setattr(Watch, "reason_to_stop", lambda self: "time_limit")
+        summary = replace(
+            report.summary, status="unknown", stop_reason="time_limit", objective=None, load=None
+        )
+        return replace(report, summary=summary, vectors={})
+
+    monkeypatch.setattr(solving, "_solve_objective", out_of_time)
+    said = as_json("solve", shop, *IN_STAGES, "--soft", "seller", "-o", tmp_path / "plan.h5", status=3)
+    monkeypatch.undo()
+    assert said["status"] == "feasible"
+    assert said["missed"] == {"s7": 22}
+    assert as_json("verify", shop, tmp_path / "plan.h5")["objective"] == pytest.approx(said["objective"])
 
 
 def test_a_column_of_penalties_stands_beside_the_limits(shop, tmp_path):

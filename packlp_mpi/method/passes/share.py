@@ -29,6 +29,7 @@ class Share:
     entries: int
     streamed: bool
     workspace: int  # of the poorest rank
+    in_use: int  # bytes that this rank held when the plan was made
 
     @property
     def span(self) -> range:
@@ -51,15 +52,22 @@ def _access(problem: Problem) -> Access | None:
 
 
 def plan_share(
-    problem: Problem, ranks: Ranks, memory: int | None, *, own_columns: bool = False, one_pass: bool = False
+    problem: Problem,
+    ranks: Ranks,
+    memory: int | None,
+    *,
+    own_columns: bool = False,
+    one_pass: bool = False,
+    in_use: int | None = None,
 ) -> Share:
     """With `own_columns`, `problem` holds this rank's columns alone. Collective."""
     span = range(problem.columns) if own_columns else share_of_rank(problem, ranks.rank, ranks.size)
     available, origin = memory_share(ranks.count_on_node())
     budget = memory or int(DEFAULT_BUDGET_SHARE * available)
+    in_use = private_memory() if in_use is None else in_use
     plan, lack = None, (0, "")
     try:
-        plan = plan_memory(problem, span, budget, private_memory(), one_pass=one_pass)
+        plan = plan_memory(problem, span, budget, in_use, one_pass=one_pass)
     except TooLittleMemory as error:
         lack = error.needed, str(error)
     if ranks.count(plan is None) or plan is None:
@@ -85,6 +93,7 @@ def plan_share(
         entries,
         streamed > 0,
         int(ranks.min(plan.workspace)),
+        in_use,
     )
 
 
