@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..model.arrays import Floats, Mask
 from ..model.matrix import SparseMatrix
+from ..records import record
 from .highs_solver import HighsSolver
 from .protocol import Sample
 
@@ -21,7 +22,7 @@ KEPT_SHARE = 0.3
 TOLERANCE = 1e-7
 
 
-@dataclass(frozen=True)
+@record
 class _Narrowed:
     sample: Sample  # the columns that are kept
     kept: Mask

@@ -7,7 +7,6 @@ import shutil
 import sys
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from ..formats.io.atomic import check_output
 from ..model.errors import InputError
 from ..parallel.resources import memory_share, private_memory
+from ..records import record
 from .invocation import Invocation
 from .values import count, fraction, nonnegative_number, whole_number
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 MOST_HELD = 10_000_000
 
 
-@dataclass(frozen=True)
+@record
 class _Plan:
     """An instance that is yet to be written."""
 

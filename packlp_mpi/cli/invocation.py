@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import argparse
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from ..formats.tables.layout import Files
 from ..model.errors import InputError
 from ..parallel.signals import Signals
+from ..records import record
 from .table_options import add_table_options, table_layout
 from .values import count
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ..report.progress import Printer
 
 
-@dataclass(frozen=True)
+@record
 class Invocation:
     ranks: Ranks
     printer: Printer

@@ -5,7 +5,7 @@ from __future__ import annotations
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from pathlib import Path
 
 from ..model.arrays import Mask
@@ -13,6 +13,7 @@ from ..model.errors import InputError
 from ..model.problem import Problem, Rearrangement
 from ..parallel.ranks import Ranks
 from ..parallel.resources import thread_count
+from ..records import record
 from .hdf5.problem_file import files_behind, open_problem_file
 from .io.atomic import temporary_folder, write_error
 from .kinds import kind_of_file
@@ -21,7 +22,7 @@ from .tables.reader import Circumstances, convert_table
 from .tables.sources.files import find_parts, is_one_file
 
 
-@dataclass(frozen=True)
+@record
 class Request:
     """An input, and how to read it."""
 
@@ -66,7 +67,7 @@ class Request:
         return kind_of_file(self.path, has_table_options=self.layout.needs_table)
 
 
-@dataclass(frozen=True)
+@record
 class Input:
     problem: Problem
     moves: Rearrangement  # known to the root alone, as is `model`

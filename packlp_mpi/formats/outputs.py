@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from pathlib import Path
 
 from ..model.errors import InputError
 from ..model.options import check_switch
 from ..model.problem import Problem
 from ..model.solution import Solution
+from ..records import record
 from .hdf5.datasets import PROBLEM, open_file, reading
 from .hdf5.opening import HDF5_SUFFIXES
 from .hdf5.problem_file import holds_problem
@@ -62,7 +63,7 @@ def writer_of_problem(path: Path) -> Callable[[Path, Problem], None]:
     return write_problem
 
 
-@dataclass(frozen=True)
+@record
 class PlanStyle:
     """Which columns and lines a plan has."""
 
@@ -79,7 +80,7 @@ class PlanStyle:
         return self.chosen_only or self.explain
 
 
-@dataclass(frozen=True)
+@record
 class Outputs:
     solutions: Sequence[Path]
     rows: Path | None

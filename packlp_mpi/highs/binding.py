@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..model.arrays import Floats, Mask
 from ..model.matrix import SparseMatrix
+from ..records import record
 
 _COLUMN_WISE, _MAXIMISE = 1, -1
 
 
-@dataclass(frozen=True)
+@record
 class Program:
     """Maximise c'x subject to b_lower <= A x <= b and lower <= x <= upper."""
 
@@ -31,7 +31,7 @@ class Program:
         return Program(self.c[where], matrix, self.b_lower, self.b, self.lower[where], self.upper[where])
 
 
-@dataclass(frozen=True)
+@record
 class Result:
     status: str  # HiGHS's, in lower case: optimal, infeasible, unbounded, ...
     x: Floats | None

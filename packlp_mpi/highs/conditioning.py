@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..model.arrays import Floats, Mask
 from ..model.limits import HUGE_BOUND
 from ..model.matrix import SparseMatrix, absolute
+from ..records import record
 from .binding import Program
 from .scaling import Scaling, rounded_exp2
 
@@ -32,7 +33,7 @@ LEAST_COST = 1e-5
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
-@dataclass(frozen=True)
+@record
 class Conditioned:
     program: Program
     units: Floats  # x is this times the x that HiGHS gives

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from ..model.arrays import Floats, Mask
 from ..model.matrix import SparseMatrix
+from ..records import record
 from .binding import Highs, Program
 from .residuals import ROUNDING, Point, Residuals
 from .scaling import Window
@@ -26,7 +26,7 @@ RESOLUTION = 1e-7
 STEPS_PER_VARIABLE = 50
 
 
-@dataclass(frozen=True)
+@record
 class Attempt:
     status: str  # HiGHS's
     point: Point | None = None

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from ..model.arrays import Floats
 from ..model.matrix import in_float64
+from ..records import record
 from .binding import Program
 from .rays import find_dual_ray, find_primal_ray, proves_infeasible, proves_unbounded
 from .refinement import LEEWAYS, Refined, Refiner, loosened
@@ -19,7 +20,7 @@ from .scaling import Scaling, has_tame_entries
 INTERRUPTED = "the solve was interrupted"
 
 
-@dataclass(frozen=True)
+@record
 class Exact:
     """Prices and rays are those of maximising. A failure may still hold a feasible `x`, and its prices."""
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..model.arrays import Floats
+from ..records import record
 from .binding import Program
 from .correction import Attempt, Correction
 from .residuals import COARSE, NEGLIGIBLE, ROUNDING, Point, Residuals, tidied
@@ -27,7 +28,7 @@ SMALL_GAP = 1e-12
 FAR = 100.0
 
 
-@dataclass(frozen=True)
+@record
 class Refined:
     best: Residuals | None
     last: Attempt
@@ -37,7 +38,7 @@ class Refined:
         return self.best.point if self.best and self.best.is_certified else None
 
 
-@dataclass(frozen=True)
+@record
 class Refiner:
     options: Mapping[str, Any]  # HiGHS's, for a solve without a basis
     should_stop: Callable[[], bool]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +17,7 @@ from ..model.limits import (
     Limits,
     relative_gap,
 )
+from ..records import record
 from .binding import Program
 
 # An error below this share of its terms' sizes is rounding, and is left alone.
@@ -32,7 +32,7 @@ SUSPECT = 1e-9
 AWAY = 1e-6
 
 
-@dataclass(frozen=True)
+@record
 class Point:
     x: Floats
     prices: Floats

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from ..model.arrays import Floats, Integers
+from ..records import record
 from .binding import Program
 
 # HiGHS's own scaling copes with entries in this range, and then the solve is just what HiGHS alone would do.
@@ -22,7 +22,7 @@ GAP = 1e6
 REACH = 1e8
 
 
-@dataclass(frozen=True)
+@record
 class Scaling:
     rows: Floats  # a price is this times the scaled price
     columns: Floats  # x is this times the scaled x
@@ -66,7 +66,7 @@ def has_tame_entries(program: Program) -> bool:
     return bool(((sizes == 0) | ((sizes >= TAME_ENTRIES[0]) & (sizes <= TAME_ENTRIES[1]))).all())
 
 
-@dataclass(frozen=True)
+@record
 class Window:
     """What HiGHS sees of the costs, or of the bounds: those up to `horizon`, in multiples of `unit`."""
 

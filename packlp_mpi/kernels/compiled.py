@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from ..model.domain import Domain
 from ..model.errors import InputError
 from ..model.groups import Groups
 from ..model.matrix import NARROW_TYPES, DenseMatrix, Matrix, SparseMatrix
+from ..records import record
 from .protocol import Movers, Priced, Pricing, Smoothed, Smoothing, Surveyed, Term, Weighing
 
 # BLAS multiplies this many pairs of entries in the time that a scattered pair takes.
@@ -202,7 +202,7 @@ def _copied(picks: Sequence[tuple[Columns, Integers]]) -> Matrix:
     return SparseMatrix(data, indices, indptr, rows)
 
 
-@dataclass(frozen=True)
+@record
 class _Curvature:
     entries: int
     movers: Columns

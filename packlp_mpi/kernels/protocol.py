@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
 from ..model.arrays import Floats, Integers
 from ..model.columns import Columns
+from ..records import record
 
 # How entries a meet a vector v. The first three are sums: of a v, |a v| and a² v. The others are maxima:
 # of |a v|, and where a > 0 of v / a and of v.
@@ -26,7 +26,7 @@ class Surveyed(NamedTuple):
     earnings_size: float
 
 
-@dataclass(frozen=True)
+@record
 class Pricing:
     """With a `variance` for each price, the columns that may change sides are picked.
 
@@ -49,7 +49,7 @@ class Priced(NamedTuple):
     scores: Floats
 
 
-@dataclass(frozen=True)
+@record
 class Smoothing:
     """x is the projection of centre + step * weight * reduced value on the bounds and group limits.
 
@@ -62,7 +62,7 @@ class Smoothing:
     worth: float = 1.0
 
 
-@dataclass(frozen=True)
+@record
 class Weighing:
     """A column's width is how far it can move within its bounds and any one row's `room`. Its weight is its
     group's largest width over that group's largest value in size, plus `least_value`."""

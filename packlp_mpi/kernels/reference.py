@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..model.domain import Domain
 from ..model.groups import Groups
 from ..model.limits import FEASIBILITY_TOLERANCE
 from ..model.matrix import Matrix, absolute
+from ..records import record
 from .protocol import (
     LEAST_SPREAD,
     SUMS,
@@ -185,7 +186,7 @@ def _earnings(
     return earnings + float(terms.sum()), size + float(sizes.sum())
 
 
-@dataclass(frozen=True)
+@record
 class _Curvature:
     matrix: Matrix
     values: Floats

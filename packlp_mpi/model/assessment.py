@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from ..records import record
 
 Range = tuple[float, float] | None  # the least and greatest size that is neither 0 nor infinite
 
@@ -10,7 +10,7 @@ Range = tuple[float, float] | None  # the least and greatest size that is neithe
 WIDE_COLUMNS_PER_ROW = 100
 
 
-@dataclass(frozen=True)
+@record
 class Assessment:
     rows: int
     columns: int

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from ..records import record
 from .arrays import Floats, Integers, Mask, joined_parts, pick, spread_out
 from .groups import Groups
 from .limits import HUGE_BOUND
@@ -18,7 +19,7 @@ from .terms import Terms
 AT_LIMIT = 1e-11
 
 
-@dataclass(frozen=True)
+@record
 class Domain:
     size: int
     lower: Floats | float

@@ -7,11 +7,12 @@ reads or writes a problem goes by this table, so none of them can lose a part.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import Literal
 
+from ..records import record
 
-@dataclass(frozen=True)
+
+@record
 class Extension:
     """One number, or a vector with an entry for each thing that `per` names."""
 

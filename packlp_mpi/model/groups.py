@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
 
+from ..records import record
 from .arrays import Array, Floats, Integers, Mask
 from .matrix import SHORT_RUN
 
@@ -15,7 +15,7 @@ from .matrix import SHORT_RUN
 PICKING_ROUNDS = 4
 
 
-@dataclass(frozen=True)
+@record
 class Groups:
     """Runs that cover all columns of a tile. An ungrouped column is a run of one, numbered -1, unlimited."""
 

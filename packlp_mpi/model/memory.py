@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from ..records import record
 from .block import Block, Pulse
 from .columns import Columns
 from .loading import into_tiles, read_columns
@@ -33,7 +33,7 @@ WIDENING_ALLOWANCE = 128 * MIB
 LARGEST_KEPT_BLOCK = 31 * MIB
 
 
-@dataclass(frozen=True)
+@record
 class Footprint:
     """Bytes that a span of columns takes."""
 
@@ -57,7 +57,7 @@ def footprint(problem: Problem, span: range) -> Footprint:
     return Footprint(held, state, entries * max(8 - sample.data.itemsize, 0), in_flight / weight)
 
 
-@dataclass(frozen=True)
+@record
 class MemoryPlan:
     budget: int
     streamed: bool

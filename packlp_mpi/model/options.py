@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal
 
+from ..records import record
 from .errors import InputError
 
 DEFAULT_GAP = 1e-7
@@ -16,7 +16,7 @@ MOST_DEFAULT_CLONES = 8
 MOST_CLONES = 1024
 
 
-@dataclass(frozen=True)
+@record
 class Options:
     """None asks packlp to choose. Messages name the options as the command line spells them."""
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, Literal
 
+from ..records import record
 
-@dataclass(frozen=True)
+
+@record
 class Resource:
     """One way in which the lines of a table use rows."""
 
@@ -22,7 +24,7 @@ class Resource:
         return not self.columns and not self.in_uses
 
 
-@dataclass(frozen=True)
+@record
 class OwnLimits:
     """The groups whose limits are not the usual ones."""
 
@@ -31,7 +33,7 @@ class OwnLimits:
     upper: Sequence[float] = ()
 
 
-@dataclass(frozen=True)
+@record
 class Origin:
     """A problem that was no table has only `numbers` and `row_names`, and perhaps the role of a group."""
 
@@ -44,7 +46,7 @@ class Origin:
     row_names: Sequence[str] | None = None
 
 
-@dataclass(frozen=True)
+@record
 class Rule:
     """All that decides a line."""
 

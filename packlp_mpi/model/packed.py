@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..records import record
 from .arrays import Array, Floats, Integers
 from .domain import Domain
 
 
-@dataclass(frozen=True)
+@record
 class Packed:
     """Most entries are `low` or `high`; the others are listed."""
 
@@ -68,7 +69,7 @@ class Packed:
         return bool((listed == np.rint(listed)).all())
 
 
-@dataclass(frozen=True)
+@record
 class Implied(Packed):
     """An x that is worked out anew whenever it is read, but for the listed places.
 

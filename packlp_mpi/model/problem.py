@@ -10,6 +10,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..records import record
 from .arrays import Array, Floats, Integers, Mask, Vector
 from .ends import uncrossed_limits
 from .errors import InputError
@@ -198,7 +199,7 @@ def _named(kind: str, number: int, names: Vector | None) -> str:
     return f"{kind} {number} ({names[number : number + 1][0]})"
 
 
-@dataclass(frozen=True)
+@record
 class Rearrangement:
     """How a `Problem` differs from the model it was read from, so that answers can be given back."""
 

@@ -6,10 +6,11 @@ is 0 unless the group is on a limit, and is then the root of a falling function.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from ..records import record
 from .arrays import Floats, Integers, Mask, spread_out
 from .groups import Groups
 from .terms import NEGLIGIBLE, Terms
@@ -25,7 +26,7 @@ SHORT_STEP = 1e-8
 LARGEST_EXPONENT = 150.0
 
 
-@dataclass(frozen=True)
+@record
 class Response:
     """The marginal value of x is gain - ridge x - entropy log x + utility x^(power - 1)."""
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
+from ..records import record
 from .arrays import Floats
 
 
-@dataclass(frozen=True)
+@record
 class Stage:
     """A solve that came before the objective's: for the least miss, or for a total's best."""
 
@@ -17,7 +18,7 @@ class Stage:
     is_optimal: bool
 
 
-@dataclass(frozen=True)
+@record
 class Restated:
     soft: tuple[str, ...] = ()  # as given to --soft
     relative_limits: tuple[str, ...] = ()  # as given to --limit, in order

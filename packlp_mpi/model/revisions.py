@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
+from ..records import record
 from .arrays import Floats
 
 
-@dataclass(frozen=True)
+@record
 class Smoothing:
     allowed: float  # the share of the linear optimum that could be given up
     ridge: float
@@ -17,7 +18,7 @@ class Smoothing:
     loss: float | None = None  # the most that `value` is short of the linear optimum, as a share of that
 
 
-@dataclass(frozen=True)
+@record
 class Changes:
     """Against the plan that was kept. A line that is in no group counts as one."""
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from ..records import record
 from .arrays import Array, Floats, Vector
 from .display import html_table, shown
 from .origin import Origin
@@ -74,7 +75,7 @@ class Solution:
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
 
-@dataclass(frozen=True)
+@record
 class Bookmark:
     """What a checkpoint holds besides its answers. Prices here are those of maximising."""
 
@@ -85,7 +86,7 @@ class Bookmark:
     noise: float
 
 
-@dataclass(frozen=True)
+@record
 class Report:
     """A solution as it leaves the method: what has length n is still packed, and spread over the ranks."""
 
@@ -95,7 +96,7 @@ class Report:
     bookmark: Bookmark | None = None
 
 
-@dataclass(frozen=True)
+@record
 class Stored:
     """A solution or checkpoint in an open file."""
 

@@ -10,11 +10,11 @@ That is for maximising, as the method does; a minimised objective has c x - g(x)
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ..records import record
 from .arrays import Floats, Integers, Mask, joined_parts, pick, spread_out
 
 # Entropy and utilities never reach 0 by themselves. Less than this counts as 0, where the term allows it.
@@ -25,7 +25,7 @@ STEEPEST = 1e100
 TARGET_SHARE = 1e-3
 
 
-@dataclass(frozen=True)
+@record
 class Terms:
     """Each part is one number for all columns, or a vector. A column has at most one weight above 0."""
 

@@ -8,10 +8,11 @@ import shutil
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import Any, NoReturn
 
+from ..records import record
 from . import ancestry
 
 # Set to 1, this does what --no-mpi does.
@@ -46,7 +47,7 @@ class LaunchError(Exception):
         self.root_sees_it = root_sees_it
 
 
-@dataclass(frozen=True)
+@record
 class Launch:
     """How this process was started."""
 
@@ -110,7 +111,7 @@ def _local_size() -> int:
     return next((int(count) for count in counts if count.isdecimal()), 0)
 
 
-@dataclass(frozen=True)
+@record
 class World:
     comm: Any = None  # None for one process, which never starts MPI
     library: str = "none"

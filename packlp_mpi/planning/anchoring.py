@@ -7,7 +7,7 @@ Any other column is split in two: one part up to the plan's x, which gains by ri
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import fields
 
 import numpy as np
 
@@ -21,12 +21,13 @@ from ..model.packed import Packed
 from ..model.partition import slabs
 from ..model.problem import Problem
 from ..parallel.ranks import Ranks
+from ..records import record
 from .splitting import Computed, Split, within
 
 SLAB_ENTRIES = 1 << 20
 
 
-@dataclass(frozen=True)
+@record
 class Tally:
     """An x against the plan, over all ranks. A column in no group counts as one."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from ..model.block import Block
 from ..model.limits import FEASIBILITY_TOLERANCE, Limits
 from ..model.matrix import absolute
 from ..parallel.ranks import Ranks
+from ..records import record
 
 # One pass tries so many sets of rows, and so many passes are spent: about what the proof itself cost.
 SETS_PER_PASS, MOST_PASSES = 8, 5
@@ -22,7 +22,7 @@ SETS_PER_PASS, MOST_PASSES = 8, 5
 FAR = 1e150
 
 
-@dataclass(frozen=True)
+@record
 class Reach:
     """What each row can come to within the columns' bounds, whatever the other rows and the groups allow."""
 
@@ -55,7 +55,7 @@ class Reach:
         return 1.0 * over - under
 
 
-@dataclass(frozen=True)
+@record
 class Conflict:
     proof: Bound  # its prices are the ray, and none is above 1 in size
     rows: Integers  # those of the ray, the most telling first

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..model.limits import OPTIMAL_GAP, ObjectiveScale
 from ..model.problem import Problem
 from ..model.revisions import Changes
 from ..model.solution import Report, Solution
+from ..records import record
 from .anchoring import Anchor, Tally
 from .row_terms import RowTerms, has_row_terms
 from .runner import Runner, Task
@@ -29,7 +30,7 @@ LEAST_STEP, MOST_STEP = 3.0, 30.0
 FEW_CHANGES = 0.02
 
 
-@dataclass(frozen=True)
+@record
 class _Candidate:
     report: Report
     tally: Tally

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,10 @@ import numpy as np
 from ..model.arrays import Array, Floats, Integers, Vector, spread_out
 from ..model.matrix import Matrix
 from ..model.problem import MatrixSource
+from ..records import record
 
 
-@dataclass(frozen=True)
+@record
 class Computed:
     """A vector whose slices are worked out when they are read."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
@@ -13,9 +12,10 @@ from ..model.block import Block
 from ..model.matrix import DenseMatrix, Matrix, SparseMatrix, in_float64, side_by_side
 from ..model.packed import Packed
 from ..model.problem import MatrixSource
+from ..records import record
 
 
-@dataclass(frozen=True)
+@record
 class Constant:
     value: float
     length: int
@@ -27,7 +27,7 @@ class Constant:
         return np.full(len(range(self.length)[where]), self.value)
 
 
-@dataclass(frozen=True)
+@record
 class Joined:
     """One vector after another."""
 
@@ -45,7 +45,7 @@ class Joined:
         return tail if span.start >= cut else np.concatenate([self.head[span.start : cut], tail])
 
 
-@dataclass(frozen=True)
+@record
 class RowOf:
     """One row of a matrix."""
 
@@ -91,7 +91,7 @@ def packs_for(block: Block, packs: Sequence[Packed]) -> list[Packed]:
     return cut
 
 
-@dataclass(frozen=True)
+@record
 class Bordered:
     """A matrix with more columns. Where these have more rows, the others have zeros."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -22,6 +22,7 @@ from ..model.arrays import Array, Vector
 from ..model.problem import Problem
 from ..model.solution import Report, Solution
 from ..parallel.ranks import Ranks
+from ..records import record
 
 if TYPE_CHECKING:
     from ..formats.tables.answers.plan import Plan
@@ -70,7 +71,7 @@ def _with_labels(context: Context, source: Input) -> Context:
     return replace(context, labels=(source.file, nodes) if source.file else None)
 
 
-@dataclass(frozen=True)
+@record
 class Handover:
     """An answer on the root. `solution` and `vectors` follow the problem, as the method had it."""
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 import json
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from itertools import islice
 from pathlib import Path
 
 from ..model.revisions import Changes, Smoothing
 from ..model.solution import Solution
+from ..records import record
 
 NAMED_MISSES = 10
 _STATUSES = {
@@ -40,7 +41,7 @@ _REASONS = {
 }
 
 
-@dataclass(frozen=True)
+@record
 class Seconds:
     read: float
     solve: float

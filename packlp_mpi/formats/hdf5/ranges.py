@@ -12,12 +12,12 @@ import tempfile
 import weakref
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import IO, Any
 
 import numpy as np
 
 from ...model.arrays import Array
+from ...records import record
 from .access import Access, Buffers
 
 # HDF5 keeps a cache for each data set and for each shard, outside any memory budget.
@@ -30,7 +30,7 @@ MANY_BANDS = 4
 BLOCK_BYTES = 1 << 21
 
 
-@dataclass(frozen=True)
+@record
 class Stretch:
     """A part of a data set that lies in chunks of one shape: all of it, or one shard. By axis."""
 

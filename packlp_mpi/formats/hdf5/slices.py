@@ -9,7 +9,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -19,6 +18,7 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.errors import InputError
 from ...parallel.ranks import Ranks
+from ...records import record
 from ..io.atomic import replacing, write_error
 from .datasets import ALIGNED_FROM, create_file, editing
 
@@ -28,7 +28,7 @@ PAGE_BYTES = ALIGNED_FROM
 BLOCK_BYTES = 1 << 21
 
 
-@dataclass(frozen=True)
+@record
 class Extent:
     """A vector of the file, and where this rank's slice of it begins."""
 

@@ -6,7 +6,7 @@ import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import field, fields, replace
 from pathlib import Path
 from typing import Any, TypeGuard, get_args
 
@@ -18,6 +18,7 @@ from ...model.errors import InputError
 from ...model.origin import Origin
 from ...model.solution import Bookmark, Solution, Status, Step, Stored
 from ...parallel.ranks import Ranks
+from ...records import record
 from .datasets import PROBLEM, FileVector, attribute, open_file, reading
 from .opening import HDF5_SUFFIXES, has_hdf5_signature
 from .origins import SOLUTION_ORIGIN, store_origin, stored_origin
@@ -31,7 +32,7 @@ _BY_ROW = ("prices", "load", "threshold_prices", "dual_ray", "missed")
 _BY_COLUMN = ("x", "primal_ray", "relaxed_x", "kept_x")
 
 
-@dataclass(frozen=True)
+@record
 class Context:
     """What a solution file says of its problem and its run."""
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ...model.loading import read_columns
 from ...model.matrix import DenseMatrix, SparseMatrix
 from ...model.problem import Problem, Rearrangement
 from ...model.solution import Solution
+from ...records import record
 
 # A group goes to one rank whole, so a row that is longer than both of these stays a row.
 LONG_ROW_COLUMNS = 1000
@@ -26,7 +27,7 @@ FARTHEST_START = 1e6
 DIVISION_ERROR = 4 * float(np.finfo(np.float64).eps)
 
 
-@dataclass(frozen=True)
+@record
 class _Entries:
     """Where some of the matrix's entries are, in column order."""
 

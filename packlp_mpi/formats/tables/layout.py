@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ...model.errors import InputError
+from ...records import record
 
 if TYPE_CHECKING:
     from ...model.problem import Sense
@@ -36,7 +37,7 @@ class Frame:
         return self.name
 
 
-@dataclass(frozen=True)
+@record
 class Files:
     """Several files, folders or patterns that make one table."""
 
@@ -49,7 +50,7 @@ class Files:
 Source: TypeAlias = Path | Files | Frame
 
 
-@dataclass(frozen=True)
+@record
 class Limit:
     """lower <= total use of the resource <= upper. None leaves that side to another limit, or open."""
 
@@ -65,7 +66,7 @@ class Limit:
     is_waived: bool = False  # it only says that the labels of this column need no limit
 
 
-@dataclass(frozen=True)
+@record
 class TableLayout:
     """A column left as None is the one named after its role. Any other None is a default."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -13,6 +12,7 @@ import numpy as np
 from ...model.block import Pulse
 from ...model.problem import Rearrangement
 from ...parallel.resources import memory_share
+from ...records import record
 from ..hdf5.datasets import PROBLEM, create_file
 from ..io.atomic import write_error
 from ..io.dependency import keep_pyarrow_from_pandas, require
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 DEFAULT_BUDGET_SHARE = 0.5
 
 
-@dataclass(frozen=True)
+@record
 class Circumstances:
     """What a table is read for, and with what."""
 

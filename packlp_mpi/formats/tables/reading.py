@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import IO, Any, Protocol, TypeAlias, TypeVar
 
@@ -16,6 +16,7 @@ import numpy as np
 from ...model.block import Pulse
 from ...model.memory import LARGEST_KEPT_BLOCK
 from ...parallel.resources import private_memory
+from ...records import record
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -38,7 +39,7 @@ class Spread(Protocol):
     def __call__(self, work: Callable[[T], U], jobs: Iterable[T], /) -> Iterator[U]: ...
 
 
-@dataclass(frozen=True)
+@record
 class Reading:
     notify: Notify
     pulse: Pulse  # shows progress, and raises if it is time to stop

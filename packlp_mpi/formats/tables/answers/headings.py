@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ....records import record
 from ...hdf5.datasets import PROBLEM, open_file, reading
 
 HEADINGS = "table/headings"
 
 
-@dataclass(frozen=True)
+@record
 class Headings:
     """The defaults serve a problem that is no table."""
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import glob
 import os
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
 from urllib.parse import unquote
 
 from ....model.errors import InputError
+from ....records import record
 from ...io.text import plain_suffix
 from ...kinds import first_bytes, is_parquet
 from ..layout import Files, Frame, Source, name_key
@@ -20,7 +20,7 @@ from .logs import disowned, is_key_folder, why_not_plain
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
-@dataclass(frozen=True)
+@record
 class Part:
     path: Path
     keys: dict[str, str]  # from the folders named key=value on the way to it
