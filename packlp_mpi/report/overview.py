@@ -16,6 +16,7 @@ from ..model.limits import dot
 from ..model.problem import Problem
 from ..model.solution import Solution
 from .limits import AT_MINIMUM, EXACT, FULL, MISSED, real_prices, row_states, spoken_row_names
+from .summary import describe_changes
 
 # x differs from an earlier plan's, or from a whole number, by more than this.
 NOTICEABLE = 1e-9
@@ -33,6 +34,13 @@ def figure(value: float, digits: int = 6) -> str:
         return f"{value + 0.0:.3g}"
     decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
     return f"{value:,.{decimals}f}".rstrip("0").rstrip(".") if decimals else f"{value:,.0f}"
+
+
+def _percentage(share: float) -> str:
+    """Rounded up to two digits."""
+    percent = 100 * max(share, 0.0)
+    step = 10.0 ** (math.floor(math.log10(percent)) - 1) if percent else 1.0
+    return f"{figure(math.ceil(percent / step - 1e-9) * step)}%"
 
 
 def counted(number: int, noun: str) -> str:
@@ -138,20 +146,22 @@ class Overview:
         misses = solution.missed is not None and solution.missed.any()
         others = "that misses no more" if misses else "within the same limits"
         proof = f"It is proved that no plan {others} does better"
+        if solution.smoothing and solution.smoothing.loss is not None:
+            loss = _percentage(solution.smoothing.loss)
+            return (
+                "A smoothed plan",
+                f"It was made easy to repeat on new lines, at a proved loss of at most {loss}.",
+            )
         if solution.status == "optimal":
             return "The best possible plan", f"{proof}."
         if is_exhausted:
             return "The best possible plan", "A complete search found no better plan in whole numbers."
         if solution.gap is None or solution.bound is None:
             return "A workable plan", "How near it is to the best is not known."
-        return f"A plan within {self.shortfall} of the best", f"{proof} than {figure(solution.bound, 7)}."
-
-    @property
-    def shortfall(self) -> str:
-        """The gap as a percentage, rounded up."""
-        percent = 100 * (self.solution.gap or 0.0)
-        step = 10.0 ** (math.floor(math.log10(percent)) - 1) if percent else 1.0
-        return f"{figure(math.ceil(percent / step - 1e-9) * step)}%"
+        return (
+            f"A plan within {_percentage(solution.gap)} of the best",
+            f"{proof} than {figure(solution.bound, 7)}.",
+        )
 
     def facts(self) -> list[tuple[str, float | str | None, str]]:
         """Each with its name, as in the command's summary where that has it, and its meaning."""
@@ -169,8 +179,8 @@ class Overview:
             facts.insert(1, (*total, "of the lines that are taken"))
         if solution.missed is not None:
             facts.append(("limits missed", int(np.count_nonzero(solution.missed)), "see the column missed"))
-        if census.changed is not None:
-            facts.append(("lines changed", census.changed, "from the earlier plan"))
+        if census.changed is not None and solution.changes:
+            facts.append(("lines changed", census.changed, describe_changes(solution.changes)))
         facts += [("note", None, note) for note in solution.notes]
         return [
             *facts,

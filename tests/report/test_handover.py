@@ -102,6 +102,21 @@ def test_the_workbook(tmp_path):
     assert (summary["status"], summary["objective"], summary["lines chosen"]) == ("optimal", 8.5, 2)
 
 
+def test_a_workbook_keeps_the_types_of_its_cells(tmp_path):
+    day, noon = datetime.datetime(2024, 2, 29), datetime.datetime(2024, 3, 1, 12)
+    lines = [(day, 3, day, True, "2024-01-01"), (day, 1, noon, None, "TRUE")]
+    book = openpyxl.Workbook()
+    for line in [("day", "value", "asked", "paid", "remark"), *lines]:
+        book.active.append(line)
+    book.save(tmp_path / "items.xlsx")
+    options = "--resource-column", "day", "--limit", "day=1", "--ignore-column", "paid"
+    succeed(
+        "solve", tmp_path / "items.xlsx", *options, "-o", tmp_path / "plan.xlsx", "-o", tmp_path / "p.html"
+    )
+    plan = list(openpyxl.load_workbook(tmp_path / "plan.xlsx")["Plan"].values)
+    assert plan[1:] == [(*lines[0], 1), (*lines[1], 0)]
+
+
 def test_a_plan_too_long_for_a_sheet(tmp_path, monkeypatch):
     for module in ("outputs", "tables.answers.workbook"):
         monkeypatch.setattr(f"packlp_mpi.formats.{module}.SHEET_LINES", 2)

@@ -65,6 +65,12 @@ def test_penalties_are_kept_out_of_the_total(tmp_path):
     assert "Total clicks 8.5 of the lines chosen The result 7.5 clicks after penalties" in words
 
 
+def test_a_smoothed_plan_is_not_called_the_best(tmp_path):
+    words = words_of(tmp_path, PAIRS, *PAIR_OPTIONS, "--smooth", "0.01")
+    assert "A smoothed plan" in words
+    assert 0 <= float(re.search(r"a proved loss of at most (\S+)%", words)[1]) <= 1
+
+
 def test_changes_are_listed(tmp_path):
     (tmp_path / "old.csv").write_text("user,campaign,x\nann,shoes,0\nann,books,1\nbo,shoes,0\nbo,books,1\n")
     words = words_of(tmp_path, PAIRS + "cy,books,1,1,\n", *PAIR_OPTIONS, "--keep", tmp_path / "old.csv")
@@ -89,6 +95,7 @@ def test_a_page_says_what_it_has_no_room_for(tmp_path, monkeypatch):
     assert "room for the first 2 of 3" in words
 
 
+@pytest.mark.large
 @pytest.mark.skipif(BROWSER is None, reason="needs Chromium or Chrome")
 def test_a_reader_searches_a_hundred_thousand_lines(tmp_path):
     lines = [

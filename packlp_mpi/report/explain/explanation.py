@@ -19,7 +19,8 @@ from ...model.matrix import absolute
 from ...model.partition import slabs
 from ...model.problem import Problem
 from ...model.solution import Solution
-from .causes import PricedRows, judge
+from .causes import judge
+from .standing import PricedRows
 from .wording import Wording
 
 

@@ -16,7 +16,8 @@ from ...model.columns import Columns
 from ...model.extensions import COLUMN_TERMS
 from ...model.problem import Problem
 from ..limits import spoken_row_names
-from .causes import CAUSES, NONE, Cause, Verdicts
+from .causes import CAUSES, Cause, Verdicts
+from .standing import NONE
 
 
 def _joined(*pieces: Cells | str) -> Cells:

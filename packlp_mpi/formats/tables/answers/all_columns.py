@@ -74,6 +74,8 @@ class AllColumnsKeeper:
             label_type(kinds) if column in self._labels else _common_type(kinds - {pa.null()})
             for column, kinds in enumerate(self._types)
         ]
+        for column, kind in self._table.cell_types.items():
+            types[column] = kind if types[column] == pa.string() else types[column]
         store_schema(self._file, ALL_COLUMNS, pa.schema(zip(self._names, types, strict=True)))
 
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -49,6 +50,8 @@ class Table(ABC):
     incidental: Collection[int] = ()
     # Columns that have shown plain numbers. A text table may give these as floats, which is quicker.
     plain_numbers: Collection[int] = ()
+    # The Arrow types of a sheet's columns that come as text, but were days, times or truth values.
+    cell_types: Mapping[int, Any] = {}
 
     @abstractmethod
     def batches(self, spread: Spread = map) -> Iterator[Batch]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import compress
@@ -85,6 +86,7 @@ class SheetTable(Table):
         self.set_header(_heading([cells[0] for cells in columns]), self.place(header.first_line))
         lines = np.array([line for line, _ in filled[1:]], dtype=np.int64)
         self._batch = Batch([_cells(cells[1:]) for cells in columns], lines)
+        self.cell_types = {at: kind for at, cells in enumerate(columns) if (kind := _cell_type(cells[1:]))}
 
     def batches(self, spread: Spread = map) -> Iterator[Batch]:
         if len(self._batch.lines):
@@ -145,3 +147,11 @@ def _cells(values: Sequence[Any]) -> Cells:
     if all(type(value) in (float, int) or value == "" for value in values):
         return pa.array([None if value == "" else float(value) for value in values], pa.float64())
     return trimmed(pa.array(map(cell_text, values), pa.string()))
+
+
+def _cell_type(values: Sequence[Any]) -> Any:
+    """None unless all are days, days with times, or truth values."""
+    kinds = {type(value) for value in values if value != ""}
+    if kinds <= {datetime.date, datetime.datetime} and kinds:
+        return pa.date32() if kinds == {datetime.date} else pa.timestamp("us")
+    return pa.bool_() if kinds == {bool} else None
