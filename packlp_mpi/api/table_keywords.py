@@ -216,5 +216,7 @@ def _label(key: Any) -> str:
         text = io.StringIO()
         csv.writer(text, delimiter=JOINER, lineterminator="").writerow(map(_label, key))
         return text.getvalue()
+    if isinstance(key, np.timedelta64):
+        key = key.astype("timedelta64[us]").item()
     # Arrow spells truth values in lower case.
     return str(key).lower() if isinstance(key, bool | np.bool_) else str(key).strip()

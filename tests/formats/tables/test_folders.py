@@ -79,7 +79,7 @@ def streamed(*names):
             "_spark_metadata/9.compact": streamed("day=1/a%20b.parquet"),
             "_spark_metadata/10": "v1",
             "day=1/a b.parquet": 1,
-            "day=1/b.parquet": 9,
+            "day=2/a b.parquet": 9,
         },
         {
             "_committed_2": '{"added": ["a.parquet"], "removed": ["b.parquet"]}',

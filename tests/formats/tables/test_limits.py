@@ -58,6 +58,25 @@ def test_any_other_lone_column_holds_upper_limits(tmp_path, heading):
 def test_a_budget_that_was_lost_is_refused(tmp_path, word):
     found = refusal(*arguments(tmp_path, f"ad,min,max\nA,0,{word}\nB,0,1\n"))
     assert f"line 2, column 'max': '{word}' is no limit" in found
+    assert "is no limit" in refusal(*arguments(tmp_path, f"ad,min_spend,budget\nA,0,{word}\nB,0,{word}\n"))
+
+
+def test_a_column_of_errors_is_no_remark(tmp_path):
+    assert "'#REF!' is a formula" in refusal(*arguments(tmp_path, "ad,max,min_spend\nA,1,#REF!\nB,1,#REF!\n"))
+
+
+@pytest.mark.parametrize(
+    ("headings", "noticed"),
+    [("floor,capacity", True), ("time (min),seats", True), ("spend_min,spend_max", False)],
+)
+def test_a_doubtful_lower_limit_beside_an_upper_one_is_pointed_out(tmp_path, headings, noticed):
+    problem, notices = converted(*arguments(tmp_path, f"ad,{headings}\nA,1,3\nB,2,4\n"))
+    assert problem.b_lower == [1, 2]
+    assert bool(notices) == noticed
+
+
+def test_limits_that_are_spelt_another_way_are_shown(tmp_path):
+    assert "no line has the limited 'Ad A'" in refusal(*arguments(tmp_path, "ad,max\nAd A,1\nB,1\n"))
 
 
 def test_a_budget_that_is_missing_is_pointed_out(tmp_path):

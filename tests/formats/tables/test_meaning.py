@@ -1,5 +1,6 @@
 """What a table means: roles, groups, limits, and what is refused."""
 
+import shlex
 import subprocess
 import sys
 from math import inf
@@ -183,3 +184,30 @@ def test_a_limit_reads_back(name, relation, amount):
 def test_a_malformed_limit_is_refused(text):
     with pytest.raises(InputError, match=f"--limit '{text}'"):
         parse_limit(text)
+
+
+def test_all_unused_columns_of_numbers_are_named_at_once(tmp_path):
+    names = [f"week {number}" for number in range(15)]
+    path = saved(tmp_path, f"value,w,note,{','.join(names)}\n1,2,a{',3' * 15}\n")
+    cure = shlex.split(refusal(path, "--limit", "w=1").rpartition(", or ")[2])
+    assert cure[1::2] == names
+    assert converted(path, "--limit", "w=1", *cure)[0].A == [[2]]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        (),
+        ("--limit", "Art=1"),
+        ("--limit", "course=1"),
+        ("--resource-column", "course"),
+        ("--value-column", "score"),
+    ],
+)
+def test_a_grid_gets_a_hint_to_reshape_it(tmp_path, options):
+    found = refusal(saved(tmp_path, "student,Art,Maths,Music\nann,3,,1\nbo,1,2,\n"), *options)
+    assert "reshape it to a long table" in found
+
+
+def test_a_long_table_is_no_grid(tmp_path):
+    assert "reshape" not in refusal(saved(tmp_path, "student,course,score\nann,Art,1\n"))

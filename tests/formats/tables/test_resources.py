@@ -1,7 +1,9 @@
 """Resources named by several columns, and labels with several amounts."""
 
+from decimal import Decimal
 from math import inf
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -115,3 +117,9 @@ def test_python_spells_them_with_tuples_and_lists(tmp_path):
     assert plan.items["x"].tolist() == pytest.approx([1, 0.5, 1, 0.5])
     with pytest.raises(InputError, match="'day' has limits by label, but is no resource column"):
         solve_table(items, resource_column="site=hours", limits={"day": {"mon": 1}})
+
+
+def test_typed_parts_are_matched_by_value():
+    items = pd.DataFrame({"size": [1.5], "open": [True], "wait": pd.to_timedelta(["26h"]), "value": [1]})
+    for label in ("1.50+TRUE+26:00", (Decimal("1.500"), True, np.timedelta64(26, "h"))):
+        assert solve_table(items, resource_column="size+open+wait", limits={label: 0.5}).objective == 0.5

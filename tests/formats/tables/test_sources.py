@@ -125,6 +125,27 @@ def test_a_workbook_has_its_limits_on_another_sheet(tmp_path, suffix):
     assert "sheet 'Projects': row 5, column '2025': the cell is empty" in refusal(path, *PROJECTS[:2])
 
 
+def test_the_uses_and_the_groups_limits_can_name_their_sheets(tmp_path):
+    sheets = {
+        "Paths": pd.DataFrame({"id": ["a", "b"], "group": ["g", "g"], "value": [1, 2]}),
+        "Links": pd.DataFrame({"id": ["a", "b"], "resource": ["r", "r"], "amount": [3, 4]}),
+        "Trips": pd.DataFrame({"group": ["g"], "upper": [2]}),
+        "Roads": pd.DataFrame({"resource": ["r"], "limit": [5]}),
+    }
+    path, options = (
+        workbook(tmp_path / "t.xlsx", **sheets),
+        ("--uses-sheet", "links", "--group-limits-sheet", "Trips"),
+    )
+    problem, _ = converted(path, *options)
+    assert problem.A == [[3, 4]]
+    assert problem.group_limits[1] == 2
+    assert problem.b == [5]
+    items = saved(tmp_path, sheets["Paths"].to_csv(index=False))
+    assert converted(items, *options, "--uses", path, "--group-limits", path, "--limit", "r=5")[0] == problem
+    assert "say with --uses-sheet which of" in refusal(path, "--uses", path)
+    assert "--uses-sheet was given, but no workbook" in refusal(items, *options)
+
+
 def sheet(path, *rows, merged=None):
     book = openpyxl.Workbook()
     for row in rows:

@@ -33,7 +33,8 @@ SAME = {
         ["08:00", "8:00:00"],
     ),
     "duration": (
-        [pa.array([datetime.timedelta(hours=26)], pa.duration(unit)) for unit in ("s", "us")],
+        [pa.array([datetime.timedelta(hours=26)], pa.duration(unit)) for unit in ("s", "us")]
+        + [pa.array([datetime.timedelta(hours=26)]).dictionary_encode()],
         ["1 days 02:00:00", '"1 day, 2:00:00"', "26:00:00", "P1DT2H"],
     ),
     "decimal": (

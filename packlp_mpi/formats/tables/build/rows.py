@@ -289,6 +289,8 @@ def _describe_bare(labels: ResourceLabels, numbers: list[int], stated: dict[str,
     table, line, column = labels.first_places[numbers[0]]
     names = [labels.labels[number] for number in numbers]
     first, *others = loose_keys(pa.array([labels.keys[numbers[0]].as_py(), *stated])).to_pylist()
+    present = set(labels.keys.to_pylist())
+    idle = [row.name for key, row in stated.items() if key not in present]
     like = [
         row.name
         for key, row in zip(others, stated.values(), strict=True)
@@ -298,6 +300,7 @@ def _describe_bare(labels: ResourceLabels, numbers: list[int], stated: dict[str,
         f"{table.place(line, column)}: {list_names(names)} {'has' if len(names) == 1 else 'have'} no limit"
         + (f" on {labels.heading.amount!r}" if labels.heading.amount else "")
         + (f" ({quoted(like[0])} has one, but is spelt otherwise)" if like else "")
+        + (f" (no line has the limited {list_names(idle, 3)})" if idle and not like else "")
         + f"; give {'it' if len(names) == 1 else 'each'} one with --limits"
         + f"{' or --limits-sheet NAME' * bool(table.sheet)}, or all others one with "
         f"--limit {quoted(labels.heading.name + '=VALUE', 200)}, where inf is none"

@@ -33,7 +33,7 @@ from .arrays import (
 )
 from .table import Batch, Table, quoted
 from .times import UTC, time_keys
-from .typed import float_text, typed_text, without_idle_zeros
+from .typed import float_text, typed_text
 
 
 def _in_any_case(*words: str) -> list[str]:
@@ -57,8 +57,9 @@ DIFFER_LITTLE = (
     "differ only in case, spaces, the form of a letter, a full stop or a time zone; they are kept apart"
 )
 
-# As a sheet's errors are saved in text, in the commonest languages.
-_SPREADSHEET_ERROR = (
+# As a sheet's errors are marked; and as they are saved in text, in the commonest languages.
+SPREADSHEET_ERROR = (
+    f"{FAULTY}|"
     r"^(#[¡¿]?(REF|DIV/0|VALUE|NAME|NUM|NULL|SPILL|CALC|FIELD|BLOCKED|CONNECT|BUSY|UNKNOWN|PYTHON|ERROR|WERT|"
     r"BEZUG|ZAHL|VALEUR|NOM|NOMBRE|VALOR|VALORE|NOME|RIF|WAARDE|VERW|NAAM)[!?]|#GETTING_DATA|Err:[57]\d\d)$"
 )
@@ -99,7 +100,7 @@ def label_text(table: Table, batch: Batch, column: int) -> Cells:
     for line in batch.lines[matching(cells, r"\x00")][:1] if b"\0" in data else ():
         raise InputError(f"{table.place(line, column)}: the text holds a zero byte; remove it")
     may_be_faulty = any(sign in data for sign in (b"#", b"Err:", FAULTY.encode()))
-    for row in np.flatnonzero(matching(cells, f"{_SPREADSHEET_ERROR}|{FAULTY}"))[:1] if may_be_faulty else ():
+    for row in np.flatnonzero(matching(cells, SPREADSHEET_ERROR))[:1] if may_be_faulty else ():
         raise InputError(
             f"{table.place(batch.lines[row], column)}: {unmarked(str(cells[row]))} is a formula without a "
             "result; mend it, or calculate and save the sheet in a spreadsheet program"
@@ -133,12 +134,13 @@ def label_keys(labels: Cells) -> Cells:
 
 
 def value_keys(keys: Cells) -> Cells:
-    """Equal also for keys that are one number or truth value: 1.5 and 1.50, true and TRUE."""
+    """Equal also where keys, or their parts, are one number or truth value: 1.5 and 1.50, true and TRUE."""
     data = raw(keys)
-    if b"." in data:
-        keys = without_idle_zeros(keys)
-    if b"T" in data or b"F" in data:
-        keys = pc.if_else(matching(keys, "(?i)^(true|false)$"), pc.ascii_lower(keys), keys)
+    if b"." in data and b"0" in data:
+        keys = pc.replace_substring_regex(keys, r"((?:^|\+)-?\d+\.\d*[1-9])0+\b", r"\1")
+    for word in ("True", "TRUE", "False", "FALSE"):
+        if word[0].encode() in data and word.encode() in data:
+            keys = pc.replace_substring_regex(keys, rf"(^|\+){word}\b", rf"\1{word.lower()}")
     return keys
 
 

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from ....model.arrays import Integers, Mask
 from .arrays import NO_THOUSANDS, Cells, as_mask, empty_cells, holds, is_text, matching
-from .labels import MISSING_LABELS, in_plain_shapes
+from .labels import MISSING_LABELS, SPREADSHEET_ERROR, in_plain_shapes
 from .table import Batch
 
 OTHER_MARK = {".": ",", ",": "."}
@@ -82,11 +82,12 @@ def telling_rows(cells: Cells, most: int) -> Integers:
 
 
 def is_mostly_numbers(cells: Cells, *, with_units: bool = False) -> bool:
-    """Numbers `with_units`, as 5k, cannot be read, but are no remark that may be left out."""
+    """Errors, and numbers `with_units` such as 5k, cannot be read, but are no remark to leave out."""
     cells = cells.take(telling_rows(cells, FIRST_LOOK))
     numeric = look_like_numbers(cells)
-    if with_units and is_text(cells):
-        numeric |= matching(bare(cells), _WITH_A_UNIT)
+    if is_text(cells):
+        numeric |= matching(cells, SPREADSHEET_ERROR)
+        numeric |= with_units and matching(bare(cells), _WITH_A_UNIT)
     return len(cells) > 0 and bool(numeric.mean() >= 0.5)
 
 

@@ -41,16 +41,12 @@ def float_text(cells: Cells) -> Cells:
     return pc.coalesce(digits, pa.array(numbers, mask=is_whole | np.isnan(numbers)).cast(pa.string()))
 
 
-def without_idle_zeros(text: Cells) -> Cells:
-    """1.5 for 1.50, and 2 for 2.0."""
-    return pc.replace_substring_regex(text, r"^(-?\d+)(?:\.0+|(\.\d*[1-9])0+)$", r"\1\2")
-
-
 def _decimal_text(text: Cells) -> Cells:
-    """Arrow writes 0 with ten places as 0E-10."""
+    """Without zeros at the end. Arrow writes 0 with ten places as 0E-10."""
     powers = pc.match_substring(text, "E").fill_null(False)
     written_out = _each_once(text.filter(powers), lambda number: f"{Decimal(number):f}")
-    return without_idle_zeros(pc.replace_with_mask(text, powers, written_out))
+    text = pc.replace_with_mask(text, powers, written_out)
+    return pc.replace_substring_regex(text, r"\.0+$|(\.\d*[1-9])0+$", r"\1")
 
 
 def _duration_text(ticks: int, unit: str) -> str:

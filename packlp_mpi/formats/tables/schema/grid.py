@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from ....model.errors import InputError
 from ..cells.notation import is_mostly_numbers, telling_rows
-from ..cells.table import Batch, Table, list_names
+from ..cells.table import Batch, Table
 from ..layout import TableLayout
 
 
@@ -17,21 +17,18 @@ def hinting_at_grid(table: Table, first: Batch, layout: TableLayout) -> Iterator
     try:
         yield
     except InputError as error:
-        across = _columns_across(table, first)
-        if len(across) < 2 or table.find(layout.value_column or "value") is not None:
+        if _columns_across(table, first) < 2 or table.find(layout.value_column or "value") is not None:
             raise
-        down = table.names[table.index or 0]
         raise InputError(
-            f"{error}. If this is a grid, with a value in each cell under {list_names(across, 3)}, "
-            "reshape it to a long table with one line for each cell (unpivot in a spreadsheet, melt in "
-            f"pandas): {down!r}, 'resource' and 'value'. Then give --group-column {down!r} "
-            "--resource-column resource"
+            f"{error}. If this is a grid, such as students by courses, reshape it to a long table with one "
+            "line for each cell (unpivot in a spreadsheet, melt in pandas) and the columns 'group', "
+            "'resource' and 'value'; then give --resource-column resource"
         ) from None
 
 
-def _columns_across(table: Table, first: Batch) -> list[str]:
-    """All but those that name the lines, of which there are at most two."""
+def _columns_across(table: Table, first: Batch) -> int:
+    """Counts all but those that name the lines, of which there are at most two."""
     filled = [at for at, cells in enumerate(first.columns) if len(telling_rows(cells, 1))]
     text = [at for at in filled if not is_mostly_numbers(first.columns[at])]
     naming = {table.index or 0, *text}
-    return [name for at, name in enumerate(table.names) if at not in naming] if len(naming) <= 2 else []
+    return len(table.names) - len(naming) if len(naming) <= 2 else 0

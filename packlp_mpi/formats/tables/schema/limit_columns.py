@@ -13,13 +13,13 @@ from ....model.errors import InputError
 from ..cells.arrays import Cells, empty_cells, is_text, matching
 from ..cells.compounds import compound
 from ..cells.labels import label_text
-from ..cells.notation import is_mostly_numbers
+from ..cells.notation import is_mostly_numbers, telling_rows
 from ..cells.numbers import NumberReader
 from ..cells.table import Batch, Table, list_names, quoted, unnamed
 from ..layout import TableLayout, name_key
 from ..reading import Reading
 from ..sources.header import is_numeral
-from .sides import SIDES, side_of
+from .sides import SIDES, side_of, worded_side
 
 REMARKS = ("unit", "units", "note", "notes", "remark", "remarks", "comment", "comments", "description")
 
@@ -110,8 +110,10 @@ def find_limit_columns(
     labels = labels or (_label_column(table, first, rest, [*own_names, *usual_names], known_labels),)
     others = [column for column in rest if column not in labels and column not in table.incidental]
     numeric = [column for column in others if is_mostly_numbers(first.columns[column])]
-    if not numeric and "upper" not in sides:
-        numeric = [column for column in others if is_mostly_numbers(first.columns[column], with_units=True)]
+    if "upper" not in sides and all(worded_side(table.names[column]) == "lower" for column in numeric):
+        numeric += [
+            column for column in others if column not in numeric and _has_spoilt_numbers(first, column)
+        ]
     if not sides and not numeric and len(others) == 1:
         numeric = others  # so that the message says what is wrong with its cells
     limiting, unknown = [*sides.values(), *numeric], []
@@ -168,6 +170,13 @@ def _label_column(
     for column in telling + (indexes if is_lone else []) + written + indexes:
         return column
     raise InputError(f"{table.source}: none of its columns {list_names(table.names)} holds labels")
+
+
+def _has_spoilt_numbers(batch: Batch, column: int) -> bool:
+    """Such as 5k, or only NaN. To leave these out as a remark would leave no upper limit."""
+    cells = batch.columns[column]
+    are_lost = not len(telling_rows(cells, 1)) and not empty_cells(cells).all()
+    return are_lost or is_mostly_numbers(cells, with_units=True)
 
 
 def _is_mostly_text(batch: Batch, column: int) -> bool:

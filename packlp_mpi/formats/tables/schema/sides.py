@@ -40,11 +40,30 @@ def side_of(table: Table, column: int, others: list[int], notify: Notify) -> str
     """Of a column with a heading of the user's own, beside the `others` that hold limits."""
     if not others:
         return _lone_side(table, column, notify)
-    beside_lower = len(others) == 1 and _worded_side(table.names[others[0]]) == "lower"
-    return _worded_side(table.names[column]) or ("upper" if beside_lower else None)
+    heading, beside = table.names[column], [table.names[other] for other in others]
+    side = worded_side(heading)
+    if (
+        side == "lower"
+        and not _is_plainly_lower(heading)
+        and not any(_are_twins(heading, each) for each in beside)
+    ):
+        notify(
+            f"{table.source}: {heading!r} is taken as the lower limit; if it is none, give --ignore-column"
+        )
+    return side or ("upper" if [*map(worded_side, beside)] == ["lower"] else None)
 
 
-def _worded_side(heading: str) -> str | None:
+def _is_plainly_lower(heading: str) -> bool:
+    match = _SIDE_WORD.match(words_of(heading))
+    return bool(match and match["lower"] and not _OTHER_MEANING.search(words_of(heading)))
+
+
+def _are_twins(lower: str, upper: str) -> bool:
+    """As spend_min and spend_max are, or floor and cap."""
+    return _SIDE_WORD.sub("", words_of(lower)).split() == _SIDE_WORD.sub("", words_of(upper)).split()
+
+
+def worded_side(heading: str) -> str | None:
     """The first such word decides, as in "max time (min)"."""
     match = _SIDE_WORD.search(words_of(heading))
     return match.lastgroup if match else None
@@ -52,10 +71,10 @@ def _worded_side(heading: str) -> str | None:
 
 def _lone_side(table: Table, column: int, notify: Notify) -> str:
     heading = table.names[column]
-    words, side = words_of(heading), _worded_side(heading)
+    words, side = words_of(heading), worded_side(heading)
     if side == "upper" or (side is None and not _MAY_BE_LOWER.search(words)):
         return "upper"
-    if side is None or not _SIDE_WORD.match(words) or _OTHER_MEANING.search(words):
+    if not _is_plainly_lower(heading):
         raise InputError(
             f"{table.source}: column {heading!r} may hold lower limits or upper ones; "
             "name it lower for at least, or limit for at most"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -47,8 +47,11 @@ def disowned(files: Iterable[Path]) -> set[Path]:
 
     def is_live(file: Path) -> bool:
         folder = file.parent.resolve()
-        listed = (streamed(top) for top in _up_to_top(folder))
-        return all(names is None or file.name in names for names in listed) and committed(folder).own(file)
+        for top in _up_to_top(folder):
+            listed, own = streamed(top), (*folder.relative_to(top).parts, file.name)
+            if listed is not None and not any(_end_alike(own, other) for other in listed.get(file.name, ())):
+                return False
+        return committed(folder).own(file)
 
     return {file for file in files if not is_live(file)}
 
@@ -60,20 +63,24 @@ def _up_to_top(folder: Path) -> Iterator[Path]:
         yield from _up_to_top(folder.parent)
 
 
-def _streamed(top: Path) -> set[str] | None:
-    """The names of the files that a stream has finished here, if any. Their paths are the writer's own."""
+def _end_alike(one: Sequence[str], other: Sequence[str]) -> bool:
+    """A log's paths are the writer's own, and the table may have been moved since."""
+    return all(mine == theirs for mine, theirs in zip(reversed(one), reversed(other), strict=False))
+
+
+def _streamed(top: Path) -> dict[str, set[tuple[str, ...]]] | None:
+    """If a stream writes here: by name, the paths of the files that it has finished."""
     if not (top / _STREAM_LOG).is_dir():
         return None
-    names: set[str] = set()
+    paths: dict[str, set[tuple[str, ...]]] = {}
     with _reading_log(top / _STREAM_LOG):
-        for batch in sorted(
-            (top / _STREAM_LOG).glob("[0-9]*"), key=lambda path: int(path.name.split(".")[0])
-        ):
+        for batch in sorted((top / _STREAM_LOG).glob("[0-9]*"), key=lambda path: int(path.stem)):
             _version, *entries = batch.read_text("utf-8").splitlines()
             for entry in map(json.loads, filter(None, entries)):
-                name = unquote(entry["path"].rpartition("/")[2])
-                (names.discard if entry.get("action") == "delete" else names.add)(name)
-    return names
+                path = tuple(map(unquote, entry["path"].split("/")))
+                named = paths.setdefault(path[-1], set())
+                (named.discard if entry.get("action") == "delete" else named.add)(path)
+    return paths
 
 
 class _Commits:

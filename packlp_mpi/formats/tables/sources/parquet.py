@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import base64
+import binascii
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -38,6 +40,7 @@ class ParquetTable(Table):
         with self._opened() as file:
             names = file.schema_arrow.names
             _check_footer(path, file.metadata)
+            self._durations = _encoded_durations(file.metadata)
             self.writer = file.metadata.created_by or ""
             stored, self._range = _pandas_index(file.schema_arrow, file.metadata.num_rows)
         if not is_whole or (self._range and self._range[0] in names):
@@ -67,6 +70,9 @@ class ParquetTable(Table):
         batch.validate(full=True)
         places = np.arange(done, done + batch.num_rows)
         columns = [stored_cells(field, batch[at], self.source) for at, field in enumerate(batch.schema)]
+        for at, field in enumerate(batch.schema):
+            if field.name in self._durations:
+                columns[at] = columns[at].cast(self._durations[field.name])
         if self._range:
             columns.append(pa.array(self._range[1] + self._range[2] * places))
         return Batch(columns, places + 1, done / max(rows, 1))
@@ -85,7 +91,7 @@ class ParquetTable(Table):
                 ) as file,
             ):
                 yield file
-        except (OSError, UnicodeError, pa.ArrowException) as error:
+        except (OSError, UnicodeError, binascii.Error, pa.ArrowException) as error:
             if code := getattr(error, "errno", None):
                 raise InputError(f"{self.path}: {os.strerror(code)}") from None
             cause = " ".join(str(error).split())
@@ -105,6 +111,14 @@ def _check_footer(path: Path, footer: Any) -> None:
 
 def _overclaim(path: Path, claim: str) -> InputError:
     return InputError(f"{path}: the file is damaged: its footer claims {claim}")
+
+
+def _encoded_durations(footer: Any) -> dict[str, Any]:
+    """The types of categories of durations, which pyarrow notes when it writes but reads as integers."""
+    noted = (footer.metadata or {}).get(b"ARROW:schema")
+    fields = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(noted))) if noted else ()
+    kinds = {field.name: field.type.value_type for field in fields if pa.types.is_dictionary(field.type)}
+    return {name: kind for name, kind in kinds.items() if pa.types.is_duration(kind)}
 
 
 def _pandas_index(schema: Any, rows: int) -> tuple[list[str], tuple[str, int, int] | None]:
