@@ -56,6 +56,8 @@ class TableKeywords(TypedDict, total=False):
     sense: Sense
     group_lower: float
     group_upper: float
+    subgroup_column: str
+    subgroup_upper: float
     sheet: str
     limits_sheet: str
     uses_sheet: str
@@ -68,10 +70,10 @@ class TableKeywords(TypedDict, total=False):
     delimiter: str
 
 
-_NAMES = ("value_column", "id_column", "group_column", "upper_column", "encoding")
+_NAMES = ("value_column", "id_column", "group_column", "subgroup_column", "upper_column", "encoding")
 _SHEETS = ("sheet", "limits_sheet", "uses_sheet", "group_limits_sheet")
 TERMS = ("ridge", "target", "entropy", "prior", "utility")
-_NUMBERS = ("group_lower", "group_upper", "utility_power")
+_NUMBERS = ("group_lower", "group_upper", "subgroup_upper", "utility_power")
 _SWITCHES = ("blank_is_zero", "na_is_label", "no_totals")
 _CHOICES = {"sense": ("max", "min"), "decimal": (".", ",")}
 
@@ -163,6 +165,8 @@ def _check_values(given: Mapping[str, Any]) -> None:
             raise InputError(f"{name} is {value!r}; it must be {' or '.join(map(repr, _CHOICES[name]))}")
         elif name == "utility_power" and not isinstance(value, Real):
             raise InputError(f"utility_power is {value!r}; it must be one number below 1")
+        elif name == "subgroup_upper" and not (isinstance(value, Real) and float(value) >= 0):
+            raise InputError(f"subgroup_upper is {value!r}; it must be one number of 0 or more")
         elif name in ("group_lower", "group_upper") and not (isinstance(value, Real) and float(value) >= 0):
             raise InputError(f"{name} must be one number of 0 or more; group_limits gives each group its own")
 

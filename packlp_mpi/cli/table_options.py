@@ -70,6 +70,8 @@ def _add_other_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--upper-column", metavar="NAME", help="the column with the most that is taken of it (default: upper)"
     )
+    add("--subgroup-column", metavar="NAME", help="a group's lines with one label here are a subgroup")
+    add("--subgroup-upper", type=_amount, metavar="N", help="most taken from a subgroup (default: 1)")
     add("--group-limits", type=Path, metavar="FILE", help="a table of group, and lower, upper or both")
     add = parser.add_argument_group(
         "bounds and concave terms (V is a number, or a table's column)"
@@ -129,6 +131,8 @@ def table_layout(arguments: argparse.Namespace) -> TableLayout:
         sense=arguments.sense,
         group_lower=arguments.group_lower,
         group_upper=arguments.group_upper,
+        subgroup_column=arguments.subgroup_column,
+        subgroup_upper=arguments.subgroup_upper,
         sheet=arguments.sheet,
         limits_sheet=arguments.limits_sheet,
         uses_sheet=arguments.uses_sheet,

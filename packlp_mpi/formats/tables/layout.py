@@ -81,6 +81,7 @@ class TableLayout:
     id_column: str | None = None
     group_column: str | None = None
     upper_column: str | None = None
+    subgroup_column: str | None = None  # this role has no column by default
     ignored_columns: tuple[str, ...] = ()
     # Each of these is one number for all lines, or the name of a column.
     lower: float | str | None = None
@@ -94,6 +95,7 @@ class TableLayout:
     sense: Sense | None = None
     group_lower: float | None = None
     group_upper: float | None = None
+    subgroup_upper: float | None = None
     sheet: str | None = None
     limits_sheet: str | None = None
     uses_sheet: str | None = None
@@ -112,12 +114,18 @@ class TableLayout:
                 raise InputError(f"--{name} has no effect without --{term}; give that too, as --{term} 1")
         if self.upper is not None and self.upper_column is not None:
             raise InputError("--upper and --upper-column both state the upper bounds; give one")
+        if self.subgroup_upper is not None and self.subgroup_column is None:
+            raise InputError("--subgroup-upper needs --subgroup-column, which names the column of the kinds")
         if least > most:
             raise InputError(f"--group-lower ({least:g}) is above --group-upper ({most:g})")
 
     @property
     def usual_group_limits(self) -> tuple[float, float]:
         return self.group_lower or 0.0, 1.0 if self.group_upper is None else self.group_upper
+
+    @property
+    def subgroup_limit(self) -> float:
+        return 1.0 if self.subgroup_upper is None else self.subgroup_upper
 
     @property
     def by_line(self) -> dict[str, float | str]:
@@ -159,6 +167,7 @@ class TableLayout:
             self.value_column,
             self.id_column,
             self.group_column,
+            self.subgroup_column,
             self.upper_column,
             *self.by_line.values(),
         )

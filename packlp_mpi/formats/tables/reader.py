@@ -74,7 +74,8 @@ def convert_table(source: Source, out: Path, layout: TableLayout, how: Circumsta
             with create_file(out, PROBLEM) as file:
                 keeper = None
                 if how.keeps_lines == "always" or (how.keeps_lines == "if long" and layout.is_long):
-                    own_headers = layout.is_long or not is_one_file(source) or bool(conversion.table.sheet)
+                    is_plain = is_one_file(source) and not conversion.table.sheet
+                    own_headers = layout.is_long or layout.subgroup_column is not None or not is_plain
                     keeper = LineKeeper(file, conversion.table, conversion.roles, own_headers=own_headers)
                 others = (
                     AllColumnsKeeper(file, conversion.table, conversion.roles)
@@ -95,12 +96,17 @@ def convert_table(source: Source, out: Path, layout: TableLayout, how: Circumsta
 
 def _headings(conversion: Conversion) -> Headings:
     names, roles = conversion.table.names, conversion.roles
-    columns = {"value": roles.value, "group": roles.group, "upper": roles.by_line.get("upper")}
+    columns = {
+        "value": roles.value,
+        "group": roles.group,
+        "subgroup": roles.subgroup,
+        "upper": roles.by_line.get("upper"),
+    }
     return Headings(
         **{role: names[column] for role, column in columns.items() if column is not None},
         id=None if roles.id is None or (roles.id_is_index and roles.long) else names[roles.id],
         first_resource=roles.long[0].heading.name if roles.long else None,
-        labels=[names[column] for column in (roles.id, roles.group, *roles.labels) if column is not None],
+        labels=[names[column] for column in roles.all_labels],
     )
 
 

@@ -13,7 +13,15 @@ from . import layout as layouts
 from .layout import Frame, TableLayout, name_key
 
 _LIMITS = ("limits", "relative_limits", "limit_tables", "limits_sheet")
-_COLUMNS = ("resource_columns", "uses", "value_column", "id_column", "group_column", "upper_column")
+_COLUMNS = (
+    "resource_columns",
+    "uses",
+    "value_column",
+    "id_column",
+    "group_column",
+    "upper_column",
+    "subgroup_column",
+)
 _FLAGS = {
     "relative_limits": "limit",
     "limits": "limit",

@@ -69,8 +69,7 @@ class LineKeeper:
         self._file, self._own_headers, self._id = file, own_headers, roles.id
         shown = {"id": roles.id, "group": roles.group}
         if own_headers:
-            columns = {roles.id, roles.group, *roles.labels}
-            shown = {name: column for column, name in enumerate(table.names) if column in columns}
+            shown = {name: column for column, name in enumerate(table.names) if column in roles.all_labels}
             if (
                 roles.id is not None
                 and roles.id_is_index

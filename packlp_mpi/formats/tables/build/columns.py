@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -25,7 +26,7 @@ class Piece:
     values: Floats
     matrix: Matrix
     by_column: dict[str, Array]
-    opens_group: Array | None  # 1 for a group's first column, 0 for its others, and -1 outside groups
+    opens: dict[str, Array]  # for `group` and `subgroup`: 1 for its first column, 0 for others, -1 outside
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class ColumnMaker:
     rows_of_uses: Integers | None
     sparse: bool
     has_groups: bool
+    has_subgroups: bool
     longest_id: int | None  # in bytes; None to store them as numbers
 
     def make(self, lines: Lines) -> Piece:
@@ -43,16 +45,16 @@ class ColumnMaker:
         numbers, places = records["numbers"], np.ascontiguousarray(records["item"])
         first = len(self.roles.numeric) - len(self.roles.by_line)
         by_column = {role: numbers[:, at].copy() for at, role in enumerate(self.roles.by_line, first)}
-        opens_group = None
         if self.roles.id is not None:
             ids, longest = whole(lines["id"]), self.longest_id
             by_column["column_names"] = (
                 np.asarray(ids.cast("int64")) if longest is None else for_storage(ids, longest)
             )
-        if self.has_groups:
-            opens_group = np.where(anchors(lines) & 1, np.int8(-1), anchors(lines) == 2 * places)
+        opens = {"group": _opens(anchors(lines), places)} if self.has_groups else {}
+        if self.has_subgroups:
+            opens["subgroup"] = _opens(anchors(lines, "subanchor"), places)
         values = numbers[:, 0].copy() if self.roles.valued else np.zeros(len(places))
-        return Piece(places, values, self._matrix(records, lines), by_column, opens_group)
+        return Piece(places, values, self._matrix(records, lines), by_column, opens)
 
     def _matrix(self, records: Array, lines: Lines) -> Matrix:
         numbers, wide = records["numbers"][:, len(self.roles.valued) :], len(self.roles.wide)
@@ -88,16 +90,19 @@ class ColumnMaker:
         return SparseMatrix.from_scipy(total)
 
 
+def _opens(anchors: Integers, places: Integers) -> Array:
+    return np.where(anchors & 1, np.int8(-1), anchors == 2 * places)
+
+
 def write_columns(writer: ProblemWriter, pieces: Iterable[Piece], order: Any) -> None:
     """`order` is a data set for each column's place in the table, if that is not its own."""
-    columns = numbered = 0
+    columns, numbered = 0, Counter[str]()
     for piece in pieces:
         by_column = dict(piece.by_column)
-        if piece.opens_group is not None:
-            numbers = np.cumsum(piece.opens_group > 0, dtype=np.int32) + (numbered - 1)
-            numbers[piece.opens_group < 0] = -1
-            by_column["group"] = numbers
-            numbered += int(np.count_nonzero(piece.opens_group > 0))
+        for name, opens in piece.opens.items():
+            by_column[name] = np.cumsum(opens > 0, dtype=np.int32) + (numbered[name] - 1)
+            by_column[name][opens < 0] = -1
+            numbered[name] += int(np.count_nonzero(opens > 0))
         if len(piece.places):
             writer.add_columns(piece.values, piece.matrix, **by_column)
             if order is not None:

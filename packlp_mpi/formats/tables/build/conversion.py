@@ -134,6 +134,10 @@ class Conversion:
                 write_groups(file, pieces, grouping.count, census.longest["group"])
             elif layout.group_column is not None:
                 self._reading.notify(f"{self.table.source}: no line names a group in {layout.group_column!r}")
+            if roles.subgroup is not None and not grouping.subgroups:
+                self._reading.notify(
+                    f"{self.table.source}: no line names a subgroup in {layout.subgroup_column!r}"
+                )
         self.rows = rows = finished_rows.result()
         maker = ColumnMaker(
             roles,
@@ -142,6 +146,7 @@ class Conversion:
             rows.of_labels[self._uses.heading.key] if self._uses else None,
             layout.is_long or census.entries < SPARSE_DENSITY * census.items * len(roles.wide),
             grouping.count > 0,
+            grouping.subgroups > 0,
             None if census.ids_are_numbers else census.longest["id"],
         )
         writer = ProblemWriter(file, census.items, None if self._uses else census.entries)
@@ -157,6 +162,7 @@ class Conversion:
             row_headings=[each.name if each else "" for each in rows.headings] if layout.is_long else None,
             penalty=rows.penalty if np.isfinite(rows.penalty).any() else None,
             row_utility=self._row_utility(),
+            subgroup_upper=layout.subgroup_limit if grouping.subgroups else None,
             sense=layout.sense or "max",
             offset=0.0,
             integer=False,
@@ -188,6 +194,8 @@ class Conversion:
         numbers: dict[str, float | str] = {role: names[column] for role, column in roles.by_line.items()}
         if roles.group is not None:
             numbers["group_lower"], numbers["group_upper"] = self._layout.usual_group_limits
+        if roles.subgroup is not None:
+            columns["subgroup"], numbers["subgroup_upper"] = roles.subgroup, self._layout.subgroup_limit
         named = {role: names[column] for role, column in columns.items() if column is not None}
         return Origin(numbers, named, tuple(resources), as_plain(self._stated))
 
@@ -228,8 +236,8 @@ class Conversion:
             census.ids_are_numbers = census.ids_are_numbers and bool(
                 matching(items.labels["id"], _PLACE).all()
             )
-            for name, cells in items.labels.items():
-                census.longest[name] = max(census.longest[name], int(lengths(cells).max()))
+            for name in items.labels.keys() & census.longest:
+                census.longest[name] = max(census.longest[name], int(lengths(items.labels[name]).max()))
             if totals:
                 totals.see(batch, records["numbers"])
             if ids:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ import pyarrow.compute as pc
 from ....model.arrays import Floats, Integers
 from ....model.errors import InputError
 from ..cells.arrays import Cells, Lines, empty_cells, whole
-from ..cells.labels import DIFFER_LITTLE, MISSING_LABELS, equal_runs, first_alike, label_keys, places_among
+from ..cells.labels import DIFFER_LITTLE, MISSING_LABELS, first_alike, label_keys, places_among
 from ..cells.numbers import NumberReader
 from ..cells.table import Table, list_names, quoted
 from ..layout import Source, TableLayout, name_key
@@ -20,8 +21,9 @@ from ..schema.limit_columns import find_limit_columns
 from ..schema.sides import SIDES
 from ..sources.header import Expected
 from ..sources.opening import open_side_table
-from .records import Records
+from .records import Records, Runs
 from .sorting import Sorter, in_parts
+from .subgroups import gather_subgroups
 
 # So many limits of groups that have no line are named.
 NAMED_IDLE = 12
@@ -30,7 +32,11 @@ NAMED_IDLE = 12
 @dataclass(frozen=True)
 class Grouping:
     count: int = 0
-    moved: bool = False  # whether some group's lines were not adjacent
+    moved: bool = False  # whether some group's lines were not adjacent, or some subgroup's
+    subgroups: int = 0
+
+    def __add__(self, other: Grouping) -> Grouping:
+        return Grouping(self.count + other.count, self.moved or other.moved, self.subgroups + other.subgroups)
 
 
 class GroupLimits:
@@ -101,7 +107,7 @@ class _Gathered:
     lines: Lines
     groups: Lines
     grouping: Grouping
-    alike: list[str]
+    alike: dict[str, Sequence[str]]  # among `groups` and `subgroups`
     idle: list[tuple[int, str]]
 
 
@@ -117,25 +123,18 @@ def gather_groups(
 
     def gather(lines: Lines, stated: Lines | None = None) -> _Gathered:
         text, places = whole(lines["group"]), records.places(lines)
-        order, starts = equal_runs(label_keys(text))
-        counts, labels = np.diff(starts, append=len(order)), text.take(order[starts])
-        firsts, lasts, named = places[order[starts]], places[order[starts + counts - 1]], ~empty_cells(labels)
-        anchors = np.empty_like(places)
-        anchors[order] = np.repeat(2 * firsts, counts)
-        if not named.all():
-            anchors = np.where(empty_cells(text), 2 * places + 1, anchors)
-        moved = bool((named & (lasts - firsts >= counts)).any())
-        in_turn = np.flatnonzero(named)[np.argsort(firsts[named])]
-        labels = labels.take(in_turn)
-        keys, groups = label_keys(labels), {"anchor": 2 * firsts[in_turn], "group_names": labels}
+        runs = Runs.of(label_keys(text), places, alone=empty_cells(text))
+        labels = text.take(runs.heads)
+        keys, groups = label_keys(labels), {"anchor": runs.anchors[runs.heads], "group_names": labels}
         idle: list[tuple[int, str]] = []
         if limits:
             (groups["group_lower"], groups["group_upper"]), idle = limits.of(keys, stated)
+        inner = gather_subgroups(lines.drop_columns("group").append_column("anchor", [runs.anchors]), places)
         return _Gathered(
-            lines.drop_columns("group").append_column("anchor", [anchors]),
+            inner.lines,
             pa.table(groups),
-            Grouping(len(labels), moved),
-            [labels[number].as_py() for number in first_alike(keys)],
+            Grouping(len(labels), runs.moved or inner.moved, inner.count),
+            {"groups": [labels[number].as_py() for number in first_alike(keys)], "subgroups": inner.alike},
             idle,
         )
 
@@ -144,11 +143,11 @@ def gather_groups(
     for part in in_parts([items, limits.sorter] if limits else [items], gather, "gathering the groups"):
         into[0].add(part.lines)
         into[1].add(part.groups)
-        grouping = Grouping(grouping.count + part.grouping.count, grouping.moved or part.grouping.moved)
+        grouping += part.grouping
         idle, idle_count = sorted(idle + part.idle)[:NAMED_IDLE], idle_count + len(part.idle)
-        if part.alike:
-            pair = " and ".join(map(quoted, part.alike))
-            reading.notify_once("alike groups", f"{source}: the groups {pair} {DIFFER_LITTLE}")
+        for noun, alike in part.alike.items():
+            if pair := " and ".join(map(quoted, alike)):
+                reading.notify_once(("alike", noun), f"{source}: the {noun} {pair} {DIFFER_LITTLE}")
     if limits and idle:
         more = f" and {idle_count - len(idle):,} more" * (idle_count > len(idle))
         labels = list_names([label for _, label in idle])

@@ -30,7 +30,7 @@ class Items:
     batch: Batch
     records: Array  # their places and the numbers of their labels are still to be filled in
     text: dict[int, Cells]  # each column of labels, as the table has it
-    labels: dict[str, Cells]  # `id` and `group`
+    labels: dict[str, Cells]  # `id`, `group` and `subgroup`
     resources: list[Encoded]
     entries: int  # of the matrix, but for those from a table of uses
 
@@ -67,6 +67,10 @@ def _read_uses(reader: NumberReader, batch: Batch, column: int, optional: Mask |
     return np.where(np.isnan(amounts), 0.0, amounts) if np.any(optional) else amounts
 
 
+def _emptied(text: Cells, missing: Mask) -> Cells:
+    return pc.if_else(missing, "", text) if missing.any() else text
+
+
 class ItemReader:
     def __init__(
         self,
@@ -90,6 +94,7 @@ class ItemReader:
             for column, labels in known.items()
         }
         self._no_group = MissingLabels(table, roles.group or 0, "no group", limited_groups, layout, reading)
+        self._no_subgroup = MissingLabels(table, roles.subgroup or 0, "no subgroup", (), layout, reading)
 
     def read_first(self, batch: Batch) -> Items:
         """The first batch goes alone: it settles the notation, and most notices then name its line."""
@@ -100,8 +105,7 @@ class ItemReader:
 
     def read(self, batch: Batch) -> Items:
         roles = self._roles
-        columns = dict.fromkeys([roles.id, roles.group, *roles.labels])
-        text = {column: label_text(self._table, batch, column) for column in columns if column is not None}
+        text = {column: label_text(self._table, batch, column) for column in roles.all_labels}
         encoded_columns = {
             column: encode_labels(text[column], batch, missing)
             for column, missing in self._no_resource.items()
@@ -115,15 +119,23 @@ class ItemReader:
         if roles.id is not None:
             labels["id"] = self._checked_ids(batch, text[roles.id])
         if roles.group is not None:
-            missing = self._no_group.among(label_keys(text[roles.group]), batch)
-            labels["group"] = (
-                pc.if_else(missing, "", text[roles.group]) if missing.any() else text[roles.group]
+            labels["group"] = _emptied(
+                text[roles.group], self._no_group.among(label_keys(text[roles.group]), batch)
             )
+        if roles.subgroup is not None:
+            labels["subgroup"] = self._subgroups(batch, text[roles.subgroup], empty_cells(labels["group"]))
         amounts = iter(numbers[len(roles.valued) :])
         entries = sum(int(np.count_nonzero(next(amounts))) for _ in roles.wide)
         for each, encoded in zip(roles.long, resources, strict=True):
             entries += int(np.count_nonzero(~encoded.unused & (each.amount is None or next(amounts) != 0)))
         return Items(batch, records, text, labels, resources, entries)
+
+    def _subgroups(self, batch: Batch, text: Cells, alone: Mask) -> Cells:
+        missing = self._no_subgroup.among(label_keys(text), batch)
+        for line in batch.lines[alone & ~missing][:1]:
+            notice = f"{self._table.place(line)}: the line is in no group, and so in no subgroup"
+            self._reading.notify_once("subgroup without group", notice)
+        return _emptied(text, missing | alone)
 
     def _resources(self, batch: Batch, resource: ResourceColumn, columns: dict[int, Encoded]) -> Encoded:
         if len(resource.labels) == 1:

@@ -1,22 +1,24 @@
 """The form in which items are sorted: Arrow lines whose numbers are packed into one record each.
 
 record        `numbers` (those of `Roles.numeric`), `item` (the place in the table), `labels` (by number)
-id, group     text, if the table has them; the group is empty for none
+id, group, subgroup        text, if the table has them; empty for none
 use_labels, use_amounts    lists, once the table of uses has been joined
 anchor        in place of the group, once groups have been gathered: twice the place of the group's first
               line; or for an item without a group, twice its own place and 1
+subanchor     the same in place of the subgroup
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ....model.arrays import Array, Integers
+from ....model.arrays import Array, Integers, Mask
 from ..cells.arrays import Cells, Lines, empty_cells, whole
-from ..cells.labels import hashes, label_keys, loose_keys, value_keys
+from ..cells.labels import equal_runs, hashes, label_keys, loose_keys, value_keys
 from ..schema.roles import Roles
 from .sorting import KEY_BITS
 
@@ -62,5 +64,26 @@ def label_key(lines: Lines, column: str = "id") -> Array:
     return (bits >> np.uint64(64 - KEY_BITS)).astype(np.uint32)
 
 
-def anchors(lines: Lines) -> Integers:
-    return np.asarray(whole(lines["anchor"]))
+@dataclass(frozen=True)
+class Runs:
+    """The lines that share a key: a group, or a subgroup."""
+
+    anchors: Integers  # of each line
+    heads: Integers  # the first line of each run, in the table's order
+    moved: bool  # whether some run's lines are not adjacent in the table
+
+    @staticmethod
+    def of(keys: Cells, places: Integers, *, alone: Mask) -> Runs:
+        """Lines with one key come in the order of their `places`. Those `alone` are in no run."""
+        order, starts = equal_runs(keys)
+        counts, heads = np.diff(starts, append=len(order)), order[starts]
+        firsts, lasts, named = places[heads], places[order[starts + counts - 1]], ~alone[heads]
+        anchors = np.empty_like(places)
+        anchors[order] = np.repeat(2 * firsts, counts)
+        anchors[alone] = 2 * places[alone] + 1
+        moved = bool((named & (lasts - firsts >= counts)).any())
+        return Runs(anchors, heads[named][np.argsort(firsts[named])], moved)
+
+
+def anchors(lines: Lines, column: str = "anchor") -> Integers:
+    return np.asarray(whole(lines[column]))

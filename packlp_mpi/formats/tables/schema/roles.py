@@ -28,6 +28,7 @@ class Roles:
     id: int | None
     id_is_index: bool  # then it need not be unique: it is only shown in the answer
     group: int | None
+    subgroup: int | None
     by_line: dict[str, int]  # those of `LINE_NUMBERS` that the table has
     wide: list[int]  # each is one resource
     long: list[ResourceColumn]
@@ -46,6 +47,11 @@ class Roles:
         return [] if self.value is None else [self.value]
 
     @property
+    def all_labels(self) -> list[int]:
+        columns = (self.id, self.group, self.subgroup, *self.labels)
+        return [column for column in dict.fromkeys(columns) if column is not None]
+
+    @property
     def labels(self) -> list[int]:
         """Those that name resources."""
         return list(dict.fromkeys(column for each in self.long for column in each.labels))
@@ -57,6 +63,7 @@ def _stated_names(layout: TableLayout) -> dict[str, str | None]:
         "id": layout.id_column,
         "group": layout.group_column,
         "upper": layout.upper_column,
+        **({} if layout.subgroup_column is None else {"subgroup": layout.subgroup_column}),
     } | {role: name for role, name in layout.by_line.items() if isinstance(name, str)}
 
 
@@ -114,6 +121,7 @@ def assign_roles(
         columns.get("id"),
         id_is_index,
         columns.get("group"),
+        columns.get("subgroup"),
         {role: columns[role] for role in LINE_NUMBERS if role in columns},
         wide,
         long,
@@ -132,6 +140,10 @@ def _check_roles(table: Table, layout: TableLayout, columns: dict[str, int]) -> 
     has_group_limits = (layout.group_lower, layout.group_upper, layout.group_limits) != (None, None, None)
     if "group" not in columns and has_group_limits:
         raise InputError(f"{table.source}: groups have limits, but no column 'group'; state --group-column")
+    if "subgroup" in columns and columns.get("group", columns["subgroup"]) == columns["subgroup"]:
+        raise InputError(
+            f"{table.source}: subgroups lie within groups; name those in another column with --group-column"
+        )
     if "id" not in columns and layout.uses is not None:
         raise InputError(
             f"{table.source}: --uses needs the items' ids, but there is no column 'id'; state --id-column"
