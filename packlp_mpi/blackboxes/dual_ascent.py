@@ -18,7 +18,7 @@ from ..model.arrays import Floats, Mask
 from ..model.matrix import SparseMatrix
 from ..parallel.team import Abandoned, Team
 from .protocol import Sample
-from .smoothed_dual import SmoothedDual, anyone
+from .smoothed_demand import SmoothedDemand, anyone
 
 # A reduced value below this share of the column's value is a tie: floating point has no exact ones.
 TIE = 1e-9
@@ -61,35 +61,35 @@ class DualAscent:
         """The prices with the x and ψ that vouch for them. Collective; raises `Abandoned` when stopped."""
         _check_packing(sample)
         window = 1 - 1 / self.alpha_d
-        dual = _begin(sample, target_share=1 - window / 2)
-        tolerance = NEAR_TARGET * window * dual.target
+        demand = _begin(sample, target_share=1 - window / 2)
+        tolerance = NEAR_TARGET * window * demand.target
         for steps in range(MOST_STEPS):
             if anyone(sample.team, sample.should_stop()):
                 raise Abandoned
-            if not anyone(sample.team, (np.abs(dual.excess) > tolerance).any()):
-                x = self._snapped(dual)
-                if self._fills_the_windows(x, dual, sample.b):
-                    sample.warm_start = dual.prices
-                    return _complete(sample, dual, x, steps)
-                dual.sharpen(min(SHARPENING, LAST_SHARPNESS / dual.sharpness))
-            dual.step()
-            if anyone(sample.team, not np.isfinite(dual.prices).all()):
+            if not anyone(sample.team, (np.abs(demand.excess) > tolerance).any()):
+                x = self._snapped(demand)
+                if self._fills_the_windows(x, demand, sample.b):
+                    sample.warm_start = demand.prices
+                    return _complete(sample, demand, x, steps)
+                demand.sharpen(min(SHARPENING, LAST_SHARPNESS / demand.sharpness))
+            demand.step()
+            if anyone(sample.team, not np.isfinite(demand.prices).all()):
                 raise ValueError("dual ascent failed: the sample's numbers span too wide a range")
         raise ValueError(
             f"dual ascent did not reach alpha_d = {self.alpha_d} in {MOST_STEPS} steps; try a larger alpha_d"
         )
 
-    def _snapped(self, dual: SmoothedDual) -> Floats:
+    def _snapped(self, demand: SmoothedDemand) -> Floats:
         """The x nearest to the smoothed demand that the reduced values allow."""
-        tie = TIE * np.abs(dual.c)
-        least = np.where(dual.reduced_value > tie, dual.upper / self.alpha_d, 0.0)
-        most = np.where(dual.reduced_value < -tie, 0.0, dual.upper)
-        return np.clip(dual.x, least, most)
+        tie = TIE * np.abs(demand.c)
+        least = np.where(demand.reduced_value > tie, demand.upper / self.alpha_d, 0.0)
+        most = np.where(demand.reduced_value < -tie, 0.0, demand.upper)
+        return np.clip(demand.x, least, most)
 
-    def _fills_the_windows(self, x: Floats, dual: SmoothedDual, limits: Floats) -> bool:
-        load = dual.team.sum(dual.matrix.load(x))
-        inside = (load <= limits) & ((dual.prices == 0) | (load >= limits / self.alpha_d))
-        return not anyone(dual.team, not inside.all())
+    def _fills_the_windows(self, x: Floats, demand: SmoothedDemand, limits: Floats) -> bool:
+        load = demand.team.sum(demand.matrix.load(x))
+        inside = (load <= limits) & ((demand.prices == 0) | (load >= limits / self.alpha_d))
+        return not anyone(demand.team, not inside.all())
 
 
 def _check_packing(sample: Sample) -> None:
@@ -109,7 +109,7 @@ def _check_packing(sample: Sample) -> None:
         raise ValueError(f"dual ascent solves packing problems only: it needs {' and '.join(unmet)}")
 
 
-def _begin(sample: Sample, target_share: float) -> SmoothedDual:
+def _begin(sample: Sample, target_share: float) -> SmoothedDemand:
     """Set aside what needs no ascent, and give each column and row its own scale."""
     team, c, limits = sample.team, sample.c, sample.b
     matrix = SparseMatrix.from_scipy(sample.A.astype(np.float64, copy=False))
@@ -130,7 +130,7 @@ def _begin(sample: Sample, target_share: float) -> SmoothedDual:
     prices = np.zeros_like(limits)
     if sample.warm_start is not None:
         prices = np.where(open_rows, sample.warm_start, 0.0)
-    return SmoothedDual(
+    return SmoothedDemand(
         team=team,
         matrix=matrix,
         c=c,
@@ -145,15 +145,15 @@ def _begin(sample: Sample, target_share: float) -> SmoothedDual:
     )
 
 
-def _complete(sample: Sample, dual: SmoothedDual, x: Floats, steps: int) -> PrimalDual:
+def _complete(sample: Sample, demand: SmoothedDemand, x: Floats, steps: int) -> PrimalDual:
     """Price each row of limit 0 just high enough to shut out its columns, and work out ψ."""
-    prices = dual.prices.copy()
+    prices = demand.prices.copy()
     closed = np.flatnonzero(sample.b == 0)
     if len(closed):
-        part = dual.matrix.take_rows(closed)
-        wanted = _ratio(dual.reduced_value[part.entry_columns()], part.data, part.data > 0)
+        part = demand.matrix.take_rows(closed)
+        wanted = _ratio(demand.reduced_value[part.entry_columns()], part.data, part.data > 0)
         prices[closed] = _largest(sample.team, part.with_data(wanted).row_maxima())
-    reduced_value = sample.c - dual.matrix.charges(prices)
+    reduced_value = sample.c - demand.matrix.charges(prices)
     return PrimalDual(x, prices, np.where(reduced_value > TIE * np.abs(sample.c), reduced_value, 0.0), steps)
 
 

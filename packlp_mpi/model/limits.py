@@ -21,6 +21,8 @@ REDUCED_VALUE_ALLOWANCE = 1e-9
 HUGE_BOUND, ROUNDING_ALLOWANCE = 1e9, 1e-13
 # `optimal` is said only at or below this gap.
 OPTIMAL_GAP = 1e-7
+# Beside an objective of 0, a difference below this share of one column's value goes unseen.
+VISIBLE_SHARE = 1e-4
 
 
 def dot(left: Floats, right: Floats) -> float:
@@ -41,7 +43,8 @@ class ObjectiveScale:
     """What a gap is measured against, besides the two values themselves."""
 
     offset: float = 0.0  # the objective's constant, as for maximising
-    unit: float = math.inf  # the size of an average c_j
+    unit: float = math.inf  # the least value that a column has
+    columns: int = 1
 
     def constant_at(self, value: float) -> float:
         """The offset, if it brings that value nearer to 0: it may widen a gap, but never hide one."""
@@ -54,9 +57,10 @@ class ObjectiveScale:
     def gap(self, objective: float, bound: float, objective_terms: float, bound_terms: float) -> float:
         """The last two are the summed sizes of each number's terms.
 
-        Huge terms that cancel in the bound cannot excuse a difference that shows in the objective.
+        Huge terms that cancel cannot excuse a difference that a user would see, if the sums can tell it.
         """
-        visible = OPTIMAL_GAP * max(objective_terms, self.unit or math.inf)
+        resolution = math.ulp(1.0) * math.sqrt(self.columns) * objective_terms
+        visible = max(OPTIMAL_GAP * self.size_of(objective), VISIBLE_SHARE * self.unit, resolution)
         terms = min(objective_terms + bound_terms, visible / GAP_ALLOWANCE)
         if not 0 < (gap := relative_gap(objective, bound, terms)) < math.inf:
             return gap

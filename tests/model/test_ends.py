@@ -81,3 +81,10 @@ def test_a_constant_counts_in_the_gap_of_a_search(sense):
     )
     assert solution.objective == -sign * 7
     assert solution.gap == pytest.approx(abs(solution.bound - solution.objective) / 7)
+
+
+@pytest.mark.parametrize("huge", [1e13, 1e15])
+def test_a_huge_value_that_the_constant_cancels_excuses_no_gap(huge):
+    solution = solve([1, huge], [[1, 0]], [3.5], upper=[10, 1], offset=-huge, integer=True)
+    assert solution.objective == 3
+    assert solution.status == "feasible"

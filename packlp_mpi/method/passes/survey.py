@@ -24,6 +24,9 @@ from ..state.answer import Bound
 from .group_checks import GroupCensus
 from .term_checks import TermCensus, TermCounts
 
+# So many of a tile's values tell well enough how small one can be.
+GLANCED_VALUES = 1024
+
 
 class _Facts(NamedTuple):
     """Of some tiles. They add up, so a yes or no becomes a count."""
@@ -105,7 +108,7 @@ def take_survey(
 ) -> Survey:
     """`visitors` see each tile once it is checked, and so need no pass of their own. Collective."""
     rows, census, tile_sizes = problem.rows, GroupCensus(problem), []
-    term_census = TermCensus(problem)
+    term_census, least_value = TermCensus(problem), np.inf
     by_row, numbers = np.zeros((block.lanes.count, 2, rows)), np.zeros(len(_Facts._fields))
     ratios, limited = np.zeros((block.lanes.count, rows)), np.flatnonzero(np.isfinite(problem.b))
 
@@ -140,6 +143,8 @@ def take_survey(
             raise problem.error(_describe_bad_number(problem, tile))
         numbers += facts
         tile_sizes.append(len(tile))
+        sizes = np.abs(tile.values[:GLANCED_VALUES])
+        least_value = sizes[sizes > 0].min(initial=least_value)
         census.add(tile)
         term_census.add(tile)
         for visit in visitors:
@@ -150,7 +155,9 @@ def take_survey(
     zero_fits = not found.excludes_zero and bool((problem.b >= 0).all() and (problem.b_lower <= 0).all())
     terms = term_census.conclude(ranks, totals[2 * rows : -len(numbers)])
     value_sum = found.value_sum + (terms.slope_sum if terms else 0.0)
-    scale = ObjectiveScale(problem.sign * problem.offset, value_sum / max(found.columns, 1))
+    largest = ranks.max(np.append(ratios.max(axis=0), -least_value))
+    unit = min(-float(largest[-1]), terms.slope_sum / found.columns if terms and terms.slope_sum else np.inf)
+    scale = ObjectiveScale(problem.sign * problem.offset, unit, int(found.columns))
     return Survey(
         columns=int(found.columns),
         entries=int(found.entries),
@@ -160,7 +167,7 @@ def take_survey(
         limits=_limits_of(problem, totals[:rows]),
         row_sums=totals[:rows],
         row_counts=totals[rows : 2 * rows],
-        row_ratios=ranks.max(ratios.max(axis=0)),
+        row_ratios=largest[:-1],
         value_sum=value_sum,
         signed=bool(found.signed),
         zero_fits=zero_fits,

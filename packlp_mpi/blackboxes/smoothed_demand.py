@@ -33,7 +33,7 @@ def anyone(team: Team, holds: bool | np.bool_) -> bool:
 
 
 @dataclass
-class SmoothedDual:
+class SmoothedDemand:
     """One rank's columns, and the state of the ascent. All methods are collective."""
 
     team: Team
