@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from cvxpy import SolverError, settings
+from cvxpy import SOC, SolverError, settings
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
@@ -33,7 +33,8 @@ class PACKLP(ConicSolver):  # type: ignore[misc]
     # For a solver that takes bounds, CVXPY 1.9 derives wrong ones for atoms such as abs(2 * (X @ w)), and the
     # optimum is lost. So bounds come as rows, which packlp turns back.
     BOUNDED_VARIABLES = False
-    SUPPORTED_CONSTRAINTS = MI_SUPPORTED_CONSTRAINTS = ConicSolver.SUPPORTED_CONSTRAINTS
+    # Older CVXPY offers squares only to a solver that takes cones. `apply` refuses those, and can say why.
+    SUPPORTED_CONSTRAINTS = MI_SUPPORTED_CONSTRAINTS = (*ConicSolver.SUPPORTED_CONSTRAINTS, SOC)
 
     def __init__(self, **options: Any) -> None:
         super().__init__()
@@ -53,6 +54,11 @@ class PACKLP(ConicSolver):  # type: ignore[misc]
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         data, inverse_data = super().apply(problem)
+        if data[self.DIMS].soc:
+            raise _Refused(
+                "packlp does not solve models with cones, such as a 2-norm or a quadratic constraint; "
+                "it takes squares only as terms of the objective"
+            )
         for key, places in (
             (settings.BOOL_IDX, problem.x.boolean_idx),
             (settings.INT_IDX, problem.x.integer_idx),
@@ -87,12 +93,12 @@ class PACKLP(ConicSolver):  # type: ignore[misc]
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
         # A price is the rise of the minimum with a limit, and CVXPY's dual its fall.
         duals = found.dual_ray if found.prices is None else 0.0 - found.prices
-        by_constraint = {}
+        by_constraint = None
         if duals is not None and not inverse_data["is_mip"] and status != settings.UNBOUNDED:
             by_constraint = get_dual_values(duals, extract_dual_value, constraints)
         if answer.x is None:
             failure = failure_solution(status, details)
-            failure.dual_vars = by_constraint
+            failure.dual_vars = by_constraint or {}
             return failure
         return Solution(
             status, found.objective, {inverse_data[self.VAR_ID]: answer.x}, by_constraint, details

@@ -103,6 +103,7 @@ def test_cvxpy_duals_are_those_of_highs(sense):
 
 
 def test_cvxpy_gets_a_farkas_proof():
+    pytest.importorskip("cvxpy", minversion="1.9", reason="older ones pass on no duals without an answer")
     x = cp.Variable(2)
     rows = [x >= 1, x[0] + 2 * x[1] <= 2]
     cp.Problem(cp.Minimize(cp.sum(x)), rows).solve(solver=packlp_mpi.cvxpy.PACKLP())

@@ -60,7 +60,9 @@ def test_cvxpy_squares_add_no_rows_and_have_the_duals_of_clarabel(monkeypatch):
 def test_cvxpy_cross_terms_are_refused_by_cause():
     x = cp.Variable(2, name="share")
     with pytest.raises(cp.SolverError, match=r"cross terms, such as share\[0\] \* share\[1\]"):
-        cp.Problem(cp.Minimize(cp.quad_form(x, [[2, 1], [1, 2]]))).solve(solver=packlp_mpi.cvxpy.PACKLP())
+        cp.Problem(cp.Minimize(cp.quad_form(x, np.array([[2, 1], [1, 2]])))).solve(
+            solver=packlp_mpi.cvxpy.PACKLP()
+        )
 
 
 @pytest.mark.parametrize(
