@@ -37,6 +37,13 @@ def parts(problem):
     }
 
 
+def for_milp(matrix):
+    """Older SciPy's `milp` takes only 32-bit indices."""
+    matrix = sp.csc_array(matrix)
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    return matrix
+
+
 def whole_solve(problem, integer=False, with_values=True):
     """(status, objective) by HiGHS, on rows and values scaled to suit it."""
     p = parts(problem)
@@ -47,7 +54,7 @@ def whole_solve(problem, integer=False, with_values=True):
     scale = 1 / np.where(largest > 0, largest, 1)
     unit = np.abs(p["c"]).mean() or 1
     rows = LinearConstraint(
-        sp.vstack([sp.diags(scale) @ p["A"], p["G"]]).tocsc(),
+        for_milp(sp.vstack([sp.diags(scale) @ p["A"], p["G"]])),
         np.append(p["b_lower"] * scale, p["group_lower"]),
         np.append(p["b"] * scale, p["group_upper"]),
     )

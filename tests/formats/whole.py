@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from packlp_mpi.model.errors import InputError
 from packlp_mpi.model.matrix import DenseMatrix
+from tests.oracle import for_milp
 
 
 def spread(values, size):
@@ -57,7 +58,7 @@ def optimum(problem):
     matrix, lower, upper = all_rows(problem)
     found = scipy.optimize.milp(
         -problem.sign * spread(problem.c, problem.columns),
-        constraints=scipy.optimize.LinearConstraint(matrix, lower, upper),
+        constraints=scipy.optimize.LinearConstraint(for_milp(matrix), lower, upper),
         bounds=(spread(problem.lower, problem.columns), spread(problem.upper, problem.columns)),
         integrality=problem.integer_in(range(problem.columns)),
         options={"presolve": problem.has_integers, "mip_rel_gap": 0},
