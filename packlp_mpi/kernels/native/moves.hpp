@@ -46,6 +46,15 @@ class Moves {
     Random random;
     Index work = 0;  // entries looked at, which stands for time so that runs repeat
 
+    // Listings draw from the best-ranked columns of a list. The scope is drawn too, on a logarithmic scale
+    // from a few of them to all, since problems differ in how far down the useful ones lie.
+    void draw_scope() { scope_ = static_cast<float>(random.uniform()); }
+    Id within_scope(Id size, Id least) const {
+        if (size <= least) return size;
+        const auto few = static_cast<float>(least);
+        return smaller(size, static_cast<Id>(few * std::pow(static_cast<float>(size + 1) / few, scope_)));
+    }
+
     void tick(std::uint32_t ticks = 1) { clock_ += ticks; }
     void rest(const Move& move, std::uint32_t ticks) {
         plan_.columns[move.column].resting_until = clock_ + ticks;
@@ -68,9 +77,11 @@ class Moves {
                 of_column(member.column, std::copysign(size, needed), visit);
             });
         };
-        if (wanted > 0 ? has.positive : has.negative) consider(plan_.whole_in_row.all(i), true, false);
-        if (wanted > 0 ? has.negative : has.positive) consider(plan_.whole_in_row.raised(i), false, true);
-        consider(plan_.continuous_in_row.all(i), true, true);
+        if (wanted > 0 ? has.positive : has.negative)
+            consider(risers(plan_.whole_in_row, i, breadth), true, false);
+        if (wanted > 0 ? has.negative : has.positive)
+            consider(fallers(plan_.whole_in_row, i, breadth), false, true);
+        consider(risers(plan_.continuous_in_row, i, breadth), true, true);
     }
 
     // Moves that change column j by up to `amount`: alone if its group allows, and with a partner.
@@ -91,8 +102,8 @@ class Moves {
 
         const double usual = smaller(most, 1.0);
         const Effect own = effect(j, direction * usual);
-        const auto partners =
-            direction > 0 ? plan_.in_group.raised(column.group) : plan_.in_group.all(column.group);
+        const auto partners = direction > 0 ? fallers(plan_.in_group, column.group, kPartners)
+                                            : risers(plan_.in_group, column.group, kPartners);
         plan_.supposing(j, direction * usual, [&] {
             some_of(partners, kPartners, [&](const Members::Member& member) {
                 const Plan::Column& other = plan_.columns[member.column];
@@ -107,6 +118,17 @@ class Moves {
     }
 
   private:
+    Members::Span risers(const Members& members, Id owner, Id count) const {
+        const Members::Span all = members.ranked(owner);
+        return {all.first, within_scope(all.size, 2 * count)};
+    }
+
+    // Where many are raised, the best-ranked columns have enough of them.
+    Members::Span fallers(const Members& members, Id owner, Id count) const {
+        const Members::Span raised = members.raised(owner), best = risers(members, owner, count);
+        return raised.size > larger(best.size / 2, 3 * count) ? best : raised;
+    }
+
     bool rests(const Plan::Column& column) const {
         return static_cast<std::int32_t>(column.resting_until - clock_) > 0;
     }
@@ -129,7 +151,7 @@ class Moves {
     // Up to `count` adjacent members, from a random one on.
     template <class Each>
     void some_of(Members::Span span, Id count, const Each& each) {
-        go_round(span, span.size > 1 ? random.below(span.size) : 0, count, each);
+        go_round(span, span.size > count ? random.below(span.size) : 0, count, each);
     }
 
     // A row's columns lie all over the memory, so ask for all that they need before any is used.
@@ -149,12 +171,12 @@ class Moves {
             });
             go_round(span, first, count, [&](const Members::Member& member) {
                 const Id group = plan_.columns[member.column].group;
-                if (group != kNone) prefetch(plan_.in_group.all(group).first);
+                if (group != kNone) prefetch(plan_.in_group.raised(group).first);
             });
             go_round(span, first, count, [&](const Members::Member& member) {
                 const Id group = plan_.columns[member.column].group;
                 if (group == kNone) return;
-                prefetch(&plan_.columns[plan_.in_group.all(group).first->column]);
+                prefetch(&plan_.columns[plan_.in_group.raised(group).first->column]);
             });
         }
         go_round(span, first, count, each);
@@ -168,10 +190,11 @@ class Moves {
         }
     }
 
-    static constexpr Id kPartners = 24;  // more than most groups hold, and few enough for a crowd
+    static constexpr Id kPartners = 6;  // chosen on ads and generalised assignment
     static constexpr std::size_t kCachedColumns = 20'000;
     Plan& plan_;
     std::uint32_t clock_ = 0;
+    float scope_ = 1;
 };
 
 }  // namespace packlp

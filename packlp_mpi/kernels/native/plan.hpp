@@ -23,7 +23,7 @@ inline void prefetch([[maybe_unused]] const void* address) {
 #endif
 }
 
-// The columns of each row, or of each group, with those above their lower bound first.
+// The columns of each row, or of each group: all of them by rank, and those above their lower bound.
 class Members {
   public:
     struct Member {
@@ -35,22 +35,30 @@ class Members {
         Id size;
     };
 
-    // `each(add)` must call `add(owner, member)` for every member. It is called twice.
+    // `each(j, add)` must call `add(owner, member)` for each list that column j is in.
     template <class Each>
-    void fill(Id owners, Id slots, const Each& each) {
+    void fill(Id owners, Id slots, const std::vector<Id>& order, const Each& each) {
         lists_.assign(owners + 1, {0, 0});
-        each([&](Id owner, const Member&) { ++lists_[owner + 1].start; });
+        for (Id j = 0; j < static_cast<Id>(order.size()); ++j) {
+            each(j, [&](Id owner, const Member&) { ++lists_[owner + 1].start; });
+        }
         for (Id owner = 0; owner < owners; ++owner) lists_[owner + 1].start += lists_[owner].start;
+        if (lists_[owners].start == 0) return;
         members_.resize(lists_[owners].start);
-        place_.resize(members_.empty() ? 0 : slots);
-        each([&](Id owner, const Member& member) {
-            put(lists_[owner].start + lists_[owner].raised++, member);
-        });
+        place_.resize(slots);
+        for (const Id j : order) {
+            each(j, [&](Id owner, const Member& member) {
+                put(lists_[owner].start + lists_[owner].raised++, member);
+            });
+        }
+        ranked_ = members_;
         for (List& list : lists_) list.raised = 0;
     }
 
-    Span all(Id owner) const { return span(owner, lists_[owner + 1].start - lists_[owner].start); }
-    Span raised(Id owner) const { return span(owner, lists_[owner].raised); }
+    Span ranked(Id owner) const {
+        return {ranked_.data() + lists_[owner].start, lists_[owner + 1].start - lists_[owner].start};
+    }
+    Span raised(Id owner) const { return {members_.data() + lists_[owner].start, lists_[owner].raised}; }
 
     void prefetch_list(Id owner) const { prefetch(&lists_[owner]); }
 
@@ -68,14 +76,13 @@ class Members {
         Id start, raised;
     };
 
-    Span span(Id owner, Id size) const { return {members_.data() + lists_[owner].start, size}; }
     void put(Id place, Member member) {
         members_[place] = member;
         place_[member.slot] = place;
     }
 
     std::vector<List> lists_;
-    std::vector<Member> members_;
+    std::vector<Member> ranked_, members_;  // the second has the raised ones of each list first
     std::vector<Id> place_;
 };
 
@@ -148,30 +155,27 @@ struct Plan {
     std::vector<Row> rows;
     std::vector<Signs> signs;  // of each row's entries
     std::vector<Group> groups, subgroups;
+    std::vector<Id> order;  // of the columns, those that lose least by moving first
     Members whole_in_row, continuous_in_row, in_group;
     std::vector<Id> broken;  // rows
     double gain = 0;         // since the search began
 
     // Call once the vectors above are filled, with every column at its lower bound.
     void index() {
-        const auto width = static_cast<Id>(columns.size());
         const auto by_row = [&](Members& members, bool whole) {
-            members.fill(static_cast<Id>(rows.size()), static_cast<Id>(entries.size()), [&](const auto& add) {
-                for (Id j = 0; j < width; ++j) {
-                    if (columns[j].whole != whole) continue;
-                    for (Id k = columns[j].first; k < columns[j].last; ++k) {
-                        add(entries[k].row, {j, k, entries[k].size});
-                    }
+            const auto each = [&](Id j, const auto& add) {
+                for (Id k = columns[j].first; columns[j].whole == whole && k < columns[j].last; ++k) {
+                    add(entries[k].row, {j, k, entries[k].size});
                 }
-            });
+            };
+            members.fill(static_cast<Id>(rows.size()), static_cast<Id>(entries.size()), order, each);
         };
         by_row(whole_in_row, true);
         by_row(continuous_in_row, false);
-        in_group.fill(static_cast<Id>(groups.size()), width, [&](const auto& add) {
-            for (Id j = 0; j < width; ++j) {
-                if (columns[j].group != kNone) add(columns[j].group, {j, j, 1.0});
-            }
-        });
+        const auto by_group = [&](Id j, const auto& add) {
+            if (columns[j].group != kNone) add(columns[j].group, {j, j, 1.0});
+        };
+        in_group.fill(static_cast<Id>(groups.size()), static_cast<Id>(columns.size()), order, by_group);
         signs.resize(rows.size());
         for (const Entry& entry : entries) {
             (entry.size > 0 ? signs[entry.row].positive : signs[entry.row].negative) = true;

@@ -83,7 +83,8 @@ void bind_search(nb::module_& module) {
                 const In& ridge, const In& lower, const In& upper, const Flags& whole,
                 const Int64s& group_sizes, const In& group_lower, const In& group_upper,
                 const Int64s& subgroup_sizes, const In& subgroup_lower, const In& subgroup_upper,
-                const In& prices, const In& weights, double least_gain, std::uint64_t seed) {
+                const Int32s& order, const In& prices, const In& weights, double least_gain,
+                std::uint64_t seed) {
                  const Unlocked unlocked;
                  Plan plan;
                  plan.rows.resize(length(prices));
@@ -95,6 +96,9 @@ void bind_search(nb::module_& module) {
                  add_runs(plan, group_sizes, group_lower, group_upper, plan.groups, &Plan::Column::group);
                  add_runs(plan, subgroup_sizes, subgroup_lower, subgroup_upper, plan.subgroups,
                           &Plan::Column::subgroup);
+                 plan.order.assign(sized(order, length(values)), order.data() + length(values));
+                 for (const Id j : plan.order)
+                     require(0 <= j && j < length(values), "the order names no column");
                  plan.index();
                  new (search) Search(std::move(plan), least_gain, seed);
              })

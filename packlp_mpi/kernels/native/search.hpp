@@ -45,6 +45,7 @@ class Search {
         for (const Index end = moves_.work + work; moves_.work < end && !plan.broken.empty(); ++moves_.work) {
             const Id i = plan.broken[random.below(plan.broken.size())];
             Choice choice;
+            moves_.draw_scope();
             moves_.through_row(i, plan.rows[i].shortfall(), breadth,
                                [&](const Move& move, const Effect& effect) {
                                    choice.consider(move, effect.gain - effect.penalty);
@@ -65,6 +66,7 @@ class Search {
 
     // One pass over the columns of a feasible plan, which makes every single move that gains and fits.
     void refill() {
+        moves_.draw_scope();
         for (Id j = 0; j < static_cast<Id>(plan.columns.size()) && plan.broken.empty(); ++j) {
             const Plan::Column& column = plan.columns[j];
             Choice choice{{}, least_gain_};
@@ -127,6 +129,7 @@ class Search {
         };
 
         ++chain_;
+        moves_.draw_scope();
         trail_.clear();
         touched_.clear();
         open_chain(breadth, weigh);
@@ -167,7 +170,8 @@ class Search {
                 return;
             }
         }
-        const Id j = random.below(plan.columns.size());
+        const Id j = plan.order[random.below(moves_.within_scope(
+            static_cast<Id>(plan.order.size()), static_cast<Id>(plan.rows.size()) + breadth))];
         const Plan::Column& column = plan.columns[j];
         const bool rises = column.x == column.lower || (column.x < column.upper && random.below(2) == 0);
         moves_.of_column(j, rises ? 1 : -1, weigh);

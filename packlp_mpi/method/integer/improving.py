@@ -133,7 +133,7 @@ class Explorer:
             _between(heat, *IMPROVE.heat) * max(loss, 0) / max(np.count_nonzero(shared.guide.prices), 1),
             shared.effort(self._goal).enough - shared.core.value(x),
         )
-        search = local_search(part, shared.guide, int(random.integers(2**63)))
+        search = local_search(part, shared.guide, shared.losses[places], random)
         found = better_of(part, start, search.run(start, near.room, pace, should_stop))
         if part.value(found) > part.value(start) and not is_local:
             self._lucky = lots

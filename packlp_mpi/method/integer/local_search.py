@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...kernels.choice import REFERENCE
-from ...model.arrays import Array, Floats, spread_out
+from ...model.arrays import Array, Floats, Integers, spread_out
 from ...model.groups import Groups
 from ...model.limits import GAP_ALLOWANCE, Limits
 from ...model.matrix import absolute
@@ -19,7 +19,7 @@ from ..paper.greedy import fill_program
 from ..program import as_program
 from ..settings import LOCAL
 from .core import Core, Room
-from .losses import Guide
+from .losses import Guide, rough_order
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,16 @@ class LocalSearch(Protocol):
         """The best plan that was seen. Where annealing saw none better than x, its last: parts may be."""
 
 
-def local_search(core: Core, guide: Guide, seed: int) -> LocalSearch:
-    return _Greedy(core, guide) if guide.kernels is REFERENCE else _Chains(core, guide, seed)
+def local_search(core: Core, guide: Guide, margins: Floats, random: np.random.Generator) -> LocalSearch:
+    """It looks most at the columns whose `margins` are nearest 0."""
+    if guide.kernels is REFERENCE:
+        return _Greedy(core, guide)
+    sizes = np.where(np.isneginf(margins), 0.0, np.abs(margins)) + guide.tie * random.random(len(margins))
+    return _Chains(core, guide, rough_order(sizes), int(random.integers(2**63)))
 
 
 class _Chains:
-    def __init__(self, core: Core, guide: Guide, seed: int) -> None:
+    def __init__(self, core: Core, guide: Guide, order: Integers, seed: int) -> None:
         columns, size = core.columns, len(core.columns)
         matrix = columns.matrix.to_sparse()
         by_column = columns.values, spread_out(core.ridge, size), *core.bounds
@@ -54,6 +58,7 @@ class _Chains:
             *_plain(np.bool_, core.whole),
             *_runs(columns.domain.groups),
             *_runs(None),
+            *_plain(np.int32, order),
             *_plain(np.float64, guide.prices, guide.weights),
             1e3 * GAP_ALLOWANCE * guide.unit,
             seed,

@@ -60,6 +60,11 @@ def losses(domain: Domain, reduced: Floats, x: Floats, whole: Mask) -> Floats:
     return margins
 
 
+def rough_order(sizes: Floats) -> Integers:
+    """Sorted by their first two digits, which takes linear time. None may be below 0."""
+    return np.argsort((sizes.astype(np.float32).view(np.int32) >> 16).astype(np.int16), kind="stable")
+
+
 def leaders(groups: Groups, merit: Floats) -> Integers:
     """The first column of most merit in each group, or -1 where all have -inf."""
     top = groups.maxima(merit)

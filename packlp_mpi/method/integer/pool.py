@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -41,6 +41,14 @@ class Pool:
         self.has_all = self.least_loss_outside == math.inf
         self.load, self.value, self.holds = self._outside, -math.inf, False
         self.offer(self.x, "round")
+
+    @cached_property
+    def reduced(self) -> Floats:
+        return replace(self.guide, worth=1.0).reduced(self.core.columns) if len(self.x) else self.x
+
+    @cached_property
+    def losses(self) -> Floats:
+        return losses(self.core.columns.domain, self.reduced, self.relaxed, self.core.whole)
 
     def offer(self, x: Floats, stage: str) -> bool:
         """Go on from x, unless it breaks or loses what was had. Tells whether x holds. Collective.

@@ -15,7 +15,7 @@ from .core import Core
 from .core_search import Effort
 from .goal import Goal
 from .integrality import WholeLoad
-from .losses import losses, scores, with_leavers
+from .losses import scores, with_leavers
 from .pool import Pool
 
 
@@ -26,8 +26,7 @@ class SharedCore:
         """Collective."""
         self.pool, self.run, self.guide = pool, pool.run, replace(pool.guide, worth=1.0)
         ranks, own, x = self.run.ranks, pool.core, pool.x
-        reduced = self.guide.reduced(own.columns) if len(x) else x
-        margins = losses(own.columns.domain, reduced, pool.relaxed, own.whole)
+        reduced, margins = pool.reduced, pool.losses
         has_moved = x != own.rounded(pool.relaxed)
         picked = (
             np.ones(len(x), bool) if count >= pool.count else self._pick(count, reduced, margins, has_moved)

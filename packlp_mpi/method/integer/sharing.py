@@ -24,7 +24,7 @@ class SharedRounds:
         """Collective."""
         self._pool, self._goal, run = pool, goal, pool.run
         self._random = np.random.default_rng([run.options.seed, run.ranks.rank])
-        self._search = local_search(pool.core, pool.guide, int(self._random.integers(2**63)))
+        self._search = local_search(pool.core, pool.guide, pool.losses, self._random)
         self._steps = run.ranks.max(absolute(pool.core.columns.matrix).row_maxima())
         entries = pool.count * run.survey.density
         work = max(LOCAL.work_per_entry * run.survey.entries, min(LOCAL.least_work, pool.count * entries))
