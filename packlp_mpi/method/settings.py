@@ -219,7 +219,7 @@ class CoreSettings:
     pushed_per_row: int = 16  # movers that the root takes: what eight ranks leave of a network
     most_pushes: int = 3  # then a core LP finishes, at whatever cost
     most_rounds: int = 14  # in each, twice as many columns join as in the last
-    dense_rounds: int = 4  # but not in the first of a dense problem, whose simplex pays for every entry
+    dense_rounds: int = 3  # but not in the first of a dense problem, whose simplex pays for every entry
     pinned_growth: float = 8.0  # of the radius of a row that gave way
     least_radius: float = 1e-6  # of the price scale: well above HiGHS's tolerance
     closed_gap_share: float = 0.3  # what closed rows may cost
@@ -274,9 +274,11 @@ class IntegerSettings:
     least_pool: float = 1e6  # entries, and ten for each column: so many cost a few hundredths of a second
     bytes_per_column: int = 700  # of the pool with its search and temporaries, measured
     bytes_per_entry: int = 130
-    tied_loss: float = 1e-6  # of an average value: above the prices' error, and below any bonus for staying
+    tied_loss: float = 4e-3  # of a column's charge: little beside rounding it, and above --keep's bonus
     least_weight: float = 0.1  # an excess costs this share of an average value, even where the price is 0
     few_fractions: int = 500  # with more, a second's search of a shared core gains little over the rounds
+    dearest_share: float = 0.2  # of the pool, in the rows whose room costs most, is searched last
+    most_dearest: int = 300_000
     ridge_steps: int = 8  # how far HiGHS may move a column with a ridge
     freed_per_fractional: float = 1.5  # the first core: the fractional columns, and so many more for each
     least_freed: int = 40
@@ -297,10 +299,11 @@ class IntegerSettings:
 class LocalSearchSettings:
     """Work counts the entries that a search looks at: 1e7 take 0.05 s in cache, and 0.5 s outside it."""
 
-    work_per_entry: float = 8  # of the problem, in all rounds: about the LP's time on ads and matching
+    work_per_entry: float = 3  # of the problem, in all rounds: about the LP's time on ads and matching
     least_work: float = 2e7  # for a small problem
     most_work_per_entry: float = 100  # of the pool: beyond it, rounds gained next to nothing on ads
-    rounds: int = 8  # each gives the rows to other ranks
+    rounds: int = 3  # each gives the rows to other ranks
+    last_rounds: float = 1  # the work on the dearest rows
     breadth: int = 8  # columns of a row in one step, and moves in a chain: best at first on ads and matching
     depth: int = 4
     growth: float = 4  # of the breadth by the last round, and with long columns, as on baskets
@@ -312,7 +315,7 @@ class LocalSearchSettings:
 class ImproveSettings:
     """The ranges span what was best on rail507, knapsacks, assignment, baskets and grocery_coupons."""
 
-    first_work: float = 2.4e8  # of annealing on a small core without --improve: about a second
+    first_work: float = 1.5e8  # of annealing on a small core without --improve: about a second
     epochs: int = 3  # in which that is spent, and the attempts in each
     attempts: int = 4
     attempt_work: float = 4e7  # with --improve

@@ -46,9 +46,13 @@ class Moves {
     Random random;
     Index work = 0;  // entries looked at, which stands for time so that runs repeat
 
-    // Listings draw from the best-ranked columns of a list. The scope is drawn too, on a logarithmic scale
+    // Listings draw from the best-ranked columns of a list. The scope is drawn too, mostly small but
     // from a few of them to all, since problems differ in how far down the useful ones lie.
-    void draw_scope() { scope_ = static_cast<float>(random.uniform()); }
+    void draw_scope() {
+        const auto lot = static_cast<float>(random.uniform());
+        scope_ = lot * lot * lot;
+        work += kDrawingWork;
+    }
     Id within_scope(Id size, Id least) const {
         if (size <= least) return size;
         const auto few = static_cast<float>(least);
@@ -120,7 +124,7 @@ class Moves {
   private:
     Members::Span risers(const Members& members, Id owner, Id count) const {
         const Members::Span all = members.ranked(owner);
-        return {all.first, within_scope(all.size, 2 * count)};
+        return {all.first, within_scope(all.size, larger(count, members.ties(owner)))};
     }
 
     // Where many are raised, the best-ranked columns have enough of them.
@@ -190,7 +194,8 @@ class Moves {
         }
     }
 
-    static constexpr Id kPartners = 6;  // chosen on ads and generalised assignment
+    static constexpr Index kDrawingWork = 20;  // what opening a chain costs, in entries
+    static constexpr Id kPartners = 6;         // chosen on ads and generalised assignment
     static constexpr std::size_t kCachedColumns = 20'000;
     Plan& plan_;
     std::uint32_t clock_ = 0;

@@ -37,8 +37,8 @@ class Members {
 
     // `each(j, add)` must call `add(owner, member)` for each list that column j is in.
     template <class Each>
-    void fill(Id owners, Id slots, const std::vector<Id>& order, const Each& each) {
-        lists_.assign(owners + 1, {0, 0});
+    void fill(Id owners, Id slots, const std::vector<Id>& order, Id ties, const Each& each) {
+        lists_.assign(owners + 1, {0, 0, 0});
         for (Id j = 0; j < static_cast<Id>(order.size()); ++j) {
             each(j, [&](Id owner, const Member&) { ++lists_[owner + 1].start; });
         }
@@ -46,9 +46,10 @@ class Members {
         if (lists_[owners].start == 0) return;
         members_.resize(lists_[owners].start);
         place_.resize(slots);
-        for (const Id j : order) {
-            each(j, [&](Id owner, const Member& member) {
+        for (Id rank = 0; rank < static_cast<Id>(order.size()); ++rank) {
+            each(order[rank], [&](Id owner, const Member& member) {
                 put(lists_[owner].start + lists_[owner].raised++, member);
+                lists_[owner].ties += static_cast<Id>(rank < ties);
             });
         }
         ranked_ = members_;
@@ -58,6 +59,7 @@ class Members {
     Span ranked(Id owner) const {
         return {ranked_.data() + lists_[owner].start, lists_[owner + 1].start - lists_[owner].start};
     }
+    Id ties(Id owner) const { return lists_[owner].ties; }
     Span raised(Id owner) const { return {members_.data() + lists_[owner].start, lists_[owner].raised}; }
 
     void prefetch_list(Id owner) const { prefetch(&lists_[owner]); }
@@ -73,7 +75,7 @@ class Members {
 
   private:
     struct List {
-        Id start, raised;
+        Id start, raised, ties;
     };
 
     void put(Id place, Member member) {
@@ -156,6 +158,7 @@ struct Plan {
     std::vector<Signs> signs;  // of each row's entries
     std::vector<Group> groups, subgroups;
     std::vector<Id> order;  // of the columns, those that lose least by moving first
+    Id ties = 0;            // so many of the first lose nothing
     Members whole_in_row, continuous_in_row, in_group;
     std::vector<Id> broken;  // rows
     double gain = 0;         // since the search began
@@ -168,14 +171,14 @@ struct Plan {
                     add(entries[k].row, {j, k, entries[k].size});
                 }
             };
-            members.fill(static_cast<Id>(rows.size()), static_cast<Id>(entries.size()), order, each);
+            members.fill(static_cast<Id>(rows.size()), static_cast<Id>(entries.size()), order, ties, each);
         };
         by_row(whole_in_row, true);
         by_row(continuous_in_row, false);
         const auto by_group = [&](Id j, const auto& add) {
             if (columns[j].group != kNone) add(columns[j].group, {j, j, 1.0});
         };
-        in_group.fill(static_cast<Id>(groups.size()), static_cast<Id>(columns.size()), order, by_group);
+        in_group.fill(static_cast<Id>(groups.size()), static_cast<Id>(columns.size()), order, ties, by_group);
         signs.resize(rows.size());
         for (const Entry& entry : entries) {
             (entry.size > 0 ? signs[entry.row].positive : signs[entry.row].negative) = true;

@@ -83,7 +83,7 @@ void bind_search(nb::module_& module) {
                 const In& ridge, const In& lower, const In& upper, const Flags& whole,
                 const Int64s& group_sizes, const In& group_lower, const In& group_upper,
                 const Int64s& subgroup_sizes, const In& subgroup_lower, const In& subgroup_upper,
-                const Int32s& order, const In& prices, const In& weights, double least_gain,
+                const Int32s& order, Id ties, const In& prices, const In& weights, double least_gain,
                 std::uint64_t seed) {
                  const Unlocked unlocked;
                  Plan plan;
@@ -99,6 +99,7 @@ void bind_search(nb::module_& module) {
                  plan.order.assign(sized(order, length(values)), order.data() + length(values));
                  for (const Id j : plan.order)
                      require(0 <= j && j < length(values), "the order names no column");
+                 plan.ties = ties;
                  plan.index();
                  new (search) Search(std::move(plan), least_gain, seed);
              })

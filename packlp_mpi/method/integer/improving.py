@@ -51,6 +51,18 @@ class Explorer:
         self._lucky: Floats | None = None  # the lots of the last annealing that gained
         self.is_complete = False  # no whole answer is better than the best
 
+    def descend(self, work: float) -> None:
+        """Chains that only gain, over the whole core. Collective."""
+        shared, core = self._shared, self._shared.core
+        enough = shared.effort(self._goal).enough - core.value(shared.best)
+
+        def attempt(x: Floats, should_stop: StopCheck) -> Floats:
+            search = local_search(core, shared.guide, shared.losses, self._random)
+            pace = Pace(work, 2 * LOCAL.breadth, 2 * LOCAL.depth, enough=enough)
+            return search.run(x, core.room_at(x), pace, should_stop)
+
+        self._together(attempt)
+
     def anneal(self, work: float) -> None:
         """A fixed amount of work, so that runs repeat. Collective."""
 

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...kernels.choice import REFERENCE
-from ...model.arrays import Array, Floats, Integers, spread_out
+from ...model.arrays import Array, Floats, spread_out
 from ...model.groups import Groups
 from ...model.limits import GAP_ALLOWANCE, Limits
 from ...model.matrix import absolute
@@ -42,12 +42,11 @@ def local_search(core: Core, guide: Guide, margins: Floats, random: np.random.Ge
     """It looks most at the columns whose `margins` are nearest 0."""
     if guide.kernels is REFERENCE:
         return _Greedy(core, guide)
-    sizes = np.where(np.isneginf(margins), 0.0, np.abs(margins)) + guide.tie * random.random(len(margins))
-    return _Chains(core, guide, rough_order(sizes), int(random.integers(2**63)))
+    return _Chains(core, guide, np.where(np.isneginf(margins), 0.0, np.abs(margins)), random)
 
 
 class _Chains:
-    def __init__(self, core: Core, guide: Guide, order: Integers, seed: int) -> None:
+    def __init__(self, core: Core, guide: Guide, sizes: Floats, random: np.random.Generator) -> None:
         columns, size = core.columns, len(core.columns)
         matrix = columns.matrix.to_sparse()
         by_column = columns.values, spread_out(core.ridge, size), *core.bounds
@@ -58,10 +57,11 @@ class _Chains:
             *_plain(np.bool_, core.whole),
             *_runs(columns.domain.groups),
             *_runs(None),
-            *_plain(np.int32, order),
+            *_plain(np.int32, rough_order(sizes + guide.tie * random.random(size))),
+            np.count_nonzero(sizes < guide.tie),
             *_plain(np.float64, guide.prices, guide.weights),
             1e3 * GAP_ALLOWANCE * guide.unit,
-            seed,
+            int(random.integers(2**63)),
         )
 
     def run(self, x: Floats, room: Room, pace: Pace, should_stop: StopCheck) -> Floats:

@@ -23,8 +23,9 @@ class Guide:
     worth: float
     prices: Floats
     weights: Floats  # what a unit of excess costs in each row
-    scarcity: Floats  # one over each row's count of entries
+    scarcity: Floats  # how far apart the losses of each row's columns lie, in average values
     unit: float  # the size of an average value
+    tie: float  # losses that differ by less are in no order
     kernels: Kernels
 
     @classmethod
@@ -32,20 +33,21 @@ class Guide:
         survey = run.survey
         weights = np.abs(worth * prices) + INTEGER.least_weight * run.price_scale / survey.density
         unit = survey.value_sum / survey.columns or 1.0
-        return cls(worth, worth * prices, weights, 1 / np.maximum(survey.row_counts, 1), unit, run.kernels)
-
-    @property
-    def tie(self) -> float:
-        """Losses that differ by less are in no order."""
-        return INTEGER.tied_loss * self.unit
+        scarcity = np.where(survey.row_sums > 0, weights * survey.mean_entries / unit, 0.0)
+        scarcity /= np.maximum(survey.row_counts, 1)
+        charges = np.abs(worth * prices) * survey.mean_entries
+        tie = INTEGER.tied_loss * float(
+            np.clip(charges.sum() / max(len(charges), 1), INTEGER.tied_loss * unit, unit)
+        )
+        return cls(worth, worth * prices, weights, scarcity, unit, tie, run.kernels)
 
     def reduced(self, columns: Columns) -> Floats:
         return self.worth * columns.values - self.kernels.by_column(columns, "product", self.prices)
 
     def crowding(self, columns: Columns) -> Floats:
-        """The entries of each column's shortest row."""
+        """That of each column's least crowded row."""
         presence = self.kernels.by_column(columns, "present", self.scarcity)
-        return 1 / np.maximum(presence, self.scarcity.min(initial=1.0))
+        return 1 / np.maximum(presence, self.scarcity[self.scarcity > 0].min(initial=1.0))
 
 
 def losses(domain: Domain, reduced: Floats, x: Floats, whole: Mask) -> Floats:

@@ -50,7 +50,7 @@ class Neighbourhoods:
             lists = (members[starts[row] : starts[row + 1]] for row in rows)
             new = [self._of_row(each[self._is_open[each]], per_row) for each in lists]
             added = self._with_partners(np.concatenate(new), 2)
-            # A long row is reached from everywhere, and ties the parts together least.
+            # A crowded row is reached from everywhere, and ties the parts together least.
             reached += self._matrix.take(added).row_counts() * self._shared.guide.scarcity
             chosen = np.union1d(chosen, added)
         return chosen

@@ -89,11 +89,12 @@ class Pool:
     def _choose(self, relaxed: Sequence[Packed]) -> Picks | None:
         """The columns that lose least by moving, about equally many for each row. None stands for all."""
         run, guide, density = self.run, self.guide, self.run.survey.density
-        wanted = int(max(INTEGER.pool_per_row * run.problem.rows, INTEGER.least_pool / (10 + density)))
+        least = int(INTEGER.least_pool / (10 + density))
+        wanted = max(INTEGER.pool_per_row * run.problem.rows, least)
         capacity = int(run.workspace / (INTEGER.bytes_per_column + INTEGER.bytes_per_entry * density))
         if not run.ranks.count(run.survey.columns > 2 * wanted or run.block.size > capacity):
             return None
-        ranking, most_crowded, slacks = Ranking(), 1.0, 2 * run.problem.rows + 1
+        ranking, most_crowded, slacks = Ranking(), 1e-300, 2 * run.problem.rows + 1
         for packed, tile in zip(relaxed, run.block.sweep(), strict=True):
             x, whole, domain = packed.unpack(), self._integrality.of(tile), tile.domain_at(guide.worth)
             reduced, crowding = guide.reduced(tile), guide.crowding(tile)
@@ -107,8 +108,8 @@ class Pool:
         cutoffs = ranking.cutoff(run.ranks, wanted), ranking.cutoff(Ranks(), capacity)
         counts = ranking.cutoff(run.ranks, run.survey.columns), ranking.cutoff(Ranks(), run.block.size)
         left_out = [cut.score for cut, most in zip(cutoffs, counts, strict=True) if cut.count < most.count]
-        least = min(left_out, default=math.inf) / most_crowded - guide.tie
-        self.least_loss_outside = float(run.ranks.min(least))
+        outside = float(run.ranks.min(min(left_out, default=math.inf)))
+        self.least_loss_outside = outside / float(run.ranks.max(most_crowded)) - guide.tie
         self._spare = capacity - min(cut.count for cut in cutoffs) // 2
         return lambda index, tile: (
             ranking.picks(index, tile, cutoffs[0]) & ranking.picks(index, tile, cutoffs[1])

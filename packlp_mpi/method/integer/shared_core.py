@@ -11,7 +11,7 @@ from ...model.arrays import Floats, Mask
 from ...model.columns import Columns
 from ...model.noise import Purpose, chance
 from ..passes.ranking import Ranking
-from .core import Core
+from .core import Core, Room
 from .core_search import Effort
 from .goal import Goal
 from .integrality import WholeLoad
@@ -47,10 +47,15 @@ class SharedCore:
         self.others = pool.value - self.core.value(self.best)  # the value of all other columns
 
     def _pick(self, count: int, reduced: Floats, margins: Floats, has_moved: Mask) -> Mask:
-        """Collective."""
-        columns, guide, ranking = self.pool.core.columns, self.guide, Ranking()
+        """The cheapest columns of the rows whose room costs most for their length. Collective."""
+        pool, columns, ranking = self.pool, self.pool.core.columns, Ranking()
+        guide = self.guide
+        if pool.holds:
+            worth = np.maximum(Room.left_by(pool.load, self.run.limits, pool.core).worth(guide.prices), 0.0)
+            appeal = worth + (worth.mean() or 1.0) / 100 if len(worth) else worth
+            guide = replace(guide, scarcity=appeal / guide.unit / np.maximum(self.run.survey.row_counts, 1))
         if len(columns):
-            jitter = guide.tie * chance(columns.ids, Purpose.TIES)
+            jitter = guide.tie * (1 + chance(columns.ids, Purpose.TIES))
             scored = scores(
                 np.where(has_moved, np.minimum(margins, 0), margins), jitter, guide.crowding(columns)
             )

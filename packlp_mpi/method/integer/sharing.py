@@ -26,10 +26,12 @@ class SharedRounds:
         self._random = np.random.default_rng([run.options.seed, run.ranks.rank])
         self._search = local_search(pool.core, pool.guide, pool.losses, self._random)
         self._steps = run.ranks.max(absolute(pool.core.columns.matrix).row_maxima())
+        self._turns = np.zeros(len(run.limits))
         entries = pool.count * run.survey.density
         work = max(LOCAL.work_per_entry * run.survey.entries, min(LOCAL.least_work, pool.count * entries))
         self._share = len(pool.x) / max(pool.count, 1)
-        self._work = self._share * min(work, LOCAL.most_work_per_entry * entries) / LOCAL.rounds
+        self.round_work = min(work, LOCAL.most_work_per_entry * entries) / LOCAL.rounds  # of all ranks
+        self._work = self._share * self.round_work
 
     def mend(self) -> None:
         """Go on while rows get mended. Collective."""
@@ -73,7 +75,9 @@ class SharedRounds:
             lots += _can_mend(pool.core.columns, pool.x, room)
         matrix = pool.core.columns.matrix
         bids = matrix.with_data(matrix.data != 0).scaled(np.ones(len(room.upper)), lots).row_maxima()
+        bids = np.where(bids > 0, bids - pool.holds * self._turns, -np.inf)  # ranks take turns
         wins: Mask = bids == pool.run.ranks.max(bids)
+        self._turns += wins
         return wins
 
 

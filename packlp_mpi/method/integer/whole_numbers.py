@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import replace
 
 import numpy as np
 
 from ...model.limits import OPTIMAL_GAP
-from ..settings import IMPROVE, INTEGER
+from ..settings import IMPROVE, INTEGER, LOCAL
 from ..state.answer import Answer
 from ..state.run import Run
 from .branching import branch_and_bound, suits_complete_search
@@ -59,17 +60,25 @@ def _search_own_columns(pool: Pool, goal: Goal) -> None:
     rounds = SharedRounds(pool, goal)
     rounds.mend()
     rounds.improve()
+    if pool.holds and _has_many_fractions(pool) and not goal.is_met():
+        # A short row's best filling needs several ranks' columns, so the dearest rows are shared.
+        count = min(int(INTEGER.dearest_share * pool.count), INTEGER.most_dearest)
+        Explorer(_share(pool, count), goal, 0).descend(LOCAL.last_rounds * rounds.round_work)
 
 
-def _share(pool: Pool) -> SharedCore:
-    return SharedCore(pool, max(pool.run.columns_for_solver(0.5), INTEGER.small_problem))
+def _has_many_fractions(pool: Pool) -> bool:
+    """Collective."""
+    fractional = pool.run.ranks.count(np.count_nonzero(is_fractional(pool.relaxed, pool.core.whole)))
+    return fractional > INTEGER.few_fractions and pool.count > INTEGER.large_problem
+
+
+def _share(pool: Pool, most: float = math.inf) -> SharedCore:
+    return SharedCore(pool, int(min(most, max(pool.run.columns_for_solver(0.5), INTEGER.small_problem))))
 
 
 def _search_shared_core(pool: Pool, goal: Goal, relaxed: Answer) -> tuple[Pool, str]:
     """Where few columns are fractional, or no plan holds yet, ranks must see each other's columns."""
-    run = pool.run
-    fractional = run.ranks.count(np.count_nonzero(is_fractional(pool.relaxed, pool.core.whole)))
-    if pool.holds and fractional > INTEGER.few_fractions and pool.count > INTEGER.small_problem * 20:
+    if pool.holds and _has_many_fractions(pool):
         return pool, "work_limit"
     shared = _share(pool)
     explorer = Explorer(shared, goal, 0)
