@@ -1,5 +1,6 @@
 """Cells of a workbook that show no value: errors, formulas that were never calculated, merged cells."""
 
+import re
 import zipfile
 
 import openpyxl
@@ -43,7 +44,7 @@ def workbook(path, rows, *swaps, merged=(), calculated=False):
 def test_a_cell_without_a_result_is_no_label(tmp_path, cell):
     rows = [["value", "w", "group"], [5, 1, "=1"], [4, 1, "a"]]
     path = workbook(tmp_path, rows, (b"><f>1</f><v />", cell), calculated=True)
-    assert "row 2, column 'group'" in refusal(path, *LIMIT)
+    assert re.search("row 2, column ('group'|3): .* without a result", refusal(path, *LIMIT))
 
 
 def test_a_formula_may_give_empty_text(tmp_path):
@@ -54,6 +55,13 @@ def test_a_formula_may_give_empty_text(tmp_path):
 
 def test_a_last_line_of_formulas_is_not_lost(tmp_path):
     assert "row 3" in refusal(workbook(tmp_path, [["value", "w"], [5, 1], ["=1", "=1"]]), *LIMIT)
+
+
+def test_a_far_cell_is_refused_before_it_takes_memory_unless_it_is_empty(tmp_path):
+    rows, far = [["value", "w"], [5, 1]], b'<row r="1048576"><c s="0" r="XFD1048576"%s</row></sheetData>'
+    path = workbook(tmp_path, rows, (b"</sheetData>", far % b"><v>1</v></c>"))
+    assert "spans 1,048,576 rows and 16,384 columns" in refusal(path, *LIMIT)
+    assert converted(workbook(tmp_path, rows, (b"</sheetData>", far % b"/>")), *LIMIT)[0].c == [5]
 
 
 def test_a_zero_counts_only_in_a_workbook_that_was_calculated(tmp_path):

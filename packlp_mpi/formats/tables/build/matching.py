@@ -11,7 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ....model.arrays import Array, Floats, Integers
-from ..answers.earlier import unguarded
 from ..cells.arrays import Cells, Lines, whole
 from ..cells.labels import hashes, label_keys
 from ..reading import Reading
@@ -52,7 +51,7 @@ def match(today: Iterable[Lines], plan: Iterable[Lines], x: Array, folder: Path,
 
 def _keys(labels: Sequence[Cells]) -> Array:
     """Two lines in 2^64 share theirs by chance, and at worst are then taken for each other."""
-    keys = [label_keys(unguarded(whole(cells).cast(pa.string()))) for cells in labels]
+    keys = [label_keys(whole(cells).cast(pa.string())) for cells in labels]
     return hashes(pc.binary_join_element_wise(*keys, "\x1f"))
 
 

@@ -22,6 +22,7 @@ Place: TypeAlias = tuple[int, int]  # row and column, from 0
 Area: TypeAlias = tuple[range, range]
 
 _EXCEL_SIGNS = re.compile(rb"""t=["']e["']|[<:]f[ >/]|mergeCell""")
+_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s(?:[^>]*\s)?r=["']([A-Z]+)(\d+)[^>]*(?<!/)>(?!</)""")
 _ASKS_FOR_CALCULATION = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 _ZERO = re.compile(r"0(\.0*)?")
 _OPEN_DOCUMENT_SIGNS = (b'value-type="error"', b":formula=", b"-spanned=")
@@ -33,6 +34,7 @@ class Facts:
     faults: dict[Place, str] = field(default_factory=dict)  # the text to put into each faulty cell
     merged: list[Area] = field(default_factory=list)
     only_zeros: bool = False  # whether there are several formulas, and all have the result 0
+    end: Place = (0, 0)  # no cell that is filled lies further down or right, as far as is known
 
 
 def hidden_facts(path: Path, sheet: str) -> Facts:
@@ -48,7 +50,7 @@ def hidden_facts(path: Path, sheet: str) -> Facts:
 
 
 def _excel_facts(content: bytes, asks_for_calculation: bool) -> Facts:
-    facts, row = Facts(), -1
+    facts, row = Facts(end=_end(content)), -1
     results: dict[Place, str | None] = {}
     arrays: list[Area] = []  # each has its formula in the first cell alone
     for element in _elements(content, "row", "mergeCell") if _EXCEL_SIGNS.search(content) else ():
@@ -75,6 +77,14 @@ def _excel_facts(content: bytes, asks_for_calculation: bool) -> Facts:
             facts.faults[place] = NO_RESULT
     facts.only_zeros = len(results) > 1 and all(_ZERO.fullmatch(each or "") for each in results.values())
     return facts
+
+
+def _end(content: bytes) -> Place:
+    columns, row = {b"A"}, 1
+    for cell in _FILLED_CELL.finditer(content):
+        columns.add(cell[1])
+        row = max(row, int(cell[2]))
+    return max(_position(f"{letters.decode()}{row}") for letters in columns)
 
 
 def _result(cell: Element) -> str | None:

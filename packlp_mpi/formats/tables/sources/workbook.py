@@ -22,7 +22,7 @@ from ..cells.table import Batch, Table, list_names
 from ..layout import name_key
 from ..reading import Reading, Spread
 from .header import MAX_HEADER_LINE, Expected, Header, best_header
-from .sheet_xml import Area, hidden_facts
+from .sheet_xml import Area, Facts, Place, hidden_facts
 
 # A sheet is read whole, and each cell is a Python object for a moment.
 CELL_BYTES = 80
@@ -98,15 +98,12 @@ def _read_sheet(path: Path, wanted: str, reading: Reading) -> tuple[str, list[li
         name = next((name for name in book.sheet_names if name_key(name) == name_key(wanted)), None)
         if name is None:
             raise InputError(f"{path}: there is no sheet {wanted!r}; it has {list_names(book.sheet_names)}")
-        sheet = book.get_sheet_by_name(name)
-        facts = hidden_facts(path, name)
+        facts, source = hidden_facts(path, name), f"{path}, sheet {name!r}"
+        # First, since an older calamine takes memory for all that a sheet spans, and aborts if there is none.
+        _size([facts.end], source, reading)
+        sheet = _loaded(book, name, facts, path)
         # Formulas without a result may lie beyond all that calamine sees.
-        height, width = (max(lasts) + 1 for lasts in zip(sheet.end or (0, 0), *facts.faults, strict=True))
-        if height * width * CELL_BYTES > max(reading.spare, reading.held_bytes):
-            raise InputError(
-                f"{path}: sheet {name!r} spans {height:,} rows and {width:,} columns, too many for the "
-                "memory; save it as CSV, or raise --memory"
-            )
+        height, width = _size([sheet.end or (0, 0), *facts.faults], source, reading)
         rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
     rows = [row + [""] * (width - len(row)) for row in rows + [[]] * (height - len(rows))]
     for (row, column), fault in facts.faults.items():
@@ -125,6 +122,30 @@ def _read_sheet(path: Path, wanted: str, reading: Reading) -> tuple[str, list[li
         for cells in rows[down.start + 1 : down.stop]:
             cells[across.start] = cell_text(rows[down.start][across.start]) + MERGED
     return name, rows, merged
+
+
+def _size(filled: list[Place], source: str, reading: Reading) -> tuple[int, int]:
+    height, width = (max(places) + 1 for places in zip(*filled, strict=True))
+    if height * width * CELL_BYTES > max(reading.spare, reading.held_bytes):
+        raise InputError(
+            f"{source} spans {height:,} rows and {width:,} columns, too many for the memory; "
+            "save it as CSV, or raise --memory"
+        )
+    return height, width
+
+
+def _loaded(book: Any, name: str, facts: Facts, path: Path) -> Any:
+    """An older calamine gives up at an error of a kind that it does not know."""
+    try:
+        return book.get_sheet_by_name(name)
+    except _calamine(path).CalamineError as error:
+        for (row, column), fault in facts.faults.items():
+            if unmarked(fault) in str(error):
+                where = f"{path}, sheet {name!r}: row {row + 1}, column {column + 1}"
+                raise InputError(
+                    f"{where}: {unmarked(fault)} is a formula without a result; mend it"
+                ) from None
+        raise
 
 
 def _mark_sideways(rows: list[list[Any]], merged: list[Area], first_row: int) -> None:
