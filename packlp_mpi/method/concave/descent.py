@@ -12,42 +12,43 @@ from ...model.columns import Columns
 from ...model.limits import Limits, dot
 from ..newton.proximal import Estimate, Iterate, ProximalPoint
 from ..newton.record import Record, Task
-from ..passes.pricing import bound_at
+from ..passes.pricing import Trial, bound_at
 from ..settings import ANSWER, CONCAVE, PROXIMAL
 from ..state.run import Run
 from ..termination import is_closed, wants_vertex
 
-# The gap is closed; prices left their box; x grows and no prices give a bound; none of these came about.
-Ending = Literal["closed", "outgrown", "runaway", "stalled"]
+# The gap is closed; prices left their box; neither came about.
+Ending = Literal["closed", "outgrown", "stalled"]
 
 
 @dataclass(frozen=True)
 class Outcome:
     ending: Ending
-    x: Floats  # the best feasible one if the gap closed, else the last
     prices: Floats
     pinned: Mask  # the rows whose prices were held back at last
 
 
-def descend(run: Run, task: Task, start: Estimate, box: Limits, x: Floats | None = None) -> Outcome:
+def descend(
+    run: Run, task: Task, start: Estimate, box: Limits, x: Floats | None = None, *, polishes: bool = True
+) -> Outcome:
     """Close the task's gap with prices in the box, from x if one is given. Collective."""
     method, record = ProximalPoint(run, task.problem, start, box), Record(run, task)
-    steps, point, held_back, prices = _Steps(method, task.target), method.begin(x), 0, start.prices
+    steps, point, held_back, prices = (
+        _Steps(method, task.target, leaps=polishes or not run.survey.packing),
+        method.begin(x),
+        0,
+        start.prices,
+    )
     ending: Ending = "stalled"
-    polishing = 0
+    spare_steps = CONCAVE.polishing_steps * (polishes and wants_vertex(run.options))
     for _ in range(CONCAVE.most_steps):
         gap = record.offer(_with_finite_bound(method, point))
         run.journal.record("newton", point.totals, point.active.problem)
         run.journal.remember(point.prices)
         run.journal.milestone()
-        polishing += is_closed(record.best, task.target, vertex=False)
-        if is_closed(
-            record.best,
-            task.target,
-            vertex=wants_vertex(run.options) and polishing <= CONCAVE.polishing_steps,
-        ):
-            assert record.x is not None
-            return Outcome("closed", record.x, record.best.bound.prices, point.pinned)
+        spare_steps -= is_closed(record.best, task.target, vertex=False)
+        if is_closed(record.best, task.target, vertex=spare_steps >= 0):
+            return Outcome("closed", _final_prices(run, task, record, point), point.pinned)
         held_back = (held_back + 1) * method.is_held_back(point)
         if held_back >= PROXIMAL.patience or (
             record.x is None and _proves_conflict(run, task, point, prices)
@@ -56,27 +57,46 @@ def descend(run: Run, task: Task, start: Estimate, box: Limits, x: Floats | None
             break
         prices = point.prices
         point = steps.after(point, gap)
-    return Outcome(ending, point.x, point.prices, point.pinned)
+    return Outcome(ending, point.prices, point.pinned)
+
+
+def _final_prices(run: Run, task: Task, record: Record, point: Iterate) -> Floats:
+    """Those that made x, if they prove enough. Near the optimum, rounding picks the lowest bound."""
+    answer = run.incumbent.answer
+    if not (answer and point.is_vertex and point.bound.gap(answer) <= task.target):
+        return record.best.bound.prices
+    if task.problem is run.everything:
+        run.incumbent.offer(Trial(answer, point.bound), exact=True)
+    return point.prices
 
 
 class _Steps:
     """Chooses each step: its length, and whether it is solved roughly or exactly."""
 
-    def __init__(self, method: ProximalPoint, target: float) -> None:
+    def __init__(self, method: ProximalPoint, target: float, *, leaps: bool) -> None:
         self._method, self._target = method, target
         self._last_gap, self._failures = np.inf, 0
-        self._leap_from = method.metric.natural_step / CONCAVE.leap
+        self._leap_from = method.metric.natural_step / CONCAVE.leap if leaps else np.inf
+        self._may_leap = self._leap_from < np.inf  # once at any σ, for prices that determine x
 
     def after(self, point: Iterate, gap: float) -> Iterate:
         """`gap` is the point's own. Collective."""
         method, target, last_gap, self._last_gap = self._method, self._target, self._last_gap, gap
-        if method.last_step >= self._leap_from and point.converged and gap <= max(CONCAVE.near_gap, target):
-            steps, method.step = (method.step, method.last_step), PROXIMAL.largest_step
+        is_polished = gap <= CONCAVE.polished_share * target or last_gap / 2 <= gap <= max(
+            target, CONCAVE.least_gap
+        )
+        is_due = method.last_step >= self._leap_from or (is_polished and self._may_leap)
+        if is_due and point.converged and gap <= max(CONCAVE.near_gap, target):
+            self._may_leap = False
+            steps, method.step = (
+                (method.step, method.last_step),
+                CONCAVE.leap_length * method.metric.natural_step,
+            )
             if (found := self._exactly(point)).converged or found.feasible:
                 return found
             method.step, method.last_step = steps
             self._leap_from = CONCAVE.leap * method.step
-        if gap <= CONCAVE.polished_share * target or last_gap / 2 <= gap <= max(target, CONCAVE.least_gap):
+        if is_polished:
             if method.step < method.metric.natural_step:
                 method.step = min(method.step, CONCAVE.exact_step)
             found = self._exactly(point)

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ...model.limits import dot
-from ...model.packed import Packed
+from ...model.limits import Limits
 from ..newton.proximal import Estimate
 from ..newton.record import Task
-from ..passes.pricing import bound_at
+from ..passes.pricing import Trial, bound_at
 from ..passes.working_set import Ration, into_packs, offer_screening, screen, widen
 from ..settings import CONCAVE, PILOT, WORKING
-from ..start.pilot import Pilot, as_sample, is_telling, share_of_change
+from ..start.pilot import Pilot, as_sample, is_telling
 from ..start.sampling_error import solve_sample
 from ..state.run import Run
 from ..termination import ending_of, is_closed, target_gap
 from .descent import Ending, descend
 from .diagnosis import diagnose
+from .sampling import draw, sample_size, step_prices
 
 
 def refine_with_terms(run: Run, start: Estimate, pilot: Pilot | None) -> str:
@@ -47,12 +46,13 @@ def _first_look(run: Run, start: Estimate, pilot: Pilot | None) -> tuple[Estimat
     """Prices, and the share of the columns that they leave in doubt. Collective."""
     survey = run.survey
     assert survey.terms
-    if pilot:
+    # A row's utility stands for all columns of the row, and the pilot has left most such to chance.
+    if pilot and survey.terms.curved > CONCAVE.hubs_per_row * run.problem.rows:
         sample = as_sample(run, pilot.take_block())
         found, doubtful, _ = solve_sample(run, sample, Estimate(start.prices), run.far_box(start.prices))
         return found, doubtful / max(sample.columns, 1)
     picks = start.radius is not None and is_telling(run.problem.rows, survey.columns, survey.entries)
-    return start, survey.terms.steep / survey.columns if picks else 1.0
+    return start, 0.0 if picks and not survey.terms.steep else 1.0
 
 
 def _by_prices(run: Run, estimate: Estimate, doubtful: float) -> Ending:
@@ -68,53 +68,65 @@ def _by_prices(run: Run, estimate: Estimate, doubtful: float) -> Ending:
 
 
 def _by_working_sets(run: Run, estimate: Estimate, doubtful: float, rounds: int) -> Ending:
-    """Each pass gives a bound and picks the columns in doubt; or a sample of them, if memory holds no more.
-
-    A sample makes its share of the change that the load needs, which is a step of the prices. Once that step
-    is short, the sample makes all of the change, and loses only to second order. Collective.
-    """
-    best, target, far = run.incumbent, target_gap(run.options), run.far_box(estimate.prices)
+    """Each pass gives a bound, and picks the columns in doubt, or a sample of them. Collective."""
+    far = run.far_box(estimate.prices)
     room = PILOT.fill * run.ranks.size * run.working_capacity / run.survey.columns
+    sampled = sample_size(run) / run.survey.columns
     if estimate.radius is None:
         estimate = replace(estimate, radius=np.maximum(run.price_scale, np.abs(estimate.prices)))
-    x: Sequence[Packed] | None = None
     for _ in range(rounds):
-        prices, radius = estimate.prices, estimate.reach
-        share = min(room / max(doubtful, room), 1.0)
-        found = screen(run, run.everything, prices, radius, x, Ration(run.working_capacity, share))
-        load = offer_screening(run, run.everything, found, "newton" if x is None else "certify").totals.load
-        working, box = found.narrowed, run.box_around(prices, radius)
+        box = run.box_around(estimate.prices, estimate.reach)
+        if doubtful > room:
+            estimate, doubtful = _by_sample(run, estimate, box, sampled / doubtful)
+        else:
+            estimate, doubtful = _by_working_set(run, estimate, box)
+        run.journal.remember(estimate.prices)
         if _ending(run):
             return "closed"
-        if found.rationed:
-            doubtful, x = min(CONCAVE.doubt_growth * max(doubtful, room), 1.0), None
-            if doubtful < 1:
-                continue
-        if share < 1:
-            sample = share_of_change(run, working, load, share)
-            estimate, in_doubt, _ = solve_sample(run, sample, estimate, box, working.start)
-            run.journal.remember(estimate.prices)
-            doubtful, x = in_doubt / share / run.survey.columns, None
-            lacking = run.limits.priced(estimate.prices) - load
-            if abs(dot(estimate.prices - prices, lacking)) > share * target * abs(found.bound.value):
-                del found, working, sample  # before the next are picked
-                continue
-        lift = partial(widen, working.places, found.x)
-        outcome = descend(
-            run, Task(working.problem, WORKING.gap_share * target, lift), estimate, box, working.start
-        )
-        if outcome.ending == "closed" and share == 1 and not _ending(run):
-            assert best.answer
-            best.offer_bound(bound_at(run.ranks, run.everything, outcome.prices)[0])
-            run.journal.record("certify", best.answer.totals)
-        if _ending(run):
-            return "closed"
-        if ((outcome.prices < far.lower) | (outcome.prices > far.upper)).any() or outcome.ending == "runaway":
+        if ((estimate.prices <= far.lower) | (estimate.prices >= far.upper)).any():
             return "outgrown"
-        if share == 1:
-            growth = np.where(
-                outcome.pinned, WORKING.held_back_growth, 1.0 if outcome.ending == "closed" else 2.0
-            )
-            estimate = Estimate(outcome.prices, np.maximum(growth * radius, np.abs(outcome.prices - prices)))
-        del found, working, lift
     return "stalled"
+
+
+def _by_sample(run: Run, estimate: Estimate, box: Limits, share: float) -> tuple[Estimate, float]:
+    """The next estimate, and the share of the columns that it leaves in doubt."""
+    found, target = draw(run, estimate, share), WORKING.gap_share * target_gap(run.options)
+    answer, sample = replace(found.trial.answer, interior=True), found.sample
+    run.incumbent.offer(replace(found.trial, answer=answer))
+    run.journal.record("newton", answer.totals)
+    run.journal.milestone()
+    if _ending(run):
+        return estimate, found.doubtful
+    step = step_prices(run, found, estimate, box)
+    if step.loss <= target * run.incumbent.bound.scale.size_of(answer.value):
+        task = Task(sample.problem, target, partial(widen, sample.places, answer.x))
+        reach = estimate.reach + np.abs(step.estimate.prices - estimate.prices) / found.share
+        descend(
+            run,
+            task,
+            Estimate(estimate.prices, reach),
+            run.far_box(estimate.prices),
+            sample.start,
+            polishes=False,
+        )
+    return step.estimate, step.doubtful
+
+
+def _by_working_set(run: Run, estimate: Estimate, box: Limits) -> tuple[Estimate, float]:
+    """The next estimate, and the share of the columns that it leaves in doubt."""
+    best, prices, radius = run.incumbent, estimate.prices, estimate.reach
+    found = screen(run, run.everything, prices, radius, None, Ration(run.working_capacity))
+    offer_screening(run, run.everything, found, "newton")
+    working = found.narrowed
+    doubtful = working.problem.columns / run.survey.columns
+    if found.rationed or _ending(run):
+        return estimate, 1.0
+    task = Task(
+        working.problem, WORKING.gap_share * target_gap(run.options), partial(widen, working.places, found.x)
+    )
+    outcome = descend(run, task, estimate, box, working.start)
+    if outcome.ending == "closed" and best.answer:
+        best.offer(Trial(best.answer, bound_at(run.ranks, run.everything, outcome.prices)[0]), exact=True)
+        run.journal.record("certify", best.answer.totals)
+    growth = np.where(outcome.pinned, WORKING.held_back_growth, 1.0 if outcome.ending == "closed" else 2.0)
+    return Estimate(outcome.prices, np.maximum(growth * radius, np.abs(outcome.prices - prices))), doubtful

@@ -9,9 +9,9 @@ import numpy as np
 from ...kernels.protocol import LEAST_SPREAD, Weighing
 from ...model.arrays import Floats, Mask
 from ...model.columns import Columns
-from ...model.limits import Limits
+from ...model.limits import Limits, dot
 from ..passes.pricing import Subproblem, joined
-from ..settings import CONCAVE
+from ..settings import CONCAVE, PROXIMAL
 from ..state.run import Run
 from .metric import Metric, measure, room_for_widths
 
@@ -112,10 +112,20 @@ def _with_borrowed_values(run: Run, problem: Subproblem) -> Subproblem:
 
 
 def _closed_rows(run: Run, problem: Subproblem) -> tuple[Mask, Floats]:
-    """Rows that allow none of their columns, and prices at which none is wanted. Collective."""
-    closed = (run.limits.upper == 0) & (not run.survey.signed)
+    """Rows that allow their columns nothing that would show in the gap, and prices at which none is wanted.
+
+    Newton would search long for the little that they have room for. Collective.
+    """
+    survey, upper = run.survey, run.limits.upper
+    closed = (upper == 0) & (not survey.signed)
+    if survey.packing and survey.terms and not survey.terms.steep:
+        costs = np.where(
+            upper <= PROXIMAL.closed_room * survey.mean_entries, upper * survey.row_ratios, np.inf
+        )
+        worth = dot(run.price_scale, np.minimum(upper, survey.row_sums)) / survey.density
+        closed |= costs <= CONCAVE.closed_worth * worth / max(np.count_nonzero(costs < np.inf), 1)
     if not closed.any():
         return closed, np.zeros(len(closed))
     first_units = problem.each(lambda tile: tile.first_values)
-    ratios = np.maximum(run.ranks.max(problem.by_row("ratio", first_units)), run.survey.row_ratios)
-    return closed, CONCAVE.closing_margin * np.maximum(ratios, run.price_scale)
+    ratios = np.maximum(run.ranks.max(problem.by_row("ratio", first_units)), survey.row_ratios)
+    return closed, CONCAVE.closing_margin * np.where(ratios > 0, ratios, run.price_scale)

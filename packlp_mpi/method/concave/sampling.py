@@ -1,0 +1,212 @@
+"""Steps of the prices where the columns that move do not fit in memory.
+
+A pass gives the exact load at some prices, and draws a sample of the columns in doubt. The sample makes its
+share of the change that the load needs. That is a Newton step, off by a small share of itself, so each
+pass gains a few digits. At last the sample makes all of the change, which loses only to second order.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ...kernels.protocol import SUMS, Pricing
+from ...model.arrays import Floats, Integers, Mask
+from ...model.block import Collector
+from ...model.columns import CROWD, Columns
+from ...model.limits import Limits, dot
+from ...model.noise import Purpose, chance
+from ...model.packed import Implied, Packed
+from ..newton.proximal import Estimate, Iterate, ProximalPoint
+from ..passes.pricing import Subproblem, Trial, joined
+from ..passes.working_set import Narrowed, linking_columns, screen
+from ..settings import ANSWER, CONCAVE, PILOT, WORKING
+from ..state.answer import Totals
+from ..state.run import Run
+
+
+@dataclass(frozen=True)
+class Draw:
+    trial: Trial  # on all columns
+    sample: Narrowed  # the others are fixed at the trial's x
+    share: float
+    hubs: Floats  # 1 for this rank's columns that were not left to chance, but speak for a whole row
+    doubtful: float  # the share of all columns
+    doubtful_load: Floats
+    curvature: Floats  # of each row, from the columns in doubt that are no hubs
+
+
+@dataclass(frozen=True)
+class PriceStep:
+    estimate: Estimate
+    doubtful: float  # the share of all columns, at the new radius
+    loss: float  # if the sample were to make all of the change
+
+
+def sample_size(run: Run) -> float:
+    """In columns. Half of the memory is left for those that are drawn by their load."""
+    wanted = max(CONCAVE.sampled_share * run.survey.columns, PILOT.least_columns)
+    return min(wanted, run.ranks.size * run.working_capacity / 2)
+
+
+def draw(run: Run, estimate: Estimate, share: float) -> Draw:
+    """One pass. Collective."""
+    problem, block, kernels, rows = run.everything, run.block, run.kernels, run.problem.rows
+    pricing = Pricing(estimate.prices, signed=problem.signed, variance=estimate.reach**2, tallies=False)
+    sums, doubts = problem.blank_sums(), np.zeros((block.lanes.count, 2 * rows + 1))
+
+    def work(index: int, tile: Columns, lane: int) -> tuple[Columns, Integers, Floats, Mask]:
+        x, places, _ = kernels.price(tile, pricing, sums[lane])
+        kernels.tally(tile, x, sums[lane, :-1], signed=problem.signed)
+        in_doubt, hubs = np.zeros(len(x)), _hubs(run, tile)
+        in_doubt[places] = 1.0
+        kernels.by_row(tile, "product", in_doubt * x, doubts[lane, :rows])
+        kernels.by_row(tile, "squares", in_doubt * _stakes(run, tile, x) * ~hubs, doubts[lane, rows:-1])
+        doubts[lane, -1] += len(places)
+        drawn = _drawn(run, tile, in_doubt * x, share, doubts[lane, :rows])
+        kept = np.flatnonzero((drawn & (in_doubt > 0)) | hubs)
+        return kernels.take(tile, kept, x), kept, x[kept], hubs[kept]
+
+    collector, places, starts, hubs, room = Collector(block), [], [], [], run.working_capacity
+    for columns, kept, x, is_hub in block.map(work):
+        room -= len(kept)
+        fitting = len(kept) if room >= 0 or is_hub.all() else 0
+        collector.add(columns.part(0, fitting))
+        places.append(kept[:fitting].astype(np.int32))
+        starts.append(x[:fitting])
+        hubs.append(1.0 * is_hub[:fitting])
+    sums[0, -1] = 1
+    x_of_all: list[Packed] = [
+        Implied.by(size, partial(_best_x, run, estimate.prices, index))
+        for index, size in enumerate(run.survey.tile_sizes)
+    ]
+    trial = Trial.of(problem, estimate.prices, x_of_all, run.ranks.sum(sums.sum(axis=0)))
+    drawn, start, doubted = collector.block(), joined(starts), run.ranks.sum(doubts.sum(axis=0))
+    inner = replace(problem, block=drawn, columns=run.ranks.count(drawn.size))
+    inner = replace(inner, fixed=_less(trial.answer.totals, inner.tally(run.ranks, start)))
+    if run.ranks.count(room < 0):
+        share = min(share, inner.columns / max(doubted[-1], 1))
+    sample = Narrowed(inner, block, places, start, np.zeros(0))
+    return Draw(
+        trial, sample, share, joined(hubs), doubted[-1] / run.survey.columns, *doubted[:-1].reshape(2, -1)
+    )
+
+
+def _best_x(run: Run, prices: Floats, index: int) -> Floats:
+    with np.errstate(all="ignore"):
+        return run.kernels.price(
+            run.block.tile(index), Pricing(prices, tallies=False), np.zeros(SUMS + 2 * len(prices))
+        ).x
+
+
+def _less(whole: Totals, part: Totals) -> Totals:
+    return Totals(
+        whole.load - part.load,
+        whole.magnitude - part.magnitude,
+        whole.value - part.value,
+        whole.size - part.size,
+        1.0,
+    )
+
+
+def _hubs(run: Run, tile: Columns) -> Mask:
+    """Ungrouped columns of which there are about as few as rows, such as a row's utility or its penalty."""
+    domain, counts, few = tile.domain, run.survey.terms, CONCAVE.hubs_per_row * run.problem.rows
+    assert counts
+    hubs = domain.is_open if len(tile) <= few and not domain.is_bounded else linking_columns(tile)
+    if domain.terms and counts.curved <= few:
+        hubs = hubs | domain.terms.is_curved
+    return hubs & domain.groups.each(domain.groups.numbers < 0) if domain.groups and hubs.any() else hubs
+
+
+def _drawn(run: Run, tile: Columns, x: Floats, share: float, load: Floats) -> Mask:
+    """Groups are drawn whole. Where few columns make up a row's load, theirs get a greater chance.
+
+    `load` is what the columns in doubt have added up to so far.
+    """
+    groups, chances = tile.domain.groups, np.full(len(x), share)
+    if not run.survey.signed:
+        sizes = np.maximum(run.limits.sizes, load * run.ranks.size / CONCAVE.drawn_overfill)
+        extra = CONCAVE.drawn_by_load * sample_size(run) * run.survey.units / run.survey.columns / len(sizes)
+        weights = np.where(sizes > 0, extra / sizes, 0.0)
+        chances = share + x * run.kernels.by_column(tile, "product", weights)
+    salt = run.block.passes << 40
+    if not groups or groups.sizes.max() > CROWD:
+        return chance(tile.unit_ids(np.arange(len(tile))) + salt, Purpose.TIES) < chances
+    most = groups.maxima(chances)
+    return groups.each(chance(tile.ids_at(groups.starts) + salt, Purpose.TIES) < most)
+
+
+def step_prices(run: Run, found: Draw, estimate: Estimate, box: Limits) -> PriceStep:
+    """Collective."""
+    part, start = _in_miniature(run, found)
+    method = ProximalPoint(run, part, estimate, box)
+    point = first = method.begin(start)
+    for _ in range(CONCAVE.sample_steps):
+        point = method.advance(point)
+        run.journal.record("newton", point.totals, point.active.problem)
+        gain = first.bound.value - point.bound.value
+        paid = dot(point.prices, part.limits.priced(point.prices) - point.totals.load)
+        lacking = abs(point.bound.value - point.totals.value - paid)
+        if gain == np.inf:  # the first prices gave no bound
+            gain = abs(dot(point.prices - first.prices, point.totals.load - first.totals.load))
+        if (point.converged and lacking <= CONCAVE.sample_accuracy * gain) or method.is_held_back(point):
+            break
+    radius = _radius(run, part, estimate, point, (point.x - start) * (1 - found.hubs))
+    doubtful = screen(run, part, point.prices, radius, point.x).narrowed.problem.columns
+    can_shed = (
+        run.survey.signed or (found.sample.problem.room.upper >= -ANSWER.tolerance * run.limits.sizes).all()
+    )
+    is_short = can_shed and np.isfinite(gain) and not method.is_held_back(point)
+    loss = abs(gain) / found.share**2 if is_short else np.inf
+    return PriceStep(Estimate(point.prices, radius), found.doubtful * doubtful / max(part.columns, 1), loss)
+
+
+def _in_miniature(run: Run, found: Draw) -> tuple[Subproblem, Floats]:
+    """The sample, whose hubs are shrunk to its share, with limits that ask for its share of the change."""
+    inner, scales = found.sample.problem, np.where(found.hubs > 0, found.share, 1.0)
+    tiles = [_shrunk(*pair) for pair in zip(inner.block.tiles, inner.block.split(scales), strict=True)]
+    inner = replace(inner, block=inner.block.derived(tiles), fixed=run.everything.fixed)
+    start = found.sample.start * scales
+    own, load = run.ranks.sum(inner.by_row("product", start)), found.trial.answer.totals.load
+    # Each row's own share of the curvature takes the chance out of the Hessian's diagonal.
+    parts = zip(inner.block.tiles, inner.block.split(start), strict=True)
+    stakes = joined([_stakes(run, tile, x) for tile, x in parts]) * (1 - found.hubs)
+    curvature = run.ranks.sum(inner.by_row("squares", stakes))
+    shares = np.where(curvature > 0, curvature / found.curvature, found.share)
+    if not run.survey.signed:
+        # A row can shed only what it holds here, which is far from its share if few columns fill it.
+        held = np.maximum(own / np.maximum(found.doubtful_load, 1e-300), CONCAVE.least_held * found.share)
+        shares = np.where(load > np.where(held > 2 * found.share, 1, 2) * run.limits.upper, held, shares)
+    return replace(inner, limits=run.limits.less(load).scaled(shares).less(-own)), start
+
+
+def _stakes(run: Run, tile: Columns, x: Floats) -> Floats:
+    """About how much each column in doubt responds to a small change of the prices."""
+    domain, counts = tile.domain, run.survey.terms
+    if counts and counts.steep == run.survey.columns:
+        return domain.response(tile.values).rates(x)
+    return np.where((domain.lower < x) & (x < domain.upper), 1.0, CONCAVE.stake_at_bound)
+
+
+def _shrunk(tile: Columns, scales: Floats) -> Columns:
+    domain = tile.domain
+    if (scales == 1).all():
+        return tile
+    terms = domain.terms and domain.terms.scaled(scales)
+    return replace(
+        tile, domain=replace(domain, lower=domain.lower * scales, upper=domain.upper * scales, terms=terms)
+    )
+
+
+def _radius(run: Run, part: Subproblem, last: Estimate, point: Iterate, change: Floats) -> Floats:
+    """A step that k columns of a row took part in is off by about 1 / sqrt(k) of itself."""
+    moved, squares = run.ranks.sum([part.by_row("absolute", change), part.by_row("squares", change**2)])
+    error = np.where(moved > 0, np.minimum(PILOT.deviations * np.sqrt(squares) / moved, 1.0), 1.0)
+    scale = np.maximum(np.abs(point.prices), run.price_scale / 10)
+    move = np.abs(point.prices - last.prices)
+    usual = np.median((move / scale)[move > 0]) if move.any() else 0.0  # rows share columns, and so errors
+    radius = np.maximum(error * np.maximum(move, usual * scale), last.reach * CONCAVE.radius_fall)
+    return np.where(point.pinned, np.maximum(radius, WORKING.held_back_growth * last.reach), radius)
