@@ -250,7 +250,8 @@ def _collect(run: Run, problem: Subproblem, picks: Iterable[_Pick], sums: Floats
 
 def widen(places: Sequence[Integers], wider: Sequence[Packed], x: Floats) -> list[Packed]:
     """A packed x, with new values at these places of each tile."""
-    return list(map(Packed.updated, wider, places, _cut(x, list(map(len, places)))))
+    parts = zip(wider, places, _cut(x, list(map(len, places))), strict=True)
+    return [packed.updated(own, values) for packed, own, values in parts]
 
 
 def as_columns(block: Block) -> Columns:
