@@ -280,7 +280,7 @@ class IntegerSettings:
 
     relaxation_gap_share: float = 1e-3  # rounding needs most of the gap for itself
     integrality_tolerance: float = 1e-7  # HiGHS's feasibility tolerance, within which a vertex is exact
-    pool_per_row: int = 100  # columns that may move; chosen on ads with 10,000 campaigns
+    pool_per_row: int = 70  # columns that may move; chosen on ads with 10,000 campaigns
     least_pool: float = 1e6  # entries, and ten for each column: so many cost a few hundredths of a second
     bytes_per_column: int = 700  # of the pool with its search and temporaries, measured
     bytes_per_entry: int = 130
@@ -309,11 +309,11 @@ class IntegerSettings:
 class LocalSearchSettings:
     """Work counts the entries that a search looks at: 1e7 take 0.05 s in cache, and 0.5 s outside it."""
 
-    work_per_entry: float = 3  # of the problem, in all rounds: about the LP's time on ads and matching
-    least_work: float = 2e7  # for a small problem
+    work_per_entry: float = 5  # of the problem, in all rounds: about the LP's time on ads and matching
+    least_work: float = 3e6  # for a small problem
     most_work_per_entry: float = 100  # of the pool: beyond it, rounds gained next to nothing on ads
     rounds: int = 3  # each gives the rows to other ranks
-    last_rounds: float = 1  # the work on the dearest rows
+    last_rounds: float = 1.5  # the work on the dearest rows
     breadth: int = 8  # columns of a row in one step, and moves in a chain: best at first on ads and matching
     depth: int = 4
     growth: float = 4  # of the breadth by the last round, and with long columns, as on baskets

@@ -107,6 +107,12 @@ class Catalogue:
 
         return Instance(name if times == 1 else f"{name}, size {times:g}", write)
 
+    def ads(self, campaigns: int) -> Instance:
+        def write(path: Path) -> None:
+            packlp_mpi.write_problem(path, **GENERATORS["ads"](self._scale, campaigns=campaigns))
+
+        return Instance(f"ads, {campaigns:,} campaigns", write)
+
     def real(self, name: str) -> Instance:
         """A model on public data, at its one size."""
 

@@ -31,6 +31,7 @@ class Pace:
     depth: int  # moves in a chain; with 0 it only mends
     temperature: float = 0.0  # a loss that it accepts at first; this falls to 0
     enough: float = math.inf  # a gain at which it ends
+    refills: bool = True  # it ends with a pass over all columns
 
 
 class LocalSearch(Protocol):
@@ -76,7 +77,7 @@ class _Chains:
                 break
             temperature = pace.temperature * ((left - 1) / slices) ** 2
             search.chains(work, pace.breadth, pace.depth, temperature, pace.enough)
-        if pace.depth and search.gain < pace.enough:
+        if pace.depth and pace.refills and search.gain < pace.enough:
             search.refill()
         search.read(found, bool(pace.temperature) and search.gain == 0)
         return found

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...model.arrays import Floats, Mask
 from ...model.columns import Columns
+from ...model.limits import GAP_ALLOWANCE
 from ...model.noise import Purpose, chance
 from ...model.packed import Deferred, Packed
 from ...parallel.ranks import Ranks
@@ -70,10 +71,12 @@ class Pool:
             return holds
         self.x, self.load, self.value, self.holds = x, load, totals.value, holds
         before = run.incumbent.whole_answer
-        run.incumbent.offer_whole_answer(Answer(Deferred(partial(self._packed, x)), totals, holds))
-        if stage == "round" or run.incumbent.whole_answer is not before:
+        gains = holds and (not before or totals.value > before.value + GAP_ALLOWANCE * totals.size)
+        if gains:
+            run.incumbent.offer_whole_answer(Answer(Deferred(partial(self._packed, x)), totals, True))
+        if gains or stage == "round":
             run.journal.record(stage, totals, replace(everything, columns=self.count))
-        if run.incumbent.whole_answer is not before:
+        if gains:
             run.journal.milestone()
         return holds
 

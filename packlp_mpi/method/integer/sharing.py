@@ -51,7 +51,8 @@ class SharedRounds:
             breadth = LOCAL.breadth * growth * min(density, LOCAL.growth)
             depth = LOCAL.depth * math.sqrt(growth * min(density, LOCAL.growth))
             enough = self._share * (self._goal.value - pool.value)
-            self.search(Pace(self._work, int(breadth), int(depth), enough=enough))
+            is_last = turn == LOCAL.rounds - 1
+            self.search(Pace(self._work, int(breadth), int(depth), enough=enough, refills=is_last))
 
     def search(self, pace: Pace) -> None:
         """One round. Collective."""

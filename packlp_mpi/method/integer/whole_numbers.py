@@ -82,7 +82,7 @@ def _search_shared_core(pool: Pool, goal: Goal, relaxed: Answer) -> tuple[Pool, 
         return pool, "work_limit"
     shared = _share(pool)
     explorer = Explorer(shared, goal, 0)
-    for _ in range(0 if pool.holds and suits_complete_search(shared) else IMPROVE.epochs):
+    for _ in range(0 if pool.holds and pool.mixed and suits_complete_search(shared) else IMPROVE.epochs):
         if not goal.is_met():
             explorer.anneal(IMPROVE.first_work / IMPROVE.epochs)
     return branch_and_bound(shared, goal, relaxed)

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from . import conic, first_order, linear, networks
+from . import conic, first_order, linear, networks, whole
 from .clock import Clock
 from .model import Model
 
@@ -32,5 +32,7 @@ PEERS = {
     "piqp": Peer("PIQP", conic.piqp, ("piqp",)),
     "pdlp": Peer("PDLP", first_order.pdlp, ("ortools",)),
     "dualip": Peer("DuaLip", first_order.dualip, ("dualip",)),
+    "mip": Peer("HiGHS MIP", whole.highs_mip),
+    "sat": Peer("CP-SAT", whole.cp_sat, ("ortools",)),
 }
 GENERAL = ("sprint", "clp", "simplex", "ipm", "hipo")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import ctypes.util
+from typing import Any
 
 import numpy as np
 
@@ -16,26 +17,28 @@ CLP_PRIMAL_START, CLP_BY_SPRINT, CLP_SPRINT_ROUNDS = 1, 3, 500
 CLP_PERTURB = 50
 
 
-def highs(model: Model, clock: Clock, method: str) -> np.ndarray:
+def highs_with(model: Model, *, whole: bool = False, **options: object) -> Any:
     import highspy
 
     solver, (rows, columns), A = highspy.Highs(), model.A.shape, model.A
-    for name, value in {
-        "output_flag": False,
-        "presolve": "off",
-        "solver": method,
-        "threads": THREADS,
-    }.items():
+    for name, value in {"output_flag": False, "threads": THREADS, **options}.items():
         if solver.setOptionValue(name, value) == highspy.HighsStatus.kError:
             raise ValueError(f"HiGHS refused {name} = {value}")
     status = solver.passModel(
         *(columns, rows, A.nnz, 1, model.sign, 0.0),
         *(model.c, model.lower, model.upper, model.b_lower, model.b),
         *(A.indptr.astype(np.int32), A.indices.astype(np.int32, copy=False), A.data),
-        np.zeros(columns, np.int32),
+        np.full(columns, whole, np.int32),
     )
     if status == highspy.HighsStatus.kError:
         raise ValueError("HiGHS refused the model")
+    return solver
+
+
+def highs(model: Model, clock: Clock, method: str) -> np.ndarray:
+    import highspy
+
+    solver = highs_with(model, presolve="off", solver=method)
     with clock.running():
         solver.run()
     # `Unknown` is an answer that just misses HiGHS's own tolerances. Its time counts.
