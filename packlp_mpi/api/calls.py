@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Callable, Iterable
@@ -24,6 +25,8 @@ _FLAG = re.compile(
     rf"{_QUOTED}|(?P<verb>\b(?:with|give|pass|use) )?(?<![^\s(])--(?P<name>[a-z]+(?:-[a-z]+)*)(?![\w/]|\.\w)"
     rf"(?: (?P<value>{_QUOTED}|[A-Z\d](?:[\w=%+<>-]|\.\w)*|theory\b|[.,](?= |$)))?"
 )
+_OUTPUT = re.compile(r" -o (\w+\.\w+)")
+_COLUMNS_AT_END = re.compile(rf"(?: --[a-z]+-column (?:{_QUOTED}|[^\s'\"]+))+$")
 _IS_LITERAL = re.compile(rf"{_QUOTED}|[A-Z]+|[\d.]+\d*(?:e[+-]?\d+)?(?<!^\.)")
 _TURNED_OFF = {"no_refine": "refine=False", "no_crossover": "crossover=False"}
 _switches = {"integer", "relax"}  # the keywords that take True; `python_call` adds those that it sees
@@ -36,10 +39,11 @@ def python_call(*more_keywords: type) -> Callable[[Callable[P, T]], Callable[P, 
         @functools.wraps(function)
         def call(*arguments: P.args, **keywords: P.kwargs) -> T:
             try:
-                return _for_caller(function(*arguments, **keywords))
+                result: T = _for_caller(function(*arguments, **keywords))
             except InputError as error:
                 error.args = (with_keywords(str(error)),)
                 raise
+            return result
 
         signature = _expanded(inspect.signature(function), more_keywords)
         _switches.update(name for name, each in signature.parameters.items() if each.default is False)
@@ -51,6 +55,7 @@ def python_call(*more_keywords: type) -> Callable[[Callable[P, T]], Callable[P, 
 
 def with_keywords(message: str) -> str:
     """Messages are written with the command's flags: `--group-column` becomes `group_column`."""
+    message = _COLUMNS_AT_END.sub(_as_list, _OUTPUT.sub(r" --output '\1'", message))
     return _FLAG.sub(_as_keyword, message)
 
 
@@ -73,6 +78,13 @@ def _as_keyword(found: re.Match[str]) -> str:
         return f"{verb}{name}={value if _IS_LITERAL.fullmatch(value) else repr(value)}"
     # After a verb, a bare word such as `limits` would read as part of the sentence.
     return f"{verb}the keyword {name}" if verb and "_" not in name else verb + name
+
+
+def _as_list(found: re.Match[str]) -> str:
+    """An option that is repeated for each column."""
+    flag, *words = shlex.split(found[0])
+    names = words[::2]
+    return f" {flag[2:].replace('-', '_')}={names if len(names) > 1 else names[0]!r}"
 
 
 def _expanded(signature: inspect.Signature, typed_dicts: Iterable[type]) -> inspect.Signature:

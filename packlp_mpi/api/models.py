@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -31,7 +31,11 @@ from .calls import python_call, warn_of, with_keywords
 LINEAR_GAP = 1e-12
 # Other solvers let each row be over by 1e-7, so they may accept a model that is infeasible by less than this.
 USUAL_TOLERANCE = 1e-6
-OPTIONS = tuple(field.name for field in fields(Options) if field.name != "integer")
+# Those that steer the method. A model itself says what is to be solved.
+OPTIONS = (
+    *("gap", "time_limit", "improve", "memory", "seed", "refine", "crossover"),
+    *("sample_fraction", "eps_f", "clones", "first", "solver"),
+)
 
 # `optimal` means within the gap that was asked for.
 Outcome = Literal["optimal", "infeasible", "unbounded", "time_limit", "unfinished"]

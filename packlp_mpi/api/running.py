@@ -68,7 +68,8 @@ def vectors_of(solution: Solution) -> dict[str, Floats]:
 def by_column(solution: Solution, change: Callable[[Array], Array]) -> Solution:
     """The solution with each vector that has an entry for each column changed."""
     parts: dict[str, Any] = {name: getattr(solution, name) for name in (*VECTORS, "margin", "reason")}
-    return replace(solution, **{name: part if part is None else change(part) for name, part in parts.items()})
+    parts |= {name: change(part) for name, part in parts.items() if part is not None}
+    return replace(solution, **parts)
 
 
 def checked_start(start: Solution | ArrayLike | None, problem: Problem, options: Options) -> Floats | None:

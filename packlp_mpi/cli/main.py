@@ -183,8 +183,8 @@ def _describe(error: BaseException) -> str:
         kind, *stack = str(error).strip().splitlines() or ["no cause given"]
         cause = ": ".join([kind.removesuffix(", error stack:"), *(s.split(": ", 1)[-1] for s in stack[-1:])])
         return f"another rank was lost, or MPI failed: {cause}"
-    if cause := tight_limit():
-        return f"{cause} ({type(error).__name__}: {error})"
+    if limit := tight_limit():
+        return f"{limit} ({type(error).__name__}: {error})"
     if isinstance(error, MemoryError):
         return "out of memory; give solve a --memory that this machine can honour, or more nodes"
     return f"an unexpected failure ended the run: {type(error).__name__}: {error}"

@@ -34,6 +34,8 @@ def test_help_shows_every_keyword_for_tables(call):
         ("give --blank-is-zero if none is meant", "give blank_is_zero=True if none is meant"),
         ("with --decimal . or --decimal ,", "with decimal='.' or decimal=','"),
         ("--memory 2G is too little. Raise --eps-f.", "memory='2G' is too little. Raise eps_f."),
+        ("solve with -o policy.json", "solve with output='policy.json'"),
+        ("or --ignore-column a --ignore-column 'b c'", "or ignore_column=['a', 'b c']"),
         ("--sample-fraction 0.5 does not fit", "sample_fraction=0.5 does not fit"),
         (
             "a--b.csv: it's the label '--x y'; state --id-column",

@@ -56,7 +56,7 @@ def read_pyomo(block: Any) -> PyomoModel:
     constraints = list(block.component_data_objects(pyo.Constraint, active=True))
     columns = _Columns()
     with PauseGC():
-        goal = generate_standard_repn(objective.expr if objectives else 0.0)
+        goal = generate_standard_repn(objectives[0].expr if objectives else 0.0)
         if goal.nonlinear_expr is not None:
             raise InputError(f"the objective {_name(objective)} is nonlinear; packlp takes at most squares")
         places, entries = columns.of(goal.linear_vars), list(goal.linear_coefs)
