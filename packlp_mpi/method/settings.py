@@ -289,7 +289,7 @@ class IntegerSettings:
     few_fractions: int = 500  # with more, a second's search of a shared core gains little over the rounds
     dearest_share: float = 0.2  # of the pool, in the rows whose room costs most, is searched last
     most_dearest: int = 300_000
-    ridge_steps: int = 8  # how far HiGHS may move a column with a ridge
+    ridge_steps: tuple[int, int] = (8, 1000)  # that HiGHS may move a column with a ridge, or all together
     freed_per_fractional: float = 1.5  # the first core: the fractional columns, and so many more for each
     least_freed: int = 40
     node_work: int = 1_200_000  # nodes times entries: about a second
@@ -313,7 +313,7 @@ class LocalSearchSettings:
     least_work: float = 3e6  # for a small problem
     most_work_per_entry: float = 100  # of the pool: beyond it, rounds gained next to nothing on ads
     rounds: int = 3  # each gives the rows to other ranks
-    last_rounds: float = 1.5  # the work on the dearest rows
+    last_rounds: float = 2.5  # the work on the dearest rows
     breadth: int = 8  # columns of a row in one step, and moves in a chain: best at first on ads and matching
     depth: int = 4
     growth: float = 4  # of the breadth by the last round, and with long columns, as on baskets

@@ -118,7 +118,8 @@ def _search_everything(shared: SharedCore, goal: Goal) -> str:
 def _search(shared: SharedCore, freed: int, effort: Effort) -> tuple[bool, float]:
     """Whether there was an answer, and the gap that is proved among the freed columns. Collective."""
     run = shared.run
-    search = partial(search_among, shared.core, shared.order[:freed], shared.relaxed, shared.best, effort)
+    core, order = shared.bounded_core(), shared.order
+    search = partial(search_among, core, order[:freed], shared.relaxed, shared.best, effort)
     on_root = run.on_root(search, SEARCHING)
     found = run.ranks.decide(lambda: on_root)
     assert found

@@ -35,7 +35,8 @@ class Room:
     @classmethod
     def left_by(cls, load: WholeLoad, limits: Limits, core: Core) -> Room:
         exact, wide = load.room(limits, 0.0), load.room(limits)
-        tolerance = np.nan_to_num(np.fmin(wide.upper - exact.upper, exact.lower - wide.lower))
+        with np.errstate(invalid="ignore"):  # at an end with no limit
+            tolerance = np.nan_to_num(np.fmin(wide.upper - exact.upper, exact.lower - wide.lower))
         # A row that only just holds must not look broken to a search, which keeps this in single precision.
         passed = 1.001 * np.maximum(exact.lower, -exact.upper)
         tolerance = np.maximum(tolerance, np.where(load.excess(limits) > 0, 0.0, passed))

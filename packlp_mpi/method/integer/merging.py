@@ -32,8 +32,6 @@ def merged(core: Core, x: Floats, room: Room, other: Floats) -> Floats:
 
     The columns in which they differ fall into parts that share no group, and no row that they could break.
     """
-    from scipy.sparse import coo_array, csgraph
-
     places = np.flatnonzero(x != other)
     if not len(places):
         return x
@@ -45,11 +43,22 @@ def merged(core: Core, x: Floats, room: Room, other: Floats) -> Floats:
     links = ((rise > room.upper) | (-fall < room.lower))[matrix.indices]
     in_group = np.flatnonzero(np.diff(groups.owner[places]) == 0) if groups else np.zeros(0, np.int64)
     ends = np.append(owners[links], in_group), np.append(columns + matrix.indices[links], in_group + 1)
-    graph = coo_array((np.ones(len(ends[0])), ends), shape=(columns + rows,) * 2)
-    part = csgraph.connected_components(graph, directed=False)[1][:columns]
+    part = _components(columns + rows, *ends)[:columns]
     gains = np.bincount(part, (core.values(other) - core.values(x))[places])
     taken = places[gains[part] > 0]
     return Change(taken, other[taken]).applied_to(x)
+
+
+def _components(nodes: int, first: Integers, second: Integers) -> Integers:
+    """The lowest node that each is linked to. SciPy's routine takes longer to import than a search to run."""
+    roots = np.arange(nodes)
+    while len(apart := np.flatnonzero(roots[first] != roots[second])):
+        first, second = first[apart], second[apart]
+        ends = roots[first], roots[second]
+        np.minimum.at(roots, np.maximum(*ends), np.minimum(*ends))
+        while not np.array_equal(higher := roots[roots], roots):
+            roots = higher
+    return roots
 
 
 def better_of(core: Core, x: Floats, other: Floats) -> Floats:

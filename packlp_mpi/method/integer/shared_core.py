@@ -76,6 +76,16 @@ class SharedCore:
             return math.inf
         return 2 * best.bound.value - best.answer.value - self.others - value
 
+    def bounded_core(self) -> Core:
+        """A ridge loses half its weight times the square of the distance, which bounds any better answer."""
+        best = self.run.incumbent
+        if not (self.core.columns.domain.terms and self.pool.holds and best.answer):
+            return self.core
+        gaps = np.abs(best.bound.value - np.array([self.pool.value, best.answer.value]))
+        distance = np.sqrt(2 * gaps).sum() / np.sqrt(self.core.ridge)
+        distance = np.where(np.isnan(distance), np.inf, distance)
+        return self.core.within(np.floor(self.relaxed - distance), np.ceil(self.relaxed + distance))
+
     def least_loss_beyond(self, freed: int) -> float:
         return min(float(self.losses[self.order[freed:]].min(initial=math.inf)), self._least_loss_outside)
 

@@ -24,9 +24,10 @@ class Steps:
         if not core.columns.domain.terms:
             return cls(core, np.arange(len(x)), np.zeros(len(x)), True)
         ridge, (lower, upper) = spread_out(core.ridge, len(x)), core.bounds
-        curved, reach = ridge > 0, np.where(ridge > 0, INTEGER.ridge_steps, np.inf)
+        curved, steps = ridge > 0, max(INTEGER.ridge_steps[0], INTEGER.ridge_steps[1] // len(x))
+        reach = np.where(curved, steps, np.inf)
         low, high = np.maximum(lower, x - reach), np.minimum(upper, x + reach)
-        counts = np.where(core.whole, np.maximum(high - low, 1), 2 * INTEGER.ridge_steps)
+        counts = np.where(core.whole, np.maximum(high - low, 1), 2 * steps)
         counts = np.where(curved, counts, 1).astype(np.int64)
         owner = np.repeat(np.arange(len(x)), counts)
         place = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
