@@ -164,8 +164,9 @@ class RowPlan:
 
     def named_under(self, heading: Heading) -> set[str]:
         """The labels that have a limit of their own there, or their parts."""
-        limits = (limit for limit in self._of_labels if limit.under in (None, heading.key))
-        return {part for limit in limits for part in parts_of(limit.resource, len(heading.columns))}
+        labels = {limit.resource for limit in self._of_labels if limit.under in (None, heading.key)}
+        width = len(heading.columns)
+        return labels if width == 1 else {part for label in labels for part in parts_of(label, width)}
 
     def finish(self, shared: str | None, reading: Reading) -> Rows:
         """Under the heading `shared`, a label that is a limited column's name means that column's row."""

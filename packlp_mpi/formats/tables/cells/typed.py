@@ -25,12 +25,12 @@ def typed_text(cells: Cells) -> Cells:
         return _uuid_text(cells.storage)
     if pa.types.is_duration(cells.type):
         return _each_once(cells.cast(pa.int64()), lambda ticks: _duration_text(ticks, cells.type.unit))
-    text = cells.cast(pa.string())
-    if pa.types.is_decimal(cells.type):
-        return _decimal_text(text)
     if pa.types.is_temporal(cells.type):
-        return pc.replace_substring_regex(text, r"(:\d\d)\.0+($|[Z+-])", r"\1\2")
-    return text
+        encoded = cells.dictionary_encode()  # times are slow to write, and as labels they repeat
+        text = encoded.dictionary.cast(pa.string())
+        return pc.replace_substring_regex(text, r"(:\d\d)\.0+($|[Z+-])", r"\1\2").take(encoded.indices)
+    text = cells.cast(pa.string())
+    return _decimal_text(text) if pa.types.is_decimal(cells.type) else text
 
 
 def float_text(cells: Cells) -> Cells:

@@ -83,6 +83,7 @@ class HeadingNames:
 
     def __init__(self, headings: Sequence[Heading]) -> None:
         self._called: dict[str, list[Heading]] = {}
+        self._keys = {heading.key for heading in headings}
         self._by_amount: dict[str, list[Heading]] = {}
         for heading in headings:
             self._called.setdefault(_tight(heading.label_name), []).append(heading)
@@ -99,6 +100,8 @@ class HeadingNames:
     def placed(self, limit: Limit) -> Limit:
         """With `under` as a heading's key, if it names one. HEADING=LABEL does, as in the table of rows."""
         name, label = limit.under, limit.resource
+        if name in self._keys:
+            return limit
         for mark in () if name else re.finditer("=", limit.resource):
             if self._before_label(limit.resource[: mark.start()]):
                 name, label = limit.resource[: mark.start()], limit.resource[mark.end() :].strip()
@@ -108,7 +111,7 @@ class HeadingNames:
             raise InputError(f"{limit.origin}: {name!r} has limits by label, but is no resource column")
         if len(found) > 1:
             raise several_amounts(limit, label, found)
-        return limit if found[0].key == limit.under else replace(limit, resource=label, under=found[0].key)
+        return replace(limit, resource=label, under=found[0].key)
 
     def _before_label(self, name: str) -> list[Heading]:
         """There an amount's name will do. Alone, it would mean that column's total."""
