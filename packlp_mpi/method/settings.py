@@ -236,6 +236,7 @@ class ConcaveSettings:
     leap: float = 10.0  # it tries that once σ is within this factor of where the terms take over
     leap_length: float = 1e9  # times that σ, which leaves x no memory of the centre
     trace: float = 1e-11  # of a column's width; to clear so little moves no row by its tolerance
+    clearing_rounds: int = 3  # to clear one row's traces may leave another with nothing but traces
     polishing_steps: int = 4  # after the gap has closed, to end on an exact step
     exact_step: float = 1e5  # the largest σ at which rounding leaves a linear column's x feasible
     few_movers: float = 0.5  # for each priced row
@@ -254,6 +255,8 @@ class ConcaveSettings:
     drawn_by_load: float = 1.0  # as many groups again, by their part in a row's load, so that none is missed
     stake_at_bound: float = 0.05  # of a mover's, for a column in doubt that has yet to move
     drawn_overfill: float = 3.0  # a row that is overfull by up to this factor gets as many times more
+    traders: float = 1.5  # a group is thinned, not drawn whole, if so many of its columns are left to trade
+    sample_lengths: tuple[float, ...] = (1.0, 0.5, 0.2, 0.05)  # of the change, that a sample is asked for
     least_held: float = 1e-3  # of its share, for a row that the sample has missed all the same
     hubs_per_row: int = 3  # a utility, and a penalty for each limit
     radius_fall: float = 0.05  # the most by which one sample's step narrows a radius

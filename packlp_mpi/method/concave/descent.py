@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -75,7 +76,7 @@ class _Steps:
 
     def __init__(self, method: ProximalPoint, target: float, *, leaps: bool) -> None:
         self._method, self._target = method, target
-        self._last_gap, self._failures = np.inf, 0
+        self._last_gap, self._failures, self._is_strict = np.inf, 0, False
         self._leap_from = method.metric.natural_step / CONCAVE.leap if leaps else np.inf
         self._may_leap = self._leap_from < np.inf  # once at any σ, for prices that determine x
 
@@ -118,7 +119,16 @@ class _Steps:
         scale = np.maximum(totals.magnitude, np.abs(method.problem.limits.priced(prices)))
         spared = CONCAVE.lacking_share * self._target * method.run.incumbent.bound.scale.size_of(totals.value)
         share = min(ANSWER.tolerance / 2, spared / (dot(np.abs(prices), scale) + 1e-300))
-        found = method.advance(point, share * scale)
+        tolerance, limits = share * scale, method.problem.limits
+        if (at_zero := (limits.lower == 0) | (limits.upper == 0)).any():
+            # A row whose columns all vanish is solved once they are traces.
+            reach = method.run.ranks.sum(method.problem.by_row("absolute", method.metric.widths))
+            vanishes = at_zero & (totals.magnitude < math.sqrt(CONCAVE.trace) * reach) & (not self._is_strict)
+            tolerance = np.where(vanishes, np.maximum(tolerance, CONCAVE.trace * reach / 1000), tolerance)
+        found = method.advance(point, tolerance)
+        self._is_strict = (
+            found.converged and not self._is_strict
+        )  # if that was not enough, the next asks for all
         found = found if found.feasible else _without_traces(method, found)
         if found.converged and not found.feasible and not method.run.survey.packing:
             found = method.restored(found, self._target)  # rounding grows with the step
@@ -135,19 +145,25 @@ def _with_finite_bound(method: ProximalPoint, point: Iterate) -> Iterate:
 
 
 def _without_traces(method: ProximalPoint, point: Iterate) -> Iterate:
-    """Where a limit of 0 allows a column nothing, entropy or a utility only comes near that."""
-    part, x = point.active.problem, point.active.start
-    limits, counts = part.limits, method.run.survey.terms
-    if not (counts and counts.steep and ((limits.lower == 0) | (limits.upper == 0)).any()):
-        return point
-    is_trace = (x < CONCAVE.trace * point.active.pick(method.metric.widths)) & (part.each(_may_vanish) > 0)
-    cleared = method.moved(point, np.where(is_trace, 0.0, x))
+    """A row with a limit of 0 holds only if its columns are exactly 0, where steps leave traces of them."""
+    part, cleared = point.active.problem, point
+    widths = point.active.pick(method.metric.widths) * part.each(_may_vanish)
+    for _ in range(CONCAVE.clearing_rounds):
+        broken = (cleared.totals.broken(part.limits) > 0) & (
+            (part.limits.lower == 0) | (part.limits.upper == 0)
+        )
+        if not broken.any():
+            break
+        x = cleared.active.start
+        is_trace = (np.abs(x) < CONCAVE.trace * widths) & (part.by_column("absolute", 1.0 * broken) > 0)
+        cleared = method.moved(point, np.where(is_trace, 0.0, x))
     return cleared if cleared.feasible else point
 
 
 def _may_vanish(tile: Columns) -> Floats:
-    terms = tile.domain.terms
-    return np.where(terms.is_barrier if terms else False, 0.0, np.equal(tile.domain.lower, 0))
+    domain = tile.domain
+    holds_zero = np.less_equal(domain.lower, 0) & np.greater_equal(domain.upper, 0)
+    return np.where(domain.terms.is_barrier if domain.terms else False, 0.0, holds_zero)
 
 
 def _proves_conflict(run: Run, task: Task, point: Iterate, earlier: Floats) -> bool:

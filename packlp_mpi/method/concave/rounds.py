@@ -97,6 +97,12 @@ def _by_sample(run: Run, estimate: Estimate, box: Limits, share: float) -> tuple
     run.journal.milestone()
     if _ending(run):
         return estimate, found.doubtful
+    best = run.incumbent.bound
+    if best.prices.any() and target < (found.trial.bound.value - best.value) / abs(best.value) < np.inf:
+        back = (best.prices - estimate.prices) / 2  # the last step overshot
+        return Estimate(
+            estimate.prices + back, np.minimum(estimate.reach, np.abs(back) + estimate.reach / 10)
+        ), found.doubtful
     step = step_prices(run, found, estimate, box)
     if step.loss <= target * run.incumbent.bound.scale.size_of(answer.value):
         task = Task(sample.problem, target, partial(widen, sample.places, answer.x))

@@ -127,44 +127,67 @@ def _drawn(run: Run, tile: Columns, x: Floats, share: float, load: Floats) -> Ma
     `load` is what the columns in doubt have added up to so far.
     """
     groups, chances = tile.domain.groups, np.full(len(x), share)
-    if not run.survey.signed:
+    if run.survey.packing:
         sizes = np.maximum(run.limits.sizes, load * run.ranks.size / CONCAVE.drawn_overfill)
         extra = CONCAVE.drawn_by_load * sample_size(run) * run.survey.units / run.survey.columns / len(sizes)
         weights = np.where(sizes > 0, extra / sizes, 0.0)
         chances = share + x * run.kernels.by_column(tile, "product", weights)
+    if (terms := tile.domain.terms) and not tile.domain.is_bounded:
+        chances[np.greater(terms.utility, 0) & (x == 0)] = 1.0  # it has run away
     salt = run.block.passes << 40
-    if not groups or groups.sizes.max() > CROWD:
-        return chance(tile.unit_ids(np.arange(len(tile))) + salt, Purpose.TIES) < chances
-    most = groups.maxima(chances)
-    return groups.each(chance(tile.ids_at(groups.starts) + salt, Purpose.TIES) < most)
+    if not groups:
+        return chance(tile.ids + salt, Purpose.TIES) < chances
+    drawn: Mask = groups.each(
+        chance(tile.ids_at(groups.starts) + salt, Purpose.TIES) < groups.maxima(chances)
+    )
+    if groups.sizes.max() * share < CONCAVE.traders:
+        return drawn
+    # Where many columns of a group share its sum, a few of them can trade as all would, and more groups fit.
+    sharing = groups.sums(np.abs(x)) ** 2 / groups.sums(x * x)
+    is_crowd = groups.each((sharing * share >= CONCAVE.traders) | (groups.sizes > CROWD))
+    return np.where(is_crowd, chance(tile.ids + salt, Purpose.TIES) < chances, drawn)
 
 
 def step_prices(run: Run, found: Draw, estimate: Estimate, box: Limits) -> PriceStep:
-    """Collective."""
-    part, start = _in_miniature(run, found)
-    method = ProximalPoint(run, part, estimate, box)
-    point = first = method.begin(start)
-    for _ in range(CONCAVE.sample_steps):
-        point = method.advance(point)
-        run.journal.record("newton", point.totals, point.active.problem)
-        gain = first.bound.value - point.bound.value
-        paid = dot(point.prices, part.limits.priced(point.prices) - point.totals.load)
-        lacking = abs(point.bound.value - point.totals.value - paid)
-        if gain == np.inf:  # the first prices gave no bound
-            gain = abs(dot(point.prices - first.prices, point.totals.load - first.totals.load))
-        if (point.converged and lacking <= CONCAVE.sample_accuracy * gain) or method.is_held_back(point):
+    """A sample that cannot make its share of the change within the box is asked for less. Collective."""
+    for length in CONCAVE.sample_lengths:
+        part, start = _in_miniature(run, found, length)
+        point, gain = _solve_roughly(ProximalPoint(run, part, estimate, box), start)
+        if gain is not None or run.survey.packing:
             break
     radius = _radius(run, part, estimate, point, (point.x - start) * (1 - found.hubs))
+    if length < 1:
+        radius = np.maximum(
+            np.maximum(radius, estimate.reach), np.abs(point.prices - estimate.prices) / length
+        )
     doubtful = screen(run, part, point.prices, radius, point.x).narrowed.problem.columns
-    can_shed = (
-        run.survey.signed or (found.sample.problem.room.upper >= -ANSWER.tolerance * run.limits.sizes).all()
-    )
-    is_short = can_shed and np.isfinite(gain) and not method.is_held_back(point)
-    loss = abs(gain) / found.share**2 if is_short else np.inf
+    room = found.sample.problem.room.upper
+    can_shed = run.survey.signed or (room >= -ANSWER.tolerance * run.limits.sizes).all()
+    loss = gain / found.share**2 if gain is not None and can_shed and length == 1 else np.inf
     return PriceStep(Estimate(point.prices, radius), found.doubtful * doubtful / max(part.columns, 1), loss)
 
 
-def _in_miniature(run: Run, found: Draw) -> tuple[Subproblem, Floats]:
+def _solve_roughly(method: ProximalPoint, start: Floats) -> tuple[Iterate, float | None]:
+    """Also how far the bound fell; None if the box held the prices back."""
+    point = first = method.begin(start)
+    for _ in range(CONCAVE.sample_steps):
+        point = method.advance(point)
+        method.run.journal.record("newton", point.totals, point.active.problem)
+        if method.is_held_back(point):
+            return point, None
+        gain = abs(first.bound.value - point.bound.value)
+        if not gain < np.inf:  # some prices gave no bound
+            gain = abs(dot(point.prices - first.prices, point.totals.load - first.totals.load))
+        paid = dot(point.prices, method.problem.limits.priced(point.prices) - point.totals.load)
+        if (
+            point.converged
+            and abs(point.bound.value - point.totals.value - paid) <= CONCAVE.sample_accuracy * gain
+        ):
+            break
+    return point, gain
+
+
+def _in_miniature(run: Run, found: Draw, length: float) -> tuple[Subproblem, Floats]:
     """The sample, whose hubs are shrunk to its share, with limits that ask for its share of the change."""
     inner, scales = found.sample.problem, np.where(found.hubs > 0, found.share, 1.0)
     tiles = [_shrunk(*pair) for pair in zip(inner.block.tiles, inner.block.split(scales), strict=True)]
@@ -176,11 +199,14 @@ def _in_miniature(run: Run, found: Draw) -> tuple[Subproblem, Floats]:
     stakes = joined([_stakes(run, tile, x) for tile, x in parts]) * (1 - found.hubs)
     curvature = run.ranks.sum(inner.by_row("squares", stakes))
     shares = np.where(curvature > 0, curvature / found.curvature, found.share)
-    if not run.survey.signed:
+    if not run.survey.packing:
+        # Rows may add up to others, or to the groups. Only one share for all keeps such limits consistent.
+        shares = np.full(len(load), np.median(shares) if len(load) else 1.0)
+    else:
         # A row can shed only what it holds here, which is far from its share if few columns fill it.
         held = np.maximum(own / np.maximum(found.doubtful_load, 1e-300), CONCAVE.least_held * found.share)
         shares = np.where(load > np.where(held > 2 * found.share, 1, 2) * run.limits.upper, held, shares)
-    return replace(inner, limits=run.limits.less(load).scaled(shares).less(-own)), start
+    return replace(inner, limits=run.limits.less(load).scaled(length * shares).less(-own)), start
 
 
 def _stakes(run: Run, tile: Columns, x: Floats) -> Floats:
