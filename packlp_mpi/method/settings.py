@@ -237,6 +237,7 @@ class ConcaveSettings:
     leap_length: float = 1e9  # times that σ, which leaves x no memory of the centre
     trace: float = 1e-11  # of a column's width; to clear so little moves no row by its tolerance
     clearing_rounds: int = 3  # to clear one row's traces may leave another with nothing but traces
+    runs_per_row: float = 2.0  # in the Hessian: under entropy, a few columns of each group make most of it
     polishing_steps: int = 4  # after the gap has closed, to end on an exact step
     exact_step: float = 1e5  # the largest σ at which rounding leaves a linear column's x feasible
     few_movers: float = 0.5  # for each priced row
@@ -252,7 +253,7 @@ class ConcaveSettings:
     sampled_share: float = 0.04  # of the columns; steps on such a sample cost about as much as a pass
     sample_steps: int = 10
     sample_accuracy: float = 0.01  # of what the step gains; the sample's own error is about as large
-    drawn_by_load: float = 1.0  # as many groups again, by their part in a row's load, so that none is missed
+    drawn_by_load: float = 1.0  # as many again, by their part in a row's load, so that none is missed
     stake_at_bound: float = 0.05  # of a mover's, for a column in doubt that has yet to move
     drawn_overfill: float = 3.0  # a row that is overfull by up to this factor gets as many times more
     traders: float = 1.5  # a group is thinned, not drawn whole, if so many of its columns are left to trade

@@ -32,10 +32,10 @@ class Draw:
     trial: Trial  # on all columns
     sample: Narrowed  # the others are fixed at the trial's x
     share: float
-    hubs: Floats  # 1 for this rank's columns that were not left to chance, but speak for a whole row
+    scales: Floats  # by which this rank's columns shrink, so that each counts for that share of those like it
     doubtful: float  # the share of all columns
     doubtful_load: Floats
-    curvature: Floats  # of each row, from the columns in doubt that are no hubs
+    curvature: Floats  # of each row of a packing problem, from the columns in doubt
 
 
 @dataclass(frozen=True)
@@ -57,26 +57,29 @@ def draw(run: Run, estimate: Estimate, share: float) -> Draw:
     pricing = Pricing(estimate.prices, signed=problem.signed, variance=estimate.reach**2, tallies=False)
     sums, doubts = problem.blank_sums(), np.zeros((block.lanes.count, 2 * rows + 1))
 
-    def work(index: int, tile: Columns, lane: int) -> tuple[Columns, Integers, Floats, Mask]:
+    def work(index: int, tile: Columns, lane: int) -> tuple[Columns, Integers, Floats, Floats]:
         x, places, _ = kernels.price(tile, pricing, sums[lane])
         kernels.tally(tile, x, sums[lane, :-1], signed=problem.signed)
         in_doubt, hubs = np.zeros(len(x)), _hubs(run, tile)
         in_doubt[places] = 1.0
         kernels.by_row(tile, "product", in_doubt * x, doubts[lane, :rows])
-        kernels.by_row(tile, "squares", in_doubt * _stakes(run, tile, x) * ~hubs, doubts[lane, rows:-1])
+        if run.survey.packing:
+            kernels.by_row(tile, "squares", in_doubt * _stakes(run, tile, x), doubts[lane, rows:-1])
         doubts[lane, -1] += len(places)
-        drawn = _drawn(run, tile, in_doubt * x, share, doubts[lane, :rows])
+        drawn, chances = _drawn(run, tile, in_doubt * x, share, doubts[lane, :rows])
         kept = np.flatnonzero((drawn & (in_doubt > 0)) | hubs)
-        return kernels.take(tile, kept, x), kept, x[kept], hubs[kept]
+        # A packing problem's rows make up for greater chances by their own shares.
+        scales = 1.0 if run.survey.packing else share / np.minimum(chances[kept], 1.0)
+        return kernels.take(tile, kept, x), kept, x[kept], np.where(hubs[kept], share, scales)
 
-    collector, places, starts, hubs, room = Collector(block), [], [], [], run.working_capacity
-    for columns, kept, x, is_hub in block.map(work):
+    collector, places, starts, scales, room = Collector(block), [], [], [], run.working_capacity
+    for columns, kept, x, scale in block.map(work):
         room -= len(kept)
-        fitting = len(kept) if room >= 0 or is_hub.all() else 0
+        fitting = len(kept) if room >= 0 or (scale == share).all() else 0
         collector.add(columns.part(0, fitting))
         places.append(kept[:fitting].astype(np.int32))
         starts.append(x[:fitting])
-        hubs.append(1.0 * is_hub[:fitting])
+        scales.append(scale[:fitting])
     sums[0, -1] = 1
     x_of_all: list[Packed] = [
         Implied.by(size, partial(_best_x, run, estimate.prices, index))
@@ -90,7 +93,7 @@ def draw(run: Run, estimate: Estimate, share: float) -> Draw:
         share = min(share, inner.columns / max(doubted[-1], 1))
     sample = Narrowed(inner, block, places, start, np.zeros(0))
     return Draw(
-        trial, sample, share, joined(hubs), doubted[-1] / run.survey.columns, *doubted[:-1].reshape(2, -1)
+        trial, sample, share, joined(scales), doubted[-1] / run.survey.columns, *doubted[:-1].reshape(2, -1)
     )
 
 
@@ -121,31 +124,36 @@ def _hubs(run: Run, tile: Columns) -> Mask:
     return hubs & domain.groups.each(domain.groups.numbers < 0) if domain.groups and hubs.any() else hubs
 
 
-def _drawn(run: Run, tile: Columns, x: Floats, share: float, load: Floats) -> Mask:
-    """Groups are drawn whole. Where few columns make up a row's load, theirs get a greater chance.
+def _drawn(run: Run, tile: Columns, x: Floats, share: float, load: Floats) -> tuple[Mask, Floats]:
+    """Which columns are drawn, and with what chance. It is greater for those that make up much of a load.
 
     `load` is what the columns in doubt have added up to so far.
     """
     groups, chances = tile.domain.groups, np.full(len(x), share)
-    if run.survey.packing:
+    if not run.survey.signed:
         sizes = np.maximum(run.limits.sizes, load * run.ranks.size / CONCAVE.drawn_overfill)
-        extra = CONCAVE.drawn_by_load * sample_size(run) * run.survey.units / run.survey.columns / len(sizes)
-        weights = np.where(sizes > 0, extra / sizes, 0.0)
-        chances = share + x * run.kernels.by_column(tile, "product", weights)
+        weights = np.where(sizes > 0, CONCAVE.drawn_by_load * sample_size(run) / len(sizes) / sizes, 0.0)
+        chances += x * run.kernels.by_column(tile, "product", weights)
     if (terms := tile.domain.terms) and not tile.domain.is_bounded:
-        chances[np.greater(terms.utility, 0) & (x == 0)] = 1.0  # it has run away
-    salt = run.block.passes << 40
-    if not groups:
-        return chance(tile.ids + salt, Purpose.TIES) < chances
-    drawn: Mask = groups.each(
-        chance(tile.ids_at(groups.starts) + salt, Purpose.TIES) < groups.maxima(chances)
-    )
-    if groups.sizes.max() * share < CONCAVE.traders:
-        return drawn
-    # Where many columns of a group share its sum, a few of them can trade as all would, and more groups fit.
-    sharing = groups.sums(np.abs(x)) ** 2 / groups.sums(x * x)
-    is_crowd = groups.each((sharing * share >= CONCAVE.traders) | (groups.sizes > CROWD))
-    return np.where(is_crowd, chance(tile.ids + salt, Purpose.TIES) < chances, drawn)
+        chances[np.greater(terms.utility, 0) & (x == 0)] = np.inf  # it has run away
+    lots = tile.ids
+    if groups:
+        together = groups.each(groups.sums(chances) / groups.sizes)
+        is_crowd: Mask | bool = False
+        if groups.sizes.max() * share >= CONCAVE.traders:
+            # Where many columns of a group share its sum, a few can trade as all would, and more groups fit.
+            sharing = groups.sums(np.abs(x)) ** 2 / groups.sums(x * x)
+            is_crowd = groups.each((sharing * share >= CONCAVE.traders) | (groups.sizes > CROWD))
+        if not np.any(is_crowd):
+            drawn = (
+                chance(lots[groups.starts] + (run.block.passes << 40), Purpose.TIES) < together[groups.starts]
+            )
+            return groups.each(drawn), together
+        chances, lots = (
+            np.where(is_crowd, chances, together),
+            np.where(is_crowd, lots, groups.each(lots[groups.starts])),
+        )
+    return chance(lots + (run.block.passes << 40), Purpose.TIES) < chances, chances
 
 
 def step_prices(run: Run, found: Draw, estimate: Estimate, box: Limits) -> PriceStep:
@@ -155,7 +163,7 @@ def step_prices(run: Run, found: Draw, estimate: Estimate, box: Limits) -> Price
         point, gain = _solve_roughly(ProximalPoint(run, part, estimate, box), start)
         if gain is not None or run.survey.packing:
             break
-    radius = _radius(run, part, estimate, point, (point.x - start) * (1 - found.hubs))
+    radius = _radius(run, part, estimate, point, (point.x - start) * (found.scales > found.share))
     if length < 1:
         radius = np.maximum(
             np.maximum(radius, estimate.reach), np.abs(point.prices - estimate.prices) / length
@@ -188,25 +196,29 @@ def _solve_roughly(method: ProximalPoint, start: Floats) -> tuple[Iterate, float
 
 
 def _in_miniature(run: Run, found: Draw, length: float) -> tuple[Subproblem, Floats]:
-    """The sample, whose hubs are shrunk to its share, with limits that ask for its share of the change."""
-    inner, scales = found.sample.problem, np.where(found.hubs > 0, found.share, 1.0)
-    tiles = [_shrunk(*pair) for pair in zip(inner.block.tiles, inner.block.split(scales), strict=True)]
-    inner = replace(inner, block=inner.block.derived(tiles), fixed=run.everything.fixed)
-    start = found.sample.start * scales
-    own, load = run.ranks.sum(inner.by_row("product", start)), found.trial.answer.totals.load
-    # Each row's own share of the curvature takes the chance out of the Hessian's diagonal.
-    parts = zip(inner.block.tiles, inner.block.split(start), strict=True)
-    stakes = joined([_stakes(run, tile, x) for tile, x in parts]) * (1 - found.hubs)
+    """The sample as a small copy of the problem, with limits that ask for its share of the change."""
+    inner, x, scales = found.sample.problem, found.sample.start, found.scales
+    parts = zip(inner.block.tiles, inner.block.split(x), inner.block.split(scales), strict=True)
+    inner = replace(
+        inner, block=inner.block.derived([_shrunk(*part) for part in parts]), fixed=run.everything.fixed
+    )
+    own, load = run.ranks.sum(inner.by_row("product", x * scales)), found.trial.answer.totals.load
+    # Rows may add up to others, or to the groups. Only one share for all keeps such limits consistent.
+    shares = _own_shares(run, found, own) if run.survey.packing else found.share
+    return replace(inner, limits=run.limits.less(load).scaled(length * shares).less(-own)), x * scales
+
+
+def _own_shares(run: Run, found: Draw, own: Floats) -> Floats:
+    """Each row's share of the curvature, which takes the chance out of the Hessian's diagonal."""
+    inner = found.sample.problem
+    parts = zip(inner.block.tiles, inner.block.split(found.sample.start), strict=True)
+    stakes = joined([_stakes(run, tile, x) for tile, x in parts]) * found.scales
     curvature = run.ranks.sum(inner.by_row("squares", stakes))
     shares = np.where(curvature > 0, curvature / found.curvature, found.share)
-    if not run.survey.packing:
-        # Rows may add up to others, or to the groups. Only one share for all keeps such limits consistent.
-        shares = np.full(len(load), np.median(shares) if len(load) else 1.0)
-    else:
-        # A row can shed only what it holds here, which is far from its share if few columns fill it.
-        held = np.maximum(own / np.maximum(found.doubtful_load, 1e-300), CONCAVE.least_held * found.share)
-        shares = np.where(load > np.where(held > 2 * found.share, 1, 2) * run.limits.upper, held, shares)
-    return replace(inner, limits=run.limits.less(load).scaled(length * shares).less(-own)), start
+    # A row can shed only what it holds here, which is far from its share if few columns fill it.
+    held = np.maximum(own / np.maximum(found.doubtful_load, 1e-300), CONCAVE.least_held * found.share)
+    is_overfull = found.trial.answer.totals.load > np.where(held > 2 * found.share, 1, 2) * run.limits.upper
+    return np.where(is_overfull, held, shares)
 
 
 def _stakes(run: Run, tile: Columns, x: Floats) -> Floats:
@@ -217,14 +229,21 @@ def _stakes(run: Run, tile: Columns, x: Floats) -> Floats:
     return np.where((domain.lower < x) & (x < domain.upper), 1.0, CONCAVE.stake_at_bound)
 
 
-def _shrunk(tile: Columns, scales: Floats) -> Columns:
-    domain = tile.domain
+def _shrunk(tile: Columns, x: Floats, scales: Floats) -> Columns:
+    domain, groups = tile.domain, tile.domain.groups
     if (scales == 1).all():
         return tile
-    terms = domain.terms and domain.terms.scaled(scales)
-    return replace(
-        tile, domain=replace(domain, lower=domain.lower * scales, upper=domain.upper * scales, terms=terms)
+    if groups:
+        sums, shrunk, scale = groups.sums(x), groups.sums(x * scales), groups.sums(scales) / groups.sizes
+        groups = replace(
+            groups, lower=shrunk + scale * (groups.lower - sums), upper=shrunk + scale * (groups.upper - sums)
+        )
+    lower, upper, terms = (
+        domain.lower * scales,
+        domain.upper * scales,
+        domain.terms and domain.terms.scaled(scales),
     )
+    return replace(tile, domain=replace(domain, lower=lower, upper=upper, groups=groups, terms=terms))
 
 
 def _radius(run: Run, part: Subproblem, last: Estimate, point: Iterate, change: Floats) -> Floats:

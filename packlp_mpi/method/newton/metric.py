@@ -28,6 +28,7 @@ class Metric:
     closed: Mask  # packing rows with next to no room
     closing_prices: Floats  # at which no column wants them
     centre: Floats | None = None  # the first one, where terms say where x is likely to be
+    runs_per_row: float = 0.0  # that a sampled Hessian keeps at least, where whole groups may move
     natural_step: float = math.inf  # the σ from which terms curve every column more than the step does
 
     @property

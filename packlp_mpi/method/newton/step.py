@@ -61,7 +61,11 @@ class Newton:
             if converged or steps == most:
                 break
             steps += 1
-            hessian = dual.hessian(point, self._sample_size(int(free.sum()), exact=tolerance is not None))
+            hessian = dual.hessian(
+                point,
+                self._sample_size(int(free.sum()), exact=tolerance is not None),
+                self._metric.runs_per_row * int(free.sum()),
+            )
             self.diagonal = hessian.diagonal
             # Levenberg and Marquardt's damping: a price with no curvature moves by its trust radius.
             damping = residual / np.minimum(self._trust, NEWTON.box_share * (box.upper - box.lower) + 1e-300)

@@ -33,6 +33,7 @@ def measure_with_terms(run: Run, problem: Subproblem) -> Metric:
     return replace(
         metric,
         weights=joined([_weights(*part) for part in parts]),
+        runs_per_row=CONCAVE.runs_per_row,
         closed=closed,
         closing_prices=closing_prices,
         centre=_first_centre(run, problem, metric.middle(linear)),
