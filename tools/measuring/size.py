@@ -10,6 +10,7 @@ from .installs import this_commit
 from .instances import Instance
 from .lab import Lab
 from .pages import Findings, count, figure, judge, mebibytes, table
+from .whole_numbers import whole_numbers_at_size
 
 CAP = 1200
 HEADS = "problem", "file", "`--memory`", "private memory a rank", "passes", "whole command", "a plain read"
@@ -20,9 +21,11 @@ def streamed(lab: Lab) -> Findings:
 
 
 def billion(lab: Lab) -> Findings:
-    """Apart, since it takes ten minutes. So it names its own commit."""
+    """Apart, since it takes twenty minutes. So it names its own commit."""
     found = _within_budgets(lab, (lab.instances.matching(1e8), "4G"))
-    return Findings(f"At commit `{this_commit()}`:\n\n{found.text}", found.targets)
+    whole = whole_numbers_at_size(lab)
+    text = f"At commit `{this_commit()}`:\n\n{found.text}\n\n{whole.text}"
+    return Findings(text, [*found.targets, *whole.targets])
 
 
 def _within_budgets(lab: Lab, *cases: tuple[Instance, str]) -> Findings:

@@ -33,7 +33,7 @@ def whole_numbers_at_size(lab: Lab) -> Findings:
     instance = lab.instances.matching(2.5e7)
     ours, relaxed = (lab.packlp(instance, *flags, seeds=1, cap=3600) for flags in (["--integer"], []))
     ratio = ours.seconds / relaxed.seconds
-    text = f"On {instance.name}, the gap is {small(ours.gap)}, in {figure(ratio, '×')} the LP's time."
+    text = f"On {instance.name}, `--integer` proves a gap of {small(ours.gap)} in {figure(ratio, '×')} the LP's time."
     return Findings(text, [judge_most(f"{instance.name}, `--integer` over the LP", 2, ratio, ours, relaxed)])
 
 
@@ -45,7 +45,7 @@ def _rounding(lab: Lab) -> Findings:
         (have.workload("matching"), 1e-3, 3),
         (have.paper(), 1e-4, 2),
     ):
-        ours, relaxed = lab.packlp(instance, "--integer"), lab.packlp(instance)
+        ours, relaxed = (lab.packlp(instance, *flags, seeds=1) for flags in (["--integer"], []))
         case, ratio = f"{instance.name}, `--integer`", ours.seconds / relaxed.seconds
         lines.append((instance.name, small(ours.gap), seconds(ours), seconds(relaxed)))
         targets.append(judge(case, f"gap at most {small(gap)}", small(ours.gap), ours.gap <= gap, ours))
