@@ -33,7 +33,8 @@ def whole_numbers_at_size(lab: Lab) -> Findings:
     instance = lab.instances.matching(2.5e7)
     ours, relaxed = (lab.packlp(instance, *flags, seeds=1, cap=3600) for flags in (["--integer"], []))
     ratio = ours.seconds / relaxed.seconds
-    text = f"On {instance.name}, `--integer` proves a gap of {small(ours.gap)} in {figure(ratio, '×')} the LP's time."
+    times = figure(ratio, "×")
+    text = f"On {instance.name}, `--integer` proves a gap of {small(ours.gap)} in {times} the LP's time."
     return Findings(text, [judge_most(f"{instance.name}, `--integer` over the LP", 2, ratio, ours, relaxed)])
 
 
