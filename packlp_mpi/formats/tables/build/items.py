@@ -20,7 +20,8 @@ from ..schema.line_numbers import LINE_NUMBERS
 from ..schema.resources import ResourceColumn
 from ..schema.roles import Roles
 from .records import Records
-from .rows import Encoded, RowPlan, encode_compound, encode_labels
+from .resource_labels import Encoded, encode_compound, encode_labels
+from .rows import RowPlan
 
 _NO_ITEM = "or delete the line if it holds totals or a note"
 

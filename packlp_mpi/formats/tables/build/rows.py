@@ -8,91 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from ....model.arrays import Floats, Integers, Mask
+from ....model.arrays import Floats, Integers
 from ....model.errors import InputError
-from ..cells.arrays import Cells
-from ..cells.compounds import compound, parts_of, stated_keys
-from ..cells.labels import DIFFER_LITTLE, MissingLabels, first_alike, label_keys, loose_keys, places_among
-from ..cells.table import Batch, Table, list_names, quoted
+from ..cells.compounds import parts_of, stated_keys
+from ..cells.labels import DIFFER_LITTLE, first_alike, loose_keys
+from ..cells.table import Table, list_names, quoted
 from ..layout import Limit, name_key
 from ..reading import Reading
 from ..schema.resources import Heading, HeadingNames, several_amounts
+from .resource_labels import ResourceLabels
 
 
-@dataclass(frozen=True)
-class Encoded:
-    """A batch's labels of resources: the different ones, and which each line has."""
-
-    labels: Cells
-    keys: Cells
-    missing: Mask  # of the different ones
-    codes: Integers
-
-    @property
-    def unused(self) -> Mask:
-        """The lines that name no resource."""
-        return self.missing[self.codes] if self.missing.any() else np.zeros(len(self.codes), np.bool_)
-
-
-def encode_labels(text: Cells, batch: Batch, missing: MissingLabels) -> Encoded:
-    encoded = text.dictionary_encode()
-    keys, codes = label_keys(encoded.dictionary), encoded.indices.to_numpy()
-    return Encoded(encoded.dictionary, keys, missing.among(keys, batch, codes), codes)
-
-
-def encode_compound(parts: Sequence[Encoded]) -> Encoded:
-    """The labels that several columns make together. One is missing if any of its parts is."""
-    whole, *later = parts
-    codes, picks = whole.codes, [np.arange(len(whole.labels))]
-    for part in later:
-        pairs = pa.array(codes.astype(np.int64) * len(part.labels) + part.codes).dictionary_encode()
-        earlier, own = np.divmod(pairs.dictionary.to_numpy(), len(part.labels))
-        codes, picks = pairs.indices.to_numpy(), [*(pick[earlier] for pick in picks), own]
-    picked = list(zip(parts, picks, strict=True))
-    return Encoded(
-        compound([part.labels.take(pick) for part, pick in picked]),
-        compound([part.keys.take(pick) for part, pick in picked]),
-        np.any([part.missing[pick] for part, pick in picked], axis=0),
-        codes,
-    )
-
-
-class ResourceLabels:
-    """The labels under one heading, numbered as they first appear."""
-
-    def __init__(self, heading: Heading) -> None:
-        self.heading = heading
-        self.labels: list[str] = []
-        self.keys = pa.array([], pa.string())
-        self.first_places: list[tuple[Table, int, int]] = []
-
-    def number(self, encoded: Encoded, table: Table, column: int, lines: Integers) -> Integers:
-        """Each line's number, and -1 for none."""
-        numbers = np.array(pc.index_in(encoded.keys, self.keys).fill_null(-1))
-        if len(new := np.flatnonzero((numbers < 0) & ~encoded.missing)):
-            fresh = encoded.keys.take(new).dictionary_encode()
-            numbers[new] = len(self.labels) + fresh.indices.to_numpy()
-            new = new[np.unique(numbers[new], return_index=True)[1]]
-            # Codes count up as labels appear, so their running maximum finds each one's first line.
-            rows = np.searchsorted(np.maximum.accumulate(encoded.codes), new.astype(encoded.codes.dtype))
-            self.first_places += [(table, line, column) for line in lines[rows].tolist()]
-            self.labels += encoded.labels.take(new).to_pylist()
-            self.keys = pa.concat_arrays([self.keys, fresh.dictionary])
-        return np.where(encoded.missing, np.int32(-1), numbers)[encoded.codes]
-
-    def keys_of(self, limits: Sequence[Limit], *, typed: bool) -> list[str]:
-        """Those of the limits' labels. If these labels here are `typed`, a number may be spelt in any way."""
-        stated = pa.array(
-            stated_keys([limit.resource for limit in limits], len(self.heading.columns)), pa.string()
-        )
-        by_value = np.array([typed or limit.is_typed for limit in limits], np.bool_)
-        places = places_among(stated, self.keys, by_value=by_value)
-        return list(pc.coalesce(self.keys.take(pa.array(places, mask=places < 0)), stated).to_pylist())
-
-
-@dataclass
+@dataclass(slots=True)
 class _Row:
     name: str
     lower: float | None = None
@@ -190,7 +118,7 @@ class RowPlan:
             )
             used[heading] = [block.get(key) or borrowed[key] for key in keys]
         spelt = {
-            key: [(row.name, row) for row in (*block.values(), *used[key])] for key, block in blocks.items()
+            key: {row.name: row for row in (*block.values(), *used[key])} for key, block in blocks.items()
         }
         self._tell_apart(blocks, strays)
         rows = [*self._wide, *(row for block in blocks.values() for row in block.values()), *strays.values()]
@@ -199,7 +127,9 @@ class RowPlan:
         of_labels = {key: np.array([numbers[id(row)] for row in own], np.int32) for key, own in used.items()}
         headings = [self.labels[key].heading for key, block in blocks.items() for _ in block]
         of_rows = [*[None] * len(self._wide), *headings, *[None] * len(strays)]
-        labelled = {key: {label: numbers[id(row)] for label, row in own} for key, own in spelt.items()}
+        labelled = {
+            key: {label: numbers[id(row)] for label, row in own.items()} for key, own in spelt.items()
+        }
         penalty = np.array([np.inf if row.penalty is None else row.penalty for row in rows])
         return Rows([row.name for row in rows], lower, upper, penalty, of_labels, of_rows, labelled)
 
@@ -209,26 +139,31 @@ class RowPlan:
         stated: dict[str, dict[str, _Row]] = {heading: {} for heading in present}
         strays: dict[str, _Row] = {}
         idle: dict[str, Limit] = {}
-        labels = [limit.resource for limit in self._of_labels]
         keys = {key: each.keys_of(self._of_labels, typed=self._is_typed) for key, each in self.labels.items()}
-        for number, (limit, label) in enumerate(zip(self._of_labels, labels, strict=True)):
+        for number, limit in enumerate(self._of_labels):
             candidates = [limit.under] if limit.under else list(present)
             homes = [home for home in candidates if keys[home][number] in present[home]]
-            headings = [self.labels[home].heading for home in homes]
-            if len({each.columns for each in headings}) < len(headings):
-                raise several_amounts(limit, label, headings)
+            if len(homes) > 1:
+                self._check_one_amount(limit, [self.labels[home].heading for home in homes])
             if not homes:
                 self._check_idle(limit)
-                idle.setdefault(label, limit)
+                idle.setdefault(limit.resource, limit)
                 homes = candidates if len(candidates) == 1 else []
-            for block, home in [(stated[home], home) for home in homes] or [(strays, candidates[0])]:
-                block.setdefault(keys[home][number], _Row(label)).take(limit)
+            for home in homes or candidates[:1]:
+                (stated[home] if homes else strays).setdefault(keys[home][number], _Row(limit.resource)).take(
+                    limit
+                )
         if idle:
             reading.notify(
                 f"{next(iter(idle.values())).origin}: no line uses {list_names(list(idle))}, "
                 f"so {'its' if len(idle) == 1 else 'their'} use is 0"
             )
         return stated, strays
+
+    def _check_one_amount(self, limit: Limit, headings: list[Heading]) -> None:
+        """A limit holds in every column that has its label, but not for several amounts of one."""
+        if len({each.columns for each in headings}) < len(headings):
+            raise several_amounts(limit, limit.resource, headings)
 
     def _check_idle(self, limit: Limit) -> None:
         if not limit.may_be_idle:

@@ -20,7 +20,8 @@ from ..schema.resources import Heading
 from ..sources.header import Expected
 from ..sources.opening import open_side_table
 from .items import missing_resources, read_amounts
-from .rows import Encoded, RowPlan, encode_labels
+from .resource_labels import Encoded, encode_labels
+from .rows import RowPlan
 from .sorting import Sorter, in_parts, stable_order
 
 
