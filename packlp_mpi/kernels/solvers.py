@@ -50,8 +50,8 @@ class InteriorPoint:
         self._native = own = _native.InteriorPoint(self._form.native)
         self.size = FactorSize(own.entries, own.products, own.dense_rows, own.long_columns)
 
-    def start(self, x: Floats, duals: Floats, widths: Floats, product: float) -> None:
-        self._native.start(x, duals, widths, product)
+    def start(self, x: Floats, duals: Floats, widths: Floats, value_sizes: Floats, product: float) -> None:
+        self._native.start(x, duals, widths, value_sizes, product)
 
     @property
     def error(self) -> float:

@@ -140,11 +140,11 @@ class ProximalSettings:
     growth: float = 3.0  # of σ after a step that converged (Li, Sun and Toh)
     fast_growth: float = 8.0  # if that took no more than `easy_steps`
     easy_steps: int = 3  # Newton steps
-    late_step: float = 100.0  # from here on the active set is telling, even without a finite gap
     largest_step: float = 1e7  # σ times the rounding of a reduced value must stay below the tolerance on x
     most_iterations: int = 100  # several times what any known problem takes
     patience: int = 3  # steps in a row with a price on the edge of the outer box
     least_value: float = 0.05  # of the mean, added to each value so that no weight is infinite
+    few_valued: float = 0.1  # of the columns; if no more have a value, the others get one from the rows
     cost_range: float = 1e3  # a cost this far above the low ones forbids, and says nothing of scale
     closed_room: float = 1e-5  # of an average entry; a row with less is closed
     closing_margin: float = 1.001  # takes its best column clear of the threshold, even if perturbed
@@ -156,8 +156,12 @@ class ProximalSettings:
     restoring_cut: float = 30.0  # of σ, for the step that makes x feasible
     restoring_step: float = 10.0  # the least σ of that step: a shorter one would move nearly all columns
     cut_gain: float = 0.1  # cutting x to fit takes two sweeps, so it must promise this share of the gap
-    answer_work: float = 3e8  # a third of a second
-    answer_gain: float = 0.01  # an exact step takes some ten
+    margin_share: float = 0.2  # of the gap, which that step spends on aiming inside the rows' limits
+    largest_margin: float = 0.01  # of a row's load
+    answer_work: float = 1e8  # a tenth of a second: nobody stops a shorter run
+    answer_gain: float = 0.1  # of the gap, to which a restored x must promise to bring it
+    least_gap: float = 1e-10  # proximal steps get no nearer for rounding
+    patience_in_work: float = 1.5  # sifting may cost so many times the steps so far; flat from 1 to 3
 
 
 @dataclass(frozen=True)
@@ -196,34 +200,43 @@ class WorkSettings:
     column: float = 12
     entry: float = 2
     product: float = 0.035  # a multiplication in BLAS
-    simplex_start: float = 3e6
-    simplex_column: float = 5000
-    pivot: float = 15_000
-    pivot_cell: float = 0.25
-    network_density: float = 2.5
+    core_column: float = 110  # in an iteration of the interior point method
+    pivot: float = 2000  # of the network simplex method
 
 
 @dataclass(frozen=True)
 class CoreSettings:
-    near_gap: float = 1e-3  # before that, a core's box would be in the wrong place
-    cheap_work: float = 3e7  # a core this cheap is preferred to pushes, since it makes the prices exact
-    crawling_steps: int = 8  # in a row that did not converge; then a dearer core is worth its cost too
-    columns_per_row: float = 6  # in a core that cannot take all active columns
-    cheap_entries: float = 20_000  # what HiGHS takes in the time that it needs to start
-    freedom_share: float = 0.4  # of such a core, that movers may fill
-    least_gap: float = 1e-10  # proximal steps get no nearer for rounding
+    """Chosen on the benchmark's real problems, unless another reason is given."""
+
+    moves_per_row: float = 2  # with no more columns to move, sifting may begin at once
+    first_sweeps: int = 70  # what the first proximal steps take, which that must beat
+    sampled_widths: int = 1000  # columns, for a median
+    columns_per_row: float = (
+        6  # join a core at a time, and as many more as an iteration of `cheap_work` takes
+    )
+    cheap_work: float = 2e5
+    cheap_rounds: int = 150  # a core that costs so many times that is solved exactly at once
+    whole_network: int = 200_000  # columns, whose copy costs less than the rounds that it saves
+    dense_share: float = 0.7  # of the binding rows, which a factor's dense part usually has
+    most_dense_rows: int = 6000  # an iteration then takes seconds, and simplex has the better chance
+    shortlist: int = 4  # columns that each row nominates
+    joining_per_violator: int = 4
+    joining_growth: float = 1.5  # each round, so that a poor guess at the moves costs few rounds
+    most_rounds: int = 60  # by then all columns have joined, and a radius has grown past any price
+    radii: float = 3.0  # of an iterate, as the first trust region: errors of a column's rows partly cancel
+    whole_radii: float = 100.0  # more, if all columns are in the core
+    pinned_growth: float = 4.0  # of the radius of a row that gave way
+    least_radius: float = 1e-6  # of the price scale: well above the solvers' tolerances
+    edge: float = 0.02  # an interior point's price within this share of the box from its end is held back
+    near_gap: float = 1e-4  # with less to gain outside it, a core is solved to a vertex
+    rough_share: float = 0.01  # else to this share of that gain, or of `rough_gap`
+    rough_gap: float = 0.1
+    face_gap: float = 1e-8  # at which an interior point nearly always shows the optimal face
+    cancelling: float = 1e-4  # of its terms: a value nearer to 0 is measured against that
+    start_depth: float = 3.0  # inside the bounds; a tenth or thrice as much costs a tenth more iterations
+    interior_patience: int = 8  # iterations in which the error must fall by a tenth
+    pushed_columns: int = 1000  # surplus movers that HiGHS pushes to their bounds faster than a tilt
     face_step: float = 5.0  # a face's values are drawn so that prices of 0 are nearly right
-    face_rounds: int = 6  # of sifting on a face, whose optimum nobody needs
-    face_looseness: float = 30.0  # of its cores' boxes: any vertex will do, if no row gives way
-    arc_density: float = 1.05  # entries in an average column, up to which cancelling cycles leaves few movers
-    pushed_per_row: int = 16  # movers that the root takes: what eight ranks leave of a network
-    most_pushes: int = 3  # then a core LP finishes, at whatever cost
-    most_rounds: int = 14  # in each, twice as many columns join as in the last
-    dense_rounds: int = 3  # but not in the first of a dense problem, whose simplex pays for every entry
-    pinned_growth: float = 8.0  # of the radius of a row that gave way
-    least_radius: float = 1e-6  # of the price scale: well above HiGHS's tolerance
-    closed_gap_share: float = 0.3  # what closed rows may cost
-    dearest: float = 1e12  # HiGHS takes no larger cost well
     tolerance: float = 1e-10  # the tightest that HiGHS accepts
     at_bound: float = 1e-11  # a scaled x this near its bound is on it
     steps_per_variable: int = 20  # simplex that takes more is cycling

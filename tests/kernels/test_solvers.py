@@ -82,7 +82,9 @@ def test_the_interior_point_method_reaches_the_optimum(rows, density, groups):
     lower, upper = columns.domain.lower, columns.domain.upper
     inside = np.minimum(0.3, (upper - lower) / 2)
     method = solvers.InteriorPoint(columns, rows + 1)
-    method.start(np.clip(x, lower + inside, upper - inside), np.zeros(rows + 1 + groups), 0 * x + 1, 1.0)
+    method.start(
+        np.clip(x, lower + inside, upper - inside), np.zeros(rows + 1 + groups), *np.ones((2, len(x))), 1.0
+    )
     for _ in range(25):
         if method.error > 1e-7:
             method.iterate(2)

@@ -1,1 +1,1 @@
-from tests.method.engine import counts  # noqa: F401
+from tests.method.engine import by_steps, counts  # noqa: F401

@@ -7,9 +7,11 @@ import pytest
 
 from packlp_mpi.kernels.choice import fastest_kernels
 from packlp_mpi.linalg.hessian import Hessian
+from packlp_mpi.method.finish import core
 from packlp_mpi.method.newton.dual import SmoothedDual
 from packlp_mpi.method.passes.share import plan_share
 from packlp_mpi.method.passes.survey import take_survey
+from packlp_mpi.method.refine import descent, schedule
 from packlp_mpi.method.refine import rounds as refine
 from packlp_mpi.method.state.run import Run
 from packlp_mpi.method.state.watch import Watch
@@ -33,7 +35,15 @@ def counts(monkeypatch):
     count(SmoothedDual, "at", "sweeps")
     count(SmoothedDual, "hessian", "steps")
     count(Hessian, "dense", "factors")
+    count(core, "solve_simplex", "simplex")
     return counted
+
+
+@pytest.fixture
+def by_steps(monkeypatch):
+    """Sifting would solve a small problem at once. This takes it the way of a large one."""
+    for module in (descent, schedule):
+        monkeypatch.setattr(module, "sifting_cost", lambda *given: np.inf)
 
 
 def run_of(problem):

@@ -23,7 +23,7 @@ class DenseFactor {
     // A block of kHeight x kWidth sums stays in registers, and kDepth lines of a strip in the first cache.
     static constexpr Index kPacks = 3, kWidth = kPacks * kPackWidth, kHeight = kPackWidth, kDepth = 192;
 
-    void resize(Index size) {
+    void clear(Index size) {
         size_ = size;
         stride_ = (size + kWidth - 1) / kWidth * kWidth;
         cells_.assign(stride_ * stride_, 0.0);

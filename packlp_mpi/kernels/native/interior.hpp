@@ -16,8 +16,14 @@ namespace packlp {
 class InteriorPoint {
   public:
     explicit InteriorPoint(const StandardForm& form)
-        : form_(form), size_(form.columns), system_(form), y_(form.rows), excess_(form.rows) {
-        for (Doubles* vector : {&x_, &reduced_, &widths_, &weights_, &pull_}) vector->resize(size_);
+        : form_(form),
+          size_(form.columns),
+          system_(form),
+          y_(form.rows),
+          excess_(form.rows),
+          by_row_(form.rows) {
+        for (Doubles* vector : {&x_, &reduced_, &widths_, &least_stiffness_, &weights_, &by_column_})
+            vector->resize(size_);
         for (Direction* each : {&direction_, &trial_}) {
             each->y.resize(form.rows);
             for (Doubles* vector : {&each->x, &each->z[0], &each->z[1]}) vector->resize(size_);
@@ -30,8 +36,11 @@ class InteriorPoint {
     [[nodiscard]] const NormalEquations& system() const { return system_; }
 
     // x must lie inside its bounds, unless they are equal. Multipliers get s z = `product`, or more if the
-    // reduced value at y asks for it. `widths` are the sizes by which columns may be expected to move.
-    void start(const double* x, const double* y, const double* widths, double product) {
+    // reduced value at y asks for it. `widths` are the sizes by which columns may be expected to move, and
+    // `value_sizes` those of the terms of their reduced values.
+    void start(const double* x, const double* y, const double* widths, const double* value_sizes,
+               double product) {
+        for (Index j = 0; j < size_; ++j) least_stiffness_[j] = kRegularisation * value_sizes[j] / widths[j];
         std::copy_n(x, size_, x_.begin());
         std::copy_n(widths, size_, widths_.begin());
         for (Index i = 0; i < form_.rows; ++i) y_[i] = y[system_.order()[i]];
@@ -48,9 +57,9 @@ class InteriorPoint {
                 pairs_ += side.exists[j];
             }
         });
-        first_error_ = 0;
+        first_error_ = kInfinity;
         measure();
-        first_error_ = error();
+        first_error_ = products_ + priced_residuals_;
     }
 
     // How far the value may be from the optimum. Rows' excess counts by the share that is left of it.
@@ -85,6 +94,7 @@ class InteriorPoint {
     // Where the path leads: the full predictor step, which near the end is exact to second order. It takes
     // nearly all of s or nearly all of z (Tapia's indicator), and x goes on a bound whose s it takes.
     void project(double* x, double* y) {
+        refines_ = true;
         predict();
         for (Index i = 0; i < form_.rows; ++i) y[system_.order()[i]] = y_[i] + direction_.y[i];
         for (Index j = 0; j < size_; ++j) x[j] = x_[j] + direction_.x[j];
@@ -104,6 +114,8 @@ class InteriorPoint {
   private:
     static constexpr double kLeastCentring = 1e-4, kShortStep = 0.1, kLongStep = 0.9, kFar = 10;
     static constexpr double kWorthKeeping = 1.01, kShareOfStep = 0.995, kTaken = 0.8;
+    // It caps the weights, whose range would else take all digits from the last systems.
+    static constexpr double kRegularisation = 1e-9;
 
     struct Side {
         Doubles exists, s, z;
@@ -136,9 +148,12 @@ class InteriorPoint {
             products += (low.s[j] * low.z[j]) + (high.s[j] * high.z[j]);
             priced += std::abs(reduced_[j]) * widths_[j];
         }
-        for (Index i = 0; i < form_.rows; ++i) priced += std::abs(excess_[i] * y_[i]);
+        double excess_cost = 0;
+        for (Index i = 0; i < form_.rows; ++i) excess_cost += std::abs(excess_[i] * y_[i]);
+        priced += excess_cost;
         products_ = products;
         priced_residuals_ = priced;
+        refines_ = refines_ || excess_cost > (infeasibility_ * first_error_) + (products / 1000);
     }
 
     void predict() {
@@ -148,7 +163,7 @@ class InteriorPoint {
             // A free column is held as if by a bound that is always far away.
             const double far = kFar * (std::abs(x_[j]) + widths_[j]);
             const double stiffness = (low.z[j] / low.s[j]) + (high.z[j] / high.s[j]) + (mean / (far * far));
-            weights_[j] = form_.lower[j] < form_.upper[j] ? 1 / stiffness : 0.0;
+            weights_[j] = form_.lower[j] < form_.upper[j] ? 1 / (stiffness + least_stiffness_[j]) : 0.0;
         }
         system_.factor(weights_.data());
         each_side([&](Side& side, double, int) {
@@ -165,13 +180,18 @@ class InteriorPoint {
         for (Index j = 0; j < size_; ++j) {
             const double rise = low.exists[j] * low.aim[j] / low.s[j];
             const double fall = high.exists[j] * high.aim[j] / high.s[j];
-            pull_[j] = weights_[j] * (reduced_[j] + rise - fall);
+            dx[j] = weights_[j] * (reduced_[j] + rise - fall);
         }
-        system_.load(pull_.data(), out.y.data());
-        for (Index i = 0; i < form_.rows; ++i) out.y[i] += excess_[i];
-        system_.solve(out.y.data());
-        system_.charges(out.y.data(), dx);
-        for (Index j = 0; j < size_; ++j) dx[j] = pull_[j] - (weights_[j] * dx[j]);
+        std::fill(out.y.begin(), out.y.end(), 0.0);
+        // A second round is iterative refinement.
+        for (int round = 0; round < (refines_ ? 2 : 1); ++round) {
+            system_.load(dx, by_row_.data());
+            for (Index i = 0; i < form_.rows; ++i) by_row_[i] += excess_[i];
+            system_.solve(by_row_.data());
+            system_.charges(by_row_.data(), by_column_.data());
+            for (Index i = 0; i < form_.rows; ++i) out.y[i] += by_row_[i];
+            for (Index j = 0; j < size_; ++j) dx[j] -= weights_[j] * by_column_[j];
+        }
         each_side([&](Side& side, double sign, int k) {
             double* dz = out.z[k].data();
 #pragma omp simd
@@ -250,7 +270,9 @@ class InteriorPoint {
     std::array<Side, 2> sides_;
     Doubles excess_;   // A x
     Doubles reduced_;  // what the multipliers leave unexplained of the reduced values
-    Doubles weights_, pull_;
+    Doubles least_stiffness_, weights_;
+    Doubles by_row_, by_column_;
+    bool refines_ = false;
     Direction direction_, trial_;
     double pairs_ = 0, products_ = 0, priced_residuals_ = 0, first_error_ = 0, infeasibility_ = 1;
 };

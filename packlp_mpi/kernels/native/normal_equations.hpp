@@ -6,174 +6,205 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 #include "dense_factor.hpp"
 #include "ordering.hpp"
 
 namespace packlp {
 
+// Compressed columns or rows, with rising indices in each.
+struct Lines {
+    Ids starts, indices;
+    Doubles entries;
+
+    // out += factor * the entries from `first` to `last`
+    void add(Index first, Index last, double factor, double* __restrict out) const {
+        const Id* at = indices.data();
+        const double* own = entries.data();
+        if (are_adjacent(first, last)) {
+            out[at[first]] += factor * own[first];
+            out[at[last - 1]] += factor * own[last - 1];
+            const Index shift = at[first + 1] - (first + 1);
+#pragma omp simd
+            for (Index p = first + 1; p < last - 1; ++p) out[p + shift] += factor * own[p];
+        } else {
+            for (Index p = first; p < last; ++p) out[at[p]] += factor * own[p];
+        }
+    }
+
+    [[nodiscard]] double times(Index line, const double* vector) const {
+        Index p = starts[line];
+        const Index last = starts[line + 1];
+        std::array<double, 4> sums{};
+        for (; p + 4 <= last; p += 4) {
+            for (Index k = 0; k < 4; ++k) sums[k] += entries[p + k] * vector[indices[p + k]];
+        }
+        for (; p < last; ++p) sums[0] += entries[p] * vector[indices[p]];
+        return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    }
+
+    // But for the ends, and so many that vector instructions pay.
+    [[nodiscard]] bool are_adjacent(Index first, Index last) const {
+        return last - first > 4 * kPackWidth && indices[last - 2] - indices[first + 1] == last - first - 3;
+    }
+};
+
 class NormalEquations {
   public:
-    explicit NormalEquations(const StandardForm& form) : rows_(form.rows), columns_(form.columns) {
+    explicit NormalEquations(const StandardForm& form) : rows_(form.rows), count_(form.columns) {
         vectorised([&] { order_ = order_rows(form); });
         copy_in_order(form);
         find_factor_pattern();
-        list_by_row();
+        plan_products();
     }
 
     [[nodiscard]] const Ids& order() const { return order_.rows; }
     [[nodiscard]] Index dense_rows() const { return rows_ - order_.sparse; }
     [[nodiscard]] Index long_columns() const { return static_cast<Index>(long_.size()); }
-    [[nodiscard]] Index stored_entries() const { return starts_.back(); }
+    [[nodiscard]] Index stored_entries() const { return columns_.starts.back(); }
     [[nodiscard]] double scattered_products() const { return scattered_; }
 
-    // out = A x
+    // out = A x. Products go by rows, whose loops are long enough to be predicted.
     void load(const double* x, double* out) const {
-        std::fill_n(out, rows_, 0.0);
-        for (Index j = 0; j < columns_; ++j) add_entries(starts_[j], starts_[j + 1], x[j], out);
+        for (Index i = 0; i < rows_; ++i) out[i] = by_row_.times(i, x);
     }
 
     // out = A'y
     void charges(const double* y, double* out) const {
-        for (Index j = 0; j < columns_; ++j) out[j] = product(starts_[j], starts_[j + 1], y);
+        std::fill_n(out, count_, 0.0);
+        for (Index i = 0; i < rows_; ++i) by_row_.add(by_row_.starts[i], by_row_.starts[i + 1], y[i], out);
     }
 
     void factor(const double* weights) {
-        const Index sparse = order_.sparse;
-        if (tail_.size() != dense_rows()) tail_.resize(dense_rows());
-        weights_.assign(weights, weights + columns_);
-        weights_.resize(columns_ + sparse);
+        weights_.assign(weights, weights + count_);
+        weights_.resize(count_ + order_.sparse);
         diagonal_.assign(rows_, 0.0);
-        for (Index j = 0; j < columns_; ++j) {
-            for (Index p = starts_[j]; p < starts_[j + 1]; ++p)
-                diagonal_[indices_[p]] += weights[j] * entries_[p] * entries_[p];
-        }
-        Doubles line(rows_, 0.0);
         for (Index i = 0; i < rows_; ++i) {
-            for (Index use = row_starts_[i]; use < row_starts_[i + 1]; ++use) {
-                const auto [j, p] = uses_[use];
-                add_entries(p, starts_[j + 1], weights_[j] * entries_[p], line.data());
-            }
-            if (i < sparse) {
-                weights_[columns_ + i] = -inverse_of_pivot(std::exchange(line[i], 0.0), diagonal_[i]);
-                for (Index p = starts_[columns_ + i]; p < starts_[columns_ + i + 1]; ++p)
-                    entries_[p] = std::exchange(line[indices_[p]], 0.0);
-            } else {
-                std::copy(line.begin() + i, line.end(), tail_.row(i - sparse) + (i - sparse));
-                std::fill(line.begin() + i, line.end(), 0.0);
-            }
+            double sum = 0;
+            for (Index p = by_row_.starts[i]; p < by_row_.starts[i + 1]; ++p)
+                sum += weights[by_row_.indices[p]] * by_row_.entries[p] * by_row_.entries[p];
+            diagonal_[i] = sum;
         }
+        factor_sparse_part();
+        tail_.clear(dense_rows());
+        add_short_columns();
         add_long_columns();
-        tail_.factor(diagonal_.data() + sparse);
+        tail_.factor(diagonal_.data() + order_.sparse);
     }
 
     void solve(double* right) {
-        const Id* starts = starts_.data() + columns_;
-        const double* weights = weights_.data() + columns_;
+        const Id* starts = columns_.starts.data() + count_;
+        const double* weights = weights_.data() + count_;
         for (Index i = 0; i < order_.sparse; ++i)
-            add_entries(starts[i], starts[i + 1], weights[i] * right[i], right);
+            columns_.add(starts[i], starts[i + 1], weights[i] * right[i], right);
         tail_.solve(right + order_.sparse);
         for (Index i = order_.sparse - 1; i >= 0; --i)
-            right[i] = weights[i] * (product(starts[i], starts[i + 1], right) - right[i]);
+            right[i] = weights[i] * (columns_.times(count_ + i, right) - right[i]);
     }
 
   private:
-    struct Use {
-        Id column, place;
+    // A column from one of its entries on.
+    struct Rest {
+        Id column, first;
     };
 
-    // Whether so many entries end in adjacent rows that vector instructions pay.
-    [[nodiscard]] bool ends_adjacent(Index first, Index last) const {
-        return last - first > 4 * kPackWidth && indices_[last - 1] - indices_[first + 1] == last - first - 2;
-    }
-
-    void add_entries(Index first, Index last, double factor, double* __restrict out) const {
-        if (!ends_adjacent(first, last)) {
-            for (Index p = first; p < last; ++p) out[indices_[p]] += factor * entries_[p];
-            return;
-        }
-        out[indices_[first]] += factor * entries_[first];
-        const Index shift = indices_[last - 1] - (last - 1);
-#pragma omp simd
-        for (Index p = first + 1; p < last; ++p) out[p + shift] += factor * entries_[p];
-    }
-
-    [[nodiscard]] double product(Index first, Index last, const double* vector) const {
-        double sum = 0;
-        if (!ends_adjacent(first, last)) {
-            for (Index p = first; p < last; ++p) sum += entries_[p] * vector[indices_[p]];
-            return sum;
-        }
-        const Index shift = indices_[last - 1] - (last - 1);
-#pragma omp simd reduction(+ : sum)
-        for (Index p = first + 1; p < last; ++p) sum += entries_[p] * vector[p + shift];
-        return sum + (entries_[first] * vector[indices_[first]]);
-    }
-
+    // Transposing twice puts the entries of each column in the order of elimination.
     void copy_in_order(const StandardForm& form) {
         Ids turn(rows_);
         for (Id i = 0; i < rows_; ++i) turn[order_.rows[i]] = i;
-        starts_.assign(form.indptr, form.indptr + columns_ + 1);
-        indices_.resize(starts_.back());
-        entries_.resize(starts_.back());
-        Doubles spread(rows_);
-        for (Index j = 0; j < columns_; ++j) {
-            for (Index p = starts_[j]; p < starts_[j + 1]; ++p) {
-                indices_[p] = turn[form.indices[p]];
-                spread[indices_[p]] = form.entries[p];
+        const Index stored = form.indptr[count_];
+        by_row_ = {Ids(rows_ + 2, 0), Ids(stored), Doubles(stored)};
+        for (Index p = 0; p < stored; ++p) ++by_row_.starts[turn[form.indices[p]] + 2];
+        std::partial_sum(by_row_.starts.begin(), by_row_.starts.end(), by_row_.starts.begin());
+        for (Id j = 0; j < count_; ++j) {
+            for (Index p = form.indptr[j]; p < form.indptr[j + 1]; ++p) {
+                const Id place = by_row_.starts[turn[form.indices[p]] + 1]++;
+                by_row_.indices[place] = j, by_row_.entries[place] = form.entries[p];
             }
-            const auto first = indices_.begin() + starts_[j], last = indices_.begin() + starts_[j + 1];
-            // A group's row comes last in a column, and first in the order.
-            if (first != last && *(last - 1) < *first) std::rotate(first, last - 1, last);
-            if (!std::is_sorted(first, last)) std::sort(first, last);
-            for (Index p = starts_[j]; p < starts_[j + 1]; ++p) entries_[p] = spread[indices_[p]];
+        }
+        columns_ = {Ids(form.indptr, form.indptr + count_ + 1), Ids(stored), Doubles(stored)};
+        Ids next = columns_.starts;
+        for (Id i = 0; i < rows_; ++i) {
+            for (Index p = by_row_.starts[i]; p < by_row_.starts[i + 1]; ++p) {
+                const Id place = next[by_row_.indices[p]]++;
+                columns_.indices[place] = i, columns_.entries[place] = by_row_.entries[p];
+            }
         }
     }
 
     // A pivot's column has the rows of all columns, of A or of the factor, that begin at it.
     void find_factor_pattern() {
-        Ids first_at(rows_, -1), next(columns_ + order_.sparse), seen_in(rows_, -1);
+        Ids &starts = columns_.starts, &indices = columns_.indices;
+        Ids first_at(rows_, -1), next(count_ + order_.sparse), seen_in(rows_, -1);
         const auto file = [&](Index j) {
-            if (starts_[j] < starts_[j + 1])
-                next[j] = std::exchange(first_at[indices_[starts_[j]]], static_cast<Id>(j));
+            if (starts[j] < starts[j + 1])
+                next[j] = std::exchange(first_at[indices[starts[j]]], static_cast<Id>(j));
         };
-        for (Index j = 0; j < columns_; ++j) file(j);
+        for (Index j = 0; j < count_; ++j) file(j);
         for (Id i = 0; i < order_.sparse; ++i) {
             for (Id j = first_at[i]; j >= 0; j = next[j]) {
-                for (Index p = starts_[j] + 1; p < starts_[j + 1]; ++p) {
-                    const Id row = indices_[p];
-                    if (std::exchange(seen_in[row], i) != i) indices_.push_back(row);
+                for (Index p = starts[j] + 1; p < starts[j + 1]; ++p) {
+                    const Id row = indices[p];
+                    if (std::exchange(seen_in[row], i) != i) indices.push_back(row);
                 }
             }
-            std::sort(indices_.begin() + starts_.back(), indices_.end());
-            starts_.push_back(static_cast<Id>(indices_.size()));
-            file(columns_ + i);
+            std::sort(indices.begin() + starts.back(), indices.end());
+            starts.push_back(static_cast<Id>(indices.size()));
+            file(count_ + i);
         }
-        entries_.resize(indices_.size());
+        columns_.entries.resize(indices.size());
     }
 
-    // Columns that fill much of the dense part are left out of its rows, and multiplied densely.
-    void list_by_row() {
+    // The sparse rows list their columns. In the dense part, columns that fill much of it are multiplied
+    // densely.
+    void plan_products() {
         constexpr Index kDenseGain = 5, kShort = 8;
-        const auto all_columns = static_cast<Id>(starts_.size() - 1);
-        Ids ends(starts_.begin() + 1, starts_.end());
-        row_starts_.assign(rows_ + 2, 0);
+        const Ids &starts = columns_.starts, &indices = columns_.indices;
+        const auto all_columns = static_cast<Id>(starts.size() - 1);
+        use_starts_.assign(order_.sparse + 2, 0);
         for (Id j = 0; j < all_columns; ++j) {
-            Id head = starts_[j];
-            while (head < ends[j] && indices_[head] < order_.sparse) ++head;
-            if (ends[j] - head > larger(dense_rows() / kDenseGain, kShort)) {
-                long_.push_back({j, head});
-                ends[j] = head;
+            Id p = starts[j];
+            for (; p < starts[j + 1] && indices[p] < order_.sparse; ++p) {
+                ++use_starts_[indices[p] + 2];
+                scattered_ += starts[j + 1] - p;
             }
-            for (Index p = starts_[j]; p < ends[j]; ++p) {
-                ++row_starts_[indices_[p] + 2];
-                scattered_ += static_cast<double>(starts_[j + 1] - p);
-            }
+            const Index rest = starts[j + 1] - p;
+            const bool is_long = rest > larger(dense_rows() / kDenseGain, kShort);
+            if (rest > 0) (is_long ? long_ : short_).push_back({j, p});
+            if (!is_long) scattered_ += static_cast<double>(rest * (rest + 1)) / 2;
         }
-        std::partial_sum(row_starts_.begin(), row_starts_.end(), row_starts_.begin());
-        uses_.resize(row_starts_.back());
+        std::partial_sum(use_starts_.begin(), use_starts_.end(), use_starts_.begin());
+        uses_.resize(use_starts_.back());
         for (Id j = 0; j < all_columns; ++j) {
-            for (Id p = starts_[j]; p < ends[j]; ++p) uses_[row_starts_[indices_[p] + 1]++] = {j, p};
+            for (Id p = starts[j]; p < starts[j + 1] && indices[p] < order_.sparse; ++p)
+                uses_[use_starts_[indices[p] + 1]++] = {j, p};
+        }
+    }
+
+    void factor_sparse_part() {
+        const Ids& starts = columns_.starts;
+        Doubles line(rows_, 0.0);
+        for (Index i = 0; i < order_.sparse; ++i) {
+            for (Index use = use_starts_[i]; use < use_starts_[i + 1]; ++use) {
+                const auto [j, p] = uses_[use];
+                columns_.add(p, starts[j + 1], weights_[j] * columns_.entries[p], line.data());
+            }
+            weights_[count_ + i] = -inverse_of_pivot(std::exchange(line[i], 0.0), diagonal_[i]);
+            for (Index p = starts[count_ + i]; p < starts[count_ + i + 1]; ++p)
+                columns_.entries[p] = std::exchange(line[columns_.indices[p]], 0.0);
+        }
+    }
+
+    void add_short_columns() {
+        const Id* at = columns_.indices.data();
+        const double* entries = columns_.entries.data();
+        for (const auto [j, first] : short_) {
+            for (Index p = first, last = columns_.starts[j + 1]; p < last; ++p) {
+                double* __restrict row = tail_.row(at[p] - order_.sparse);
+                const double factor = weights_[j] * entries[p];
+                for (Index q = p; q < last; ++q) row[at[q] - order_.sparse] += factor * entries[q];
+            }
         }
     }
 
@@ -187,19 +218,20 @@ class NormalEquations {
             for (Index k = 0; k < depth; ++k) {
                 const auto [j, head] = long_[first + k];
                 weights[k] = weights_[j];
-                for (Index p = head; p < starts_[j + 1]; ++p)
-                    lines[(k * stride) + indices_[p] - order_.sparse] = entries_[p];
+                for (Index p = head; p < columns_.starts[j + 1]; ++p)
+                    lines[(k * stride) + columns_.indices[p] - order_.sparse] = columns_.entries[p];
             }
             tail_.add_squares(lines.data(), weights.data(), 1.0, depth, 0, tail_.size());
         }
     }
 
-    Index rows_, columns_;
+    Index rows_, count_;
     Ordering order_;
-    Ids starts_, indices_;       // the columns of A, then those of the sparse factor without their pivots
-    Doubles entries_, weights_;  // a factor's column has the weight -1 / pivot
-    Ids row_starts_;
-    std::vector<Use> uses_, long_;
+    Lines by_row_;     // A
+    Lines columns_;    // A, and then the sparse factor without its pivots
+    Doubles weights_;  // a factor's column has the weight -1 / pivot
+    Ids use_starts_;
+    std::vector<Rest> uses_, short_, long_;
     Doubles diagonal_;
     DenseFactor tail_;
     double scattered_ = 0;

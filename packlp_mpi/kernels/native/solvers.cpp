@@ -17,8 +17,9 @@ void bind_interior_point(const nb::module_& module) {
         .def_prop_ro("long_columns", [](const InteriorPoint& at) { return at.system().long_columns(); })
         .def_prop_ro("entries", [](const InteriorPoint& at) { return at.system().stored_entries(); })
         .def_prop_ro("products", [](const InteriorPoint& at) { return at.system().scattered_products(); })
-        .def("start", [](InteriorPoint& at, const In& x, const In& y, const In& widths,
-                         double product) { at.start(x.data(), y.data(), widths.data(), product); })
+        .def("start",
+             [](InteriorPoint& at, const In& x, const In& y, const In& widths, const In& value_sizes,
+                double product) { at.start(x.data(), y.data(), widths.data(), value_sizes.data(), product); })
         .def(
             "iterate", [](InteriorPoint& at, int correctors) { vectorised([&] { at.iterate(correctors); }); },
             unlocked)

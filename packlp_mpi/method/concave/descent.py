@@ -156,7 +156,7 @@ def _without_traces(method: ProximalPoint, point: Iterate) -> Iterate:
             break
         x = cleared.active.start
         is_trace = (np.abs(x) < CONCAVE.trace * widths) & (part.by_column("absolute", 1.0 * broken) > 0)
-        cleared = method.moved(point, np.where(is_trace, 0.0, x))
+        cleared = point.moved(method.run.ranks, np.where(is_trace, 0.0, x))
     return cleared if cleared.feasible else point
 
 

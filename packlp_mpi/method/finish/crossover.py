@@ -1,4 +1,4 @@
-"""Crossover: from an optimal x to a vertex, by cancelling cycles, by random values, and by pushes."""
+"""Crossover on all ranks: from the middle of a large optimal face to where a core can take over."""
 
 from __future__ import annotations
 
@@ -6,20 +6,45 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...highs.binding import Highs
 from ...model.arrays import Floats
 from ...model.columns import Columns
 from ...model.domain import Domain
 from ...model.limits import OPTIMAL_GAP, Limits
-from ...model.matrix import SparseMatrix
 from ...model.noise import Purpose, chance
-from ...parallel.background import StopCheck
-from ..newton.proximal import Iterate, ProximalPoint
-from ..passes.working_set import Gathered, Narrowed, as_columns, gather_values, narrow
-from ..program import as_program, power_of_two
-from ..settings import CORE
+from ..newton.proximal import Estimate, Iterate, ProximalPoint
+from ..passes.working_set import Narrowed, narrow
+from ..settings import CORE, PROXIMAL
 from ..state.answer import Totals
-from .simplex import scaled_program, snapped
+from .cost import binding_rows, sifting_cost
+
+
+def thin_face(method: ProximalPoint, point: Iterate) -> Iterate:
+    """An x of the same value and load, with few columns between their bounds. Collective."""
+    run, active, rows = method.run, point.active, len(point.prices)
+    if run.is_network and run.survey.density <= 1:
+        # Each rank goes to a vertex for its own load, by cancelling cycles.
+        x = active.start.copy()
+        run.kernels.cancel_cycles(rows, active.problem.block.browse(), x, OPTIMAL_GAP)
+        return replace(point.moved(run.ranks, x), freedom=binding_rows(point) * run.ranks.size)
+    face, start = optimal_face(method, point), Estimate(np.zeros(rows), step=CORE.face_step)
+    on_face = ProximalPoint(run, face.problem, start, Limits.none(rows))
+    found = on_face.begin()
+    for _ in range(PROXIMAL.most_iterations):
+        is_thin = found.freedom <= rows or sifting_cost(run, found, CORE.near_gap) <= on_face.work.spent
+        if (is_thin and found.converged) or on_face.step >= PROXIMAL.largest_step:
+            break
+        found = on_face.advance(found)
+    found = on_face.restored(found, 0.0)
+    return replace(point.moved(run.ranks, face.put(active.start, found.x)), freedom=found.freedom)
+
+
+def optimal_face(method: ProximalPoint, point: Iterate) -> Narrowed:
+    """The face as a problem of its own, with values that leave no ties. Collective."""
+    face, widths = _movers(method, point)
+    block, fixed = face.problem.block, face.problem.fixed
+    tiles = list(map(_on_face, block.tiles, block.split(face.start), block.split(widths)))
+    fixed = Totals(fixed.load, fixed.magnitude, fractional_tiles=1.0)
+    return replace(face, problem=replace(face.problem, block=block.derived(tiles), fixed=fixed, worth=1.0))
 
 
 def _movers(method: ProximalPoint, point: Iterate) -> tuple[Narrowed, Floats]:
@@ -38,61 +63,6 @@ def _movers(method: ProximalPoint, point: Iterate) -> tuple[Narrowed, Floats]:
     return replace(face, problem=replace(face.problem, limits=limits)), face.pick(active.pick(metric.widths))
 
 
-def push_to_vertex(method: ProximalPoint, point: Iterate, target: float) -> Iterate:
-    """Each rank cancels its own cycles, and the root pushes the rest, if they are few. Collective.
-
-    That leaves the prices alone, and costs far less than simplex.
-    """
-    run, ranks, active, rows = method.run, method.run.ranks, point.active, len(point.prices)
-    x, tie = active.start.copy(), min(target, OPTIMAL_GAP)
-    run.kernels.cancel_cycles(rows, active.problem.block.browse(), x, tie)
-    face, widths = _movers(method, replace(point, active=replace(active, start=x)))
-    if face.problem.columns > CORE.pushed_per_row * rows + CORE.cheap_entries:
-        return replace(method.moved(point, x), freedom=face.problem.columns)
-    gathered = Gathered.of(ranks, as_columns(face.problem.block))
-    start, scale = gather_values(ranks, face.start), power_of_two(gather_values(ranks, widths))
-
-    def push(stop: StopCheck) -> Floats | None:
-        slacks = _slacks(active.problem.limits.less(face.problem.fixed.load))
-        both = np.append(point.totals.load - face.problem.fixed.load, start)
-        if run.kernels.cancel_cycles(rows, [slacks, gathered.columns], both, tie):
-            return both[rows:]
-        held = replace(gathered.columns, domain=_with_full_groups_held(gathered.columns.domain, start))
-        program = scaled_program(as_program(held, face.problem.room), scale)[0]
-        found = Highs(program).push(start / scale) if len(start) else start
-        return None if found is None else snapped(program, found) * scale
-
-    found = run.on_root(push, "going to a vertex")
-    if not ranks.count(found is not None):
-        return point
-    return replace(method.moved(point, face.put(x, gathered.hand_back(ranks, found))), is_vertex=True)
-
-
-def _with_full_groups_held(domain: Domain, x: Floats) -> Domain:
-    """A group on its limit may have a price, and would then lose value by leaving it."""
-    if not (groups := domain.groups):
-        return domain
-    sums, is_free = groups.sums(x), np.logical_and(*domain.free_sums(x))
-    lower, upper = (np.where(is_free, end, sums) for end in (groups.lower, groups.upper))
-    return replace(domain, groups=replace(groups, lower=lower, upper=upper))
-
-
-def _slacks(room: Limits) -> Columns:
-    """For each row a column that takes up its load, and whose bounds are the row's limits."""
-    rows, places = len(room), np.arange(len(room) + 1, dtype=np.int32)
-    matrix = SparseMatrix(-np.ones(rows), places[:-1], places, rows)
-    return Columns(np.zeros(rows), matrix, Domain(rows, room.lower, room.upper), range(rows))
-
-
-def optimal_face(method: ProximalPoint, point: Iterate) -> Narrowed:
-    """The face as a problem of its own, with values that leave no ties. Collective."""
-    face, widths = _movers(method, point)
-    block, fixed = face.problem.block, face.problem.fixed
-    tiles = list(map(_on_face, block.tiles, block.split(face.start), block.split(widths)))
-    fixed = Totals(fixed.load, fixed.magnitude, fractional_tiles=1.0)
-    return replace(face, problem=replace(face.problem, block=block.derived(tiles), fixed=fixed, worth=1.0))
-
-
 def _on_face(tile: Columns, x: Floats, widths: Floats) -> Columns:
     """Values that would round x at random and without bias, so that prices near 0 fit the rows."""
     domain, groups = tile.domain, tile.domain.groups
@@ -108,3 +78,12 @@ def _on_face(tile: Columns, x: Floats, widths: Floats) -> Columns:
         values = np.where(competing, np.log(-above / np.log(draws) / groups.each(idle)), values)
         span = np.where(competing, groups.each(groups.maxima(span)), span)
     return Columns(values / span, tile.stored, _with_full_groups_held(domain, x), tile.numbers)
+
+
+def _with_full_groups_held(domain: Domain, x: Floats) -> Domain:
+    """A group on its limit may have a price, and would then lose value by leaving it."""
+    if not (groups := domain.groups):
+        return domain
+    sums, is_free = groups.sums(x), np.logical_and(*domain.free_sums(x))
+    lower, upper = (np.where(is_free, end, sums) for end in (groups.lower, groups.upper))
+    return replace(domain, groups=replace(groups, lower=lower, upper=upper))

@@ -1,4 +1,8 @@
-"""Sifting: core LPs, each on the last one's columns and on those that its prices brought near to moving."""
+"""Sifting: core after core, each with the last one's columns and those that its prices brought near.
+
+The prices stay in a trust region. Its centre moves to prices that better the bound, and then it widens in
+the rows that it held back.
+"""
 
 from __future__ import annotations
 
@@ -7,69 +11,120 @@ from functools import partial
 
 import numpy as np
 
-from ...model.arrays import Floats, Mask
-from ..newton.proximal import Iterate, ProximalPoint
-from ..passes.ranking import Ranking
-from ..passes.working_set import Gathered, Narrowed, as_columns, gather_values, narrow
+from ...kernels.protocol import Pricing
+from ...model.arrays import Floats
+from ...model.limits import FEASIBILITY_TOLERANCE, Limits, dot
+from ..newton.metric import room_for_widths, widths_of
+from ..newton.proximal import Iterate
+from ..newton.record import Task
+from ..passes.pricing import Subproblem, joined
+from ..passes.working_set import Gathered, Narrowed, as_columns, gather_values
 from ..settings import CORE
-from .simplex import solve_core
+from ..state.answer import Bound
+from ..state.run import Run
+from .core import Core, Effort, Solved, solve_core
+from .cost import core_size, sifting_cost, spare_columns
+from .elastic import Status
+from .members import Members
 
 
 class Sifting:
-    """The prices stay in a box around those of `point`, which moves and widens only if it holds one back.
+    """From an iterate with that `gap`, with prices in the `outer` box. Every method is collective."""
 
-    Simplex takes a degenerate price as far as the box allows, so one that always moved would wander off.
-    """
+    def __init__(self, run: Run, task: Task, point: Iterate, gap: float, outer: Limits) -> None:
+        self._run, self._problem, self._target, self._outer = run, task.problem, task.target, outer
+        self._centre = point.bound
+        self._radius = CORE.radii * np.maximum(point.radius, CORE.least_radius * run.price_scale)
+        self._members, self._joining = Members(run, task.problem), spare_columns(run, point)
+        self._effort = Effort(drops_rows=not run.is_network)
+        is_optimal, size = point.feasible and gap <= task.target, core_size(run, point)
+        # What the columns outside the core, and prices outside the box, may still gain.
+        is_cheap = sifting_cost(run, point, gap) <= CORE.cheap_rounds * CORE.cheap_work
+        self._missed = 0.0 if is_optimal or is_cheap else gap * self._scale(point)
+        if is_optimal:
+            self._effort = replace(self._effort, allowed_loss=task.target * self._scale(point) / 2)
+            self._members.add(point.active, only_movers=True)
+        elif size >= point.active.problem.columns:
+            self._members.add(point.active)
+            # Few columns, or none, are outside the core to be surprised by its prices.
+            self._radius = self._radius * (CORE.whole_radii if point.active.is_whole else CORE.radii)
+        else:
+            self._members.add(point.active, only_movers=True)
+            self._members.price(point.prices, self._radius, point.x)
+            self._members.admit(max(size - self._members.count(), self._joining))
+            self._missed = gap * self._scale(point)
 
-    def __init__(self, method: ProximalPoint, point: Iterate, target: float, *, any_vertex: bool) -> None:
-        self._method, metric = method, method.metric
-        # Closed rows stay closed while all that they could earn is lost in the gap.
-        earnings = np.where(metric.closed, metric.closing_prices * method.problem.limits.sizes, 0.0)
-        allowed = CORE.closed_gap_share * target * abs(point.totals.value)
-        self._closed = metric.closed & (earnings <= (allowed if earnings.sum() <= allowed else 0.0))
-        radius = np.maximum(point.radius, CORE.least_radius * metric.price_scale)
-        self._radius = np.where(
-            metric.closed & ~self._closed, np.maximum(radius, metric.closing_prices), radius
-        )
-        self._centre, self._looseness = point.prices, CORE.face_looseness if any_vertex else 1.0
-        self._members = np.zeros(method.problem.block.size, bool)
+    def advance(self, point: Iterate) -> tuple[Status, Iterate]:
+        """Solve a core. If that is unbounded, the iterate's x is the ray."""
+        core = self._members.core(point.x)
+        solved = self._solve(core, point)
+        if solved.status is Status.UNBOUNDED:
+            return solved.status, replace(point, x=core.put(0 * point.x, solved.x))
+        moved = replace(point, active=core).moved(self._run.ranks, solved.x)
+        moved = replace(moved, pinned=solved.given > 0, is_vertex=solved.status is Status.VERTEX)
+        loss = point.totals.value - moved.totals.value
+        if moved.feasible and moved.is_vertex and 0 < self._effort.allowed_loss >= loss:
+            # The prices were good enough already, which saves a pass.
+            self._effort, self._missed = replace(self._effort, allowed_loss=0.0), np.inf
+            return solved.status, moved
+        self._effort = replace(self._effort, allowed_loss=0.0)
+        inner, choice = _choose(self._run, core.problem, solved.prices)
+        bound = self._members.price(solved.prices, self._radius, core.put(point.x, choice))
+        outside = bound.value - inner.value if np.isfinite(inner.value) else 0.0
+        if not self._centre.value < bound.value < np.inf or outside <= FEASIBILITY_TOLERANCE * inner.size:
+            self._centre = bound
+            self._radius = self._radius * np.where(moved.pinned, CORE.pinned_growth, 1.0)
+        self._missed = outside + dot(solved.given, self._radius)
+        return solved.status, replace(moved, prices=solved.prices, bound=bound, radius=self._radius)
 
-    def advance(self, point: Iterate, size: int) -> Iterate | Floats:
-        """The next iterate, once at most `size` columns have joined; or an improving ray. Collective."""
-        method, run, ranks = self._method, self._method.run, self._method.run.ranks
-        if point.active.is_whole:
-            point = method.iterate(point.x, point.prices, point.radius)
-        joining = _nearest(method, point.active, size) | point.active.pick(self._members)
-        self._members = point.active.put(self._members, joining)
-        members = method.problem.block.split(self._members)
-        core = narrow(run, method.problem, point.x, lambda index, tile: members[index])
-        gathered = Gathered.of(ranks, as_columns(core.problem.block))
-        columns = replace(gathered.columns, values=core.problem.worth * gathered.columns.values)
-        start, widths = (gather_values(ranks, own) for own in (core.start, core.pick(method.metric.widths)))
-        box = method.box_around(self._centre, self._looseness * self._radius, self._closed)
-        found = run.on_root(partial(solve_core, columns, core.problem.room, start, widths, point.prices, box))
-        vertex = ranks.decide(lambda: found and replace(found, x=np.zeros(0)))
-        assert vertex
-        x = gathered.hand_back(ranks, found.x if found else None)
-        if vertex.status == "unbounded":
-            return core.put(0 * point.x, x)
-        pinned = vertex.pinned & ~self._closed
-        if pinned.any():
-            self._centre = vertex.prices
-            self._radius = self._radius * np.where(pinned, CORE.pinned_growth, 2.0)
-        moved = method.iterate(core.put(point.x, x), vertex.prices, self._radius)
-        return replace(moved, pinned=pinned, is_vertex=vertex.status == "solved")
+    def prepare(self, status: Status, point: Iterate) -> bool:
+        """For another core, since the last did not close the gap. False if none can do better."""
+        violators = self._members.violators()
+        has_leads = violators or point.pinned.any() or self._missed > self._target * self._scale(point) / 10
+        if status is Status.FAILED:
+            self._effort = replace(self._effort, drops_rows=False)
+        elif status is Status.VERTEX and not has_leads:
+            # Only rounding keeps the gap open, and simplex has least of it.
+            if self._effort.by_simplex:
+                return False
+            self._effort = replace(self._effort, by_simplex=True)
+        if has_leads:
+            wanted = CORE.joining_per_violator * violators + self._joining // 10
+            self._members.admit(min(wanted, self._joining))
+        self._joining = min(int(CORE.joining_growth * self._joining), self._problem.columns)
+        return self._members.count() <= self._run.most_core_columns
+
+    def _scale(self, point: Iterate) -> float:
+        """What a gap is a share of. A value near 0 is known no better than its terms allow."""
+        totals, worth = point.totals, self._problem.worth
+        magnitude = np.maximum(totals.magnitude, self._problem.limits.sizes * (point.prices != 0))
+        terms = worth * totals.size + dot(np.abs(point.prices) + self._radius, magnitude)
+        value = worth * self._run.incumbent.bound.scale.size_of(totals.value)
+        return max(value, CORE.cancelling * terms) or dot(self._radius, self._run.survey.mean_entries) or 1.0
+
+    def _solve(self, core: Narrowed, point: Iterate) -> Solved:
+        run, ranks, part, scale = self._run, self._run.ranks, core.problem, self._scale(point)
+        effort = replace(self._effort, tolerance=CORE.face_gap * scale)
+        if self._missed > max(self._target / 2, CORE.near_gap) * scale:
+            # More columns will have to join, and a point short of the optimum is the better start for that.
+            rough = CORE.rough_share * min(self._missed, CORE.rough_gap * scale)
+            effort = replace(effort, tolerance=rough, to_vertex=False)
+        gathered, start = Gathered.of(ranks, as_columns(part.block)), gather_values(ranks, core.start)
+        columns = replace(gathered.columns, values=part.worth * gathered.columns.values)
+        magnitude = np.maximum(point.totals.magnitude, part.limits.sizes)
+        widths = widths_of(part.kernels, columns, room_for_widths(run.survey, part.limits, magnitude))
+        ends = self._centre.prices - self._radius, self._centre.prices + self._radius
+        box = Limits(*np.clip(ends, self._outer.lower, self._outer.upper))
+        stated = Core(columns, part.room, start, widths, point.prices, box, magnitude)
+        found = run.on_root(partial(solve_core, part.kernels, stated, effort), "solving the last columns")
+        run.watch.pulse()  # a solver that was interrupted has not failed
+        shared = ranks.decide(lambda: found and replace(found, x=np.zeros(0)))
+        assert shared
+        return replace(shared, x=gathered.hand_back(ranks, found.x if found else None))
 
 
-def _nearest(method: ProximalPoint, active: Narrowed, size: int) -> Mask:
-    """Which active columns are among the `size` nearest to moving. Collective."""
-    ranking, block = Ranking(), active.problem.block
-    if active.problem.columns <= size:
-        return np.ones(block.size, bool)
-    for tile, x, scores in zip(
-        block.tiles, block.split(active.start), block.split(active.scores), strict=True
-    ):
-        ranking.add(np.where(tile.domain.movable(x), -np.inf, scores))
-    cutoff = ranking.cutoff(method.run.ranks, size)
-    picks = (ranking.picks(index, tile, cutoff) for index, tile in enumerate(block.tiles))
-    return np.concatenate([np.zeros(0, bool), *picks])
+def _choose(run: Run, core: Subproblem, prices: Floats) -> tuple[Bound, Floats]:
+    """The core's own bound, and its best x at these prices: what an outside column must beat. Collective."""
+    sums, pricing = core.blank_sums()[0], Pricing(prices, core.worth, tallies=False)
+    choice = joined([core.kernels.price(tile, pricing, sums).x for tile in core.block.tiles])
+    return core.bound(prices, run.ranks.sum(sums)), choice

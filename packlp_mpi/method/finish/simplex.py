@@ -1,127 +1,86 @@
-"""The core LP: a few columns, solved to a vertex by HiGHS's simplex, with prices in a box."""
+"""A core by HiGHS: its simplex method from a guessed basis, and the pushes of its crossover."""
 
 from __future__ import annotations
-
-from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
 from ...highs.binding import Highs, Program, Result
-from ...model.arrays import Floats, Integers, Mask
-from ...model.columns import Columns
-from ...model.limits import FEASIBILITY_TOLERANCE, Limits
-from ...model.matrix import SparseMatrix, absolute, side_by_side
+from ...model.arrays import Floats, Mask
+from ...model.limits import FEASIBILITY_TOLERANCE, Limits, dot
+from ...model.matrix import SparseMatrix
 from ...parallel.background import StopCheck
-from ..program import as_program, power_of_two
+from ...records import record
+from ..program import power_of_two
 from ..settings import CORE
-
-Status = Literal["solved", "unbounded", "failed"]
-
-
-@dataclass(frozen=True)
-class Vertex:
-    status: Status
-    x: Floats  # the ray, if the status is `unbounded`
-    prices: Floats
-    pinned: Mask  # the rows that gave way at the box's price, or were left out and broken
+from .elastic import Elastic, Found, Status
 
 
-def solve_core(
-    columns: Columns, room: Limits, x: Floats, widths: Floats, prices: Floats, box: Limits, stop: StopCheck
-) -> Vertex:
-    """Start from x and the prices. A row gives way, or sells its slack, at the box's edges."""
-    matrix, count = columns.matrix, len(room)
-    load, sizes = matrix.load(x), absolute(matrix)
-    largest = sizes.scaled(np.ones(count), widths).row_maxima()
-    # Rows without a price stay out if they have more room than a random walk of these columns would use.
-    slack = np.minimum(room.upper - load, load - room.lower)
-    rows = np.flatnonzero(
-        (largest > 0)
-        & ((prices != 0) | (not columns.domain.is_bounded) | (slack < np.sqrt(sizes.load(widths) * largest)))
-    )
-    kept = replace(columns, stored=matrix.take_rows(rows))
-    program = as_program(kept, Limits(room.lower[rows], room.upper[rows]))
-    column_scale = power_of_two(widths)
-    program, row_scale, value_scale = scaled_program(program, column_scale)
-    unit = row_scale[: len(rows)] / value_scale  # of the scaled prices
-    start, edges = x / column_scale, Limits(box.lower[rows] / unit, box.upper[rows] / unit)
-    elastic, gives = _elastic(program, edges)
-    result = _run(
-        elastic, _basis(program, start, prices[rows], len(gives), _group_leaders(columns, x, prices)), stop
-    )
-    if result.status != "optimal" or result.x is None or result.prices is None:
-        ray = _improving_ray(program, stop) if "unbounded" in result.status else None
-        everywhere = np.ones(count, bool)
-        if ray is not None and _holds(columns, ray * column_scale, room.cone):
-            return Vertex("unbounded", ray * column_scale, prices, everywhere)
-        return Vertex("failed", x, prices, everywhere)
-    x = snapped(program, result.x[: len(x)]) * column_scale
-    load = matrix.load(x)
-    # The price of a row that was left out goes to the side of the box that its load asks for.
-    rounding = FEASIBILITY_TOLERANCE / 10 * np.maximum(np.abs(load), largest)
-    asked = np.where(np.abs(load - room.priced(prices)) <= rounding, prices, 0.0)
-    asked = np.select([load - room.upper > rounding, room.lower - load > rounding], [np.inf, -np.inf], asked)
-    found = np.clip(asked, box.lower, box.upper)
-    pinned = found != asked
-    found = np.where(np.isfinite(found), found, prices)
-    found[rows], pinned[rows] = result.prices[: len(rows)] * unit, False
-    pinned[rows[gives[result.x[len(x) :] > CORE.at_bound]]] = True
-    return Vertex("solved", x, room.admissible(found), pinned)
+@record
+class _Scaled:
+    """In units in which columns move by about 1, and rows' largest entries and a usual value are near 1."""
+
+    program: Program
+    column_units: Floats
+    row_units: Floats
+    value_unit: float
+
+    @classmethod
+    def of(cls, core: Elastic) -> _Scaled:
+        units, count = power_of_two(core.widths), len(core.x) - core.rows
+        row_units, units = units[count:], units[:count]
+        matrix = core.columns.matrix.read(0, count).scaled(1 / row_units, units)
+        assert isinstance(matrix, SparseMatrix)
+        values = core.columns.values[:count] * units
+        sizes = np.sort(np.abs(values[values != 0]))
+        value_unit = float(power_of_two(sizes[len(sizes) // 2 :][:1].sum()))
+        lower, upper = (end / np.append(units, row_units) for end in (core.lower, core.upper))
+        program = Program(
+            values / value_unit, matrix, lower[count:], upper[count:], lower[:count], upper[:count]
+        )
+        return cls(program, units, row_units, value_unit)
+
+    def unscaled(self, x: Floats) -> Floats:
+        """With the slacks."""
+        program = self.program
+        at_lower, at_upper = x <= program.lower + CORE.at_bound, x >= program.upper - CORE.at_bound
+        x = np.where(at_lower, program.lower, np.where(at_upper, program.upper, x))
+        return np.append(x * self.column_units, program.matrix.plain_load(x) * self.row_units)
 
 
-def scaled_program(program: Program, column_scale: Floats) -> tuple[Program, Floats, float]:
-    """In units in which columns move by about 1, rows' largest entries are near 1, and so is a mean value."""
-    matrix = program.matrix.scaled(np.ones(len(program.b)), column_scale)
-    row_scale, values = 1 / power_of_two(absolute(matrix).row_maxima()), program.c * column_scale
-    value_scale = float(1 / power_of_two(np.abs(values).sum() / max(np.count_nonzero(values), 1)))
-    rows = (
-        matrix.with_data(matrix.data * matrix.at_entries(row_scale)),
-        program.b_lower * row_scale,
-        program.b * row_scale,
-    )
-    bounds = program.lower / column_scale, program.upper / column_scale
-    return Program(values * value_scale, *rows, *bounds), row_scale, value_scale
+def solve_simplex(core: Elastic, stop: StopCheck) -> Found:
+    scaled = _Scaled.of(core)
+    result = _run(scaled.program, _guessed_basis(core), stop)
+    if result.status == "optimal" and result.x is not None and result.prices is not None:
+        duals = result.prices * scaled.value_unit / scaled.row_units
+        return Found(Status.VERTEX, scaled.unscaled(result.x), duals)
+    if "unbounded" in result.status and (ray := _improving_ray(scaled.program, stop)) is not None:
+        return Found(Status.UNBOUNDED, np.append(ray * scaled.column_units, np.zeros(core.rows)), core.duals)
+    return Found(Status.FAILED, core.x, core.duals)
 
 
-def _elastic(program: Program, box: Limits) -> tuple[Program, Integers]:
-    """With a column for each edge of the box that the prices' signs do not imply; and those columns' rows."""
-    rows = slice(len(box))
-    above = np.flatnonzero((box.upper < CORE.dearest) & (np.isfinite(program.b[rows]) | (box.upper < 0)))
-    below = np.flatnonzero(
-        (box.lower > -CORE.dearest) & (np.isfinite(program.b_lower[rows]) | (box.lower > 0))
-    )
-    gives, signs = np.append(above, below), np.repeat([-1.0, 1.0], [len(above), len(below)])
-    extra = SparseMatrix(signs, gives.astype(np.int32), np.arange(len(gives) + 1), len(program.b))
-    matrix = side_by_side([program.matrix, extra])
+def push_to_vertex(face: Elastic) -> Floats | None:
+    """A vertex of the face, whatever the values."""
+    if not face.rows:
+        return face.x
+    scaled = _Scaled.of(face)
+    found = Highs(scaled.program).push(face.x[: -face.rows] / scaled.column_units)
+    return None if found is None else scaled.unscaled(found)
+
+
+def _guessed_basis(core: Elastic) -> tuple[Mask, Mask]:
+    """Who is basic, and who of the others is at the upper end. A full group needs a basic column."""
+    slacks, matrix = core.slacks, core.columns.matrix
     assert isinstance(matrix, SparseMatrix)
-    values = np.concatenate([program.c, -box.upper[above], box.lower[below]])
-    lower, upper = np.append(program.lower, 0 * signs), np.append(program.upper, np.inf * signs**2)
-    return Program(values, matrix, program.b_lower, program.b, lower, upper), gives
-
-
-def _group_leaders(columns: Columns, x: Floats, prices: Floats) -> Mask:
-    """In each group that is on a limit with all columns at a bound, the column that sets its price."""
-    domain, groups = columns.domain, columns.domain.groups
-    if not groups:
-        return np.zeros(len(x), bool)
-    falls, reduced = x > domain.lower, columns.values - columns.matrix.charges(prices)
-    needed = ~np.logical_and(*domain.free_sums(x)) & (groups.sums(falls & (x < domain.upper)) == 0)
-    merit = np.where(groups.each(groups.sums(falls) > 0), np.where(falls, -reduced, -np.inf), reduced)
-    leading = np.flatnonzero(groups.each(needed) & (merit == groups.each(groups.maxima(merit))))
-    leaders = np.zeros(len(x), bool)
-    leaders[leading[np.diff(groups.owner[leading], prepend=-1) > 0]] = True
-    return leaders
-
-
-def _basis(program: Program, x: Floats, prices: Floats, extra: int, leaders: Mask) -> tuple[Mask, Mask]:
-    """Who is basic, and who of the others is at the upper end: columns, `extra` ones, then rows."""
-    load, padding = program.matrix.plain_load(x), np.zeros(extra, bool)
-    slack = np.minimum(program.b - load, load - program.b_lower) > CORE.at_bound
-    slack[: len(prices)] = prices == 0
-    between = (x > program.lower) & (x < program.upper) | leaders
-    high = program.upper - x < x - program.lower, padding, program.b - load < load - program.b_lower
-    return np.concatenate([between, padding, slack]), np.concatenate(high)
+    basic = core.is_between(core.x)
+    basic[slacks] = core.duals == 0
+    needy = (core.by_row("absolute", basic.astype(np.float64)) == 0) & (
+        np.arange(core.rows) >= core.first_group
+    )
+    last_rows = matrix.indices[np.maximum(matrix.indptr[1:] - 1, 0)]
+    is_tied = np.abs(core.reduced_values(core.duals)) <= FEASIBILITY_TOLERANCE * core.value_sizes
+    candidates = np.flatnonzero(is_tied & needy[last_rows])
+    basic[candidates[np.unique(last_rows[candidates], return_index=True)[1]]] = True
+    return basic, core.upper - core.x < core.x - core.lower
 
 
 def _run(program: Program, basis: tuple[Mask, Mask] | None, stop: StopCheck) -> Result:
@@ -144,16 +103,6 @@ def _run(program: Program, basis: tuple[Mask, Mask] | None, stop: StopCheck) -> 
     return highs.run(stop)
 
 
-def snapped(program: Program, x: Floats) -> Floats:
-    at_lower, at_upper = x <= program.lower + CORE.at_bound, x >= program.upper - CORE.at_bound
-    return np.where(at_lower, program.lower, np.where(at_upper, program.upper, x))
-
-
-def _holds(columns: Columns, x: Floats, limits: Limits) -> bool:
-    overfill = limits.overfill(columns.matrix.load(x), absolute(columns.matrix).load(np.abs(x)))
-    return bool(overfill.max(initial=0.0) <= FEASIBILITY_TOLERANCE / 2)
-
-
 def _improving_ray(program: Program, stop: StopCheck) -> Floats | None:
     """A direction that gains value and that no limit or bound ever stops."""
     cone = Limits(program.b_lower, program.b).cone
@@ -162,4 +111,4 @@ def _improving_ray(program: Program, stop: StopCheck) -> Floats | None:
     if (found := _run(directions, None, stop).x) is None:
         return None
     ray = np.where(np.abs(found) > CORE.at_bound, np.clip(found, *ends), 0.0)
-    return ray if program.c @ ray > FEASIBILITY_TOLERANCE * (np.abs(program.c) @ np.abs(ray)) else None
+    return ray if dot(program.c, ray) > FEASIBILITY_TOLERANCE * dot(np.abs(program.c), np.abs(ray)) else None

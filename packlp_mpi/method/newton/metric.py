@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.protocol import Weighing
+from ...kernels.protocol import Kernels, Weighing
 from ...model.arrays import Floats, Mask
+from ...model.columns import Columns
 from ...model.limits import HUGE_BOUND, Limits
 from ...parallel.ranks import Ranks
 from ..passes.pricing import Subproblem, joined
 from ..passes.survey import Survey
-from ..settings import CORE, PROXIMAL
+from ..settings import PROXIMAL
 from ..state.run import Run
 
 
@@ -30,11 +31,6 @@ class Metric:
     centre: Floats | None = None  # the first one, where terms say where x is likely to be
     runs_per_row: float = 0.0  # that a sampled Hessian keeps at least, where whole groups may move
     natural_step: float = math.inf  # the σ from which terms curve every column more than the step does
-
-    @property
-    def is_network(self) -> bool:
-        """Whether nearly all columns have one entry, so that cancelling cycles leaves few movers."""
-        return self.density <= CORE.arc_density
 
     def middle(self, problem: Subproblem) -> Floats:
         """A first centre that leans to neither bound. Without one of them, it is the other, or 0."""
@@ -54,7 +50,9 @@ def measure(run: Run, problem: Subproblem) -> Metric:
     values = problem.worth * problem.each(lambda tile: tile.values)
     largest_cost = PROXIMAL.cost_range * _low_value(ranks, values)
     sizes = np.abs(np.maximum(values, -largest_cost))
-    least_value = PROXIMAL.least_value * (float(ranks.sum(sizes.sum())) / max(problem.columns, 1) or 1.0)
+    total, valued = ranks.sum([sizes.sum(), np.count_nonzero(sizes)])
+    implied = problem.worth * survey.implied_value * (valued <= PROXIMAL.few_valued * problem.columns)
+    least_value = max(PROXIMAL.least_value * total / max(problem.columns, 1), implied) or PROXIMAL.least_value
     room = room_for_widths(survey, problem.limits)
     weighing = Weighing(room, problem.worth, least_value, largest_cost)
     pairs = [kernels.weigh(tile, weighing) for tile in problem.block.browse()]
@@ -74,14 +72,21 @@ def measure(run: Run, problem: Subproblem) -> Metric:
     return Metric(widths, weights, curvature, price_scale, density, survey.is_dense, closed, closing_prices)
 
 
-def room_for_widths(survey: Survey, limits: Limits) -> Floats:
+def room_for_widths(survey: Survey, limits: Limits, magnitude: Floats | None = None) -> Floats:
     """A limit says how much of a column can ever be taken, if no other can make up for it."""
     room = limits.sizes
     if not survey.packing:
         is_telling = (room > 0) & (room < HUGE_BOUND * survey.mean_entries)
         room = np.where(is_telling, np.maximum(room, survey.mean_entries), survey.row_sums)
+        room = room if magnitude is None else np.where(magnitude > 0, np.minimum(room, magnitude), room)
     is_open = np.isinf(limits.upper) if survey.packing else limits.is_open
     return np.where(is_open, np.inf, np.maximum(room, 1e-100))
+
+
+def widths_of(kernels: Kernels, columns: Columns, room: Floats) -> Floats:
+    """How far each column can move within its bounds, its group and the rows' room; 1 if not at all."""
+    widths = kernels.weigh(columns, Weighing(room, 1.0, 1.0, np.inf))[0]
+    return np.where(widths > 0, widths, 1.0)
 
 
 def _low_value(ranks: Ranks, values: Floats) -> float:

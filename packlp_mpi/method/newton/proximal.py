@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...model.arrays import Floats, Mask
-from ...model.limits import Limits
+from ...model.limits import Limits, dot
+from ...parallel.ranks import Ranks
 from ..passes.pricing import Subproblem, bound_at
 from ..passes.working_set import Narrowed, screen
 from ..settings import ANSWER, PROXIMAL
@@ -49,6 +50,14 @@ class Iterate:
     pinned: Mask  # the rows whose prices were held back
     converged: bool = True
     is_vertex: bool = False
+
+    def moved(self, ranks: Ranks, x: Floats) -> Iterate:
+        """The same prices, with another x for the active columns. Collective."""
+        part = self.active.problem
+        totals, strays = part.tally(ranks, x), bound_at(ranks, part, self.prices, x)[1]
+        feasible = not strays and not totals.broken(part.limits).any()
+        active = replace(self.active, start=x)
+        return replace(self, x=active.put(self.x, x), totals=totals, active=active, feasible=feasible)
 
 
 class ProximalPoint:
@@ -96,18 +105,22 @@ class ProximalPoint:
         """
         metric, active = self.metric, point.active
         step = max(self.last_step / PROXIMAL.restoring_cut, min(self.last_step, PROXIMAL.restoring_step))
-        dual = SmoothedDual(self.run.ranks, active.problem, active.start, active.pick(metric.weights), step)
-        scale = np.maximum(point.totals.magnitude, np.abs(self.problem.limits.priced(point.prices)))
-        tolerance = ANSWER.tolerance / 2 * scale
-        if metric.is_network and self.run.survey.packing:
-            # Cutting to fit and cancelling cycles do the rest, and lose the rows' excess at its price.
-            cost = np.maximum(point.prices, metric.price_scale) * len(scale)
-            tolerance = np.maximum(tolerance, PROXIMAL.cut_gain * target * abs(point.totals.value) / cost)
+        step, limits = min(step, PROXIMAL.largest_first_step), self.problem.limits
+        scale = np.maximum(point.totals.magnitude, np.abs(limits.priced(point.prices)))
+        # Rows that are aimed at a little inside their limits need be met only roughly.
+        loss = PROXIMAL.margin_share * target * abs(point.totals.value)
+        margin = min(loss / (dot(np.abs(point.prices), scale) + 1e-300), PROXIMAL.largest_margin) * scale
+        margin = np.minimum(margin, (limits.upper - limits.lower) / 2)
+        inner = replace(active.problem, limits=Limits(limits.lower + margin, limits.upper - margin))
+        dual = SmoothedDual(self.run.ranks, inner, active.start, active.pick(metric.weights), step)
+        tolerance = margin + ANSWER.tolerance / 2 * scale
         box = self.box_around(point.prices, np.inf, metric.closed)
         found = Newton(metric, self.work, metric.price_scale / step).minimise(
             dual, point.prices, box, tolerance=tolerance
         )
-        return replace(self.moved(point, found.point.x), freedom=found.point.freedom, is_vertex=False)
+        return replace(
+            point.moved(self.run.ranks, found.point.x), freedom=found.point.freedom, is_vertex=False
+        )
 
     def _minimise(
         self,
@@ -167,11 +180,3 @@ class ProximalPoint:
         return Iterate(
             x, prices, radius, totals, bound, active, feasible, freedom, np.zeros(len(prices), bool)
         )
-
-    def moved(self, point: Iterate, x: Floats) -> Iterate:
-        """The same prices, with another x for the active columns."""
-        ranks, part = self.run.ranks, point.active.problem
-        totals, strays = part.tally(ranks, x), bound_at(ranks, part, point.prices, x)[1]
-        feasible = not strays and not totals.broken(part.limits).any()
-        active = replace(point.active, start=x)
-        return replace(point, x=active.put(point.x, x), totals=totals, active=active, feasible=feasible)

@@ -22,11 +22,11 @@ from .proximal import Iterate
 
 @dataclass(frozen=True)
 class Task:
-    """Columns in memory. `lift` turns their x into the whole problem's; a face has none."""
+    """Columns in memory. `lift` turns their x into the whole problem's."""
 
     problem: Subproblem
     target: float  # the gap to close
-    lift: Callable[[Floats], Sequence[Packed]] | None
+    lift: Callable[[Floats], Sequence[Packed]]
     leaves_ties: bool = False  # it is a working set that holds only some of the tied columns
 
 
@@ -49,7 +49,7 @@ class Record:
     def offer(self, point: Iterate) -> float:
         """Keep what it did better. Returns its gap, were the rows' excess paid for at their prices."""
         run, task, problem = self._run, self._task, self._task.problem
-        bound = finite_bound(run, problem, point) if run.survey.far_bounds and task.lift else point.bound
+        bound = finite_bound(run, problem, point) if run.survey.far_bounds else point.bound
         self.best.offer_bound(bound)
         if problem is run.everything:
             run.incumbent.offer_bound(bound)
@@ -58,11 +58,11 @@ class Record:
         gap = abs(bound.value - value) / max(abs(value), 1e-5 * (bound.size + point.totals.size), 1e-300)
         self.closing = None
         if point.feasible:
+            if bound.value == math.inf and _has_run_away(run, point):
+                return gap
             self._offer_answer(point)
-        elif (
-            run.survey.packing
-            and task.lift
-            and (point.is_vertex or gap <= max(task.target, PROXIMAL.cut_gain * self.gap))
+        elif run.survey.packing and (
+            point.is_vertex or gap <= max(task.target, PROXIMAL.cut_gain * self.gap)
         ):
             self._offer_answer(cut_to_fit(run, point))
         if self._earlier and self.gap <= task.target:
@@ -71,14 +71,19 @@ class Record:
 
     def _offer_answer(self, point: Iterate) -> None:
         lift, totals = self._task.lift, point.totals
-        answer = self._task.problem.answer(Deferred(partial(lift, point.x)) if lift else (), totals)
+        answer = self._task.problem.answer(Deferred(partial(lift, point.x)), totals)
         answer = replace(answer, interior=not (point.is_vertex or totals.is_whole))
         if self.best.offer_answer(answer):
             self.x, self._earlier = point.x, point if point.active.is_whole else None
         if answer.feasible and self.best.bound.gap(answer) <= self._task.target:
             self.closing = point
-        if lift:
-            self._run.incumbent.offer_answer(answer, self.best.bound)
+        self._run.incumbent.offer_answer(answer, self.best.bound)
+
+
+def _has_run_away(run: Run, point: Iterate) -> bool:
+    """Whether x meets a row only by the tolerance on its own huge terms, which would hide a conflict."""
+    usual = np.minimum(point.totals.magnitude, run.survey.row_sums)
+    return bool(replace(point.totals, magnitude=usual).broken(point.active.problem.limits).any())
 
 
 def cut_to_fit(run: Run, point: Iterate) -> Iterate:

@@ -8,6 +8,10 @@ from ...model.arrays import Floats, Integers
 from ..settings import NEWTON, WORK
 
 
+def sweep_work(columns: int, density: float, ranks: int) -> float:
+    return WORK.step + columns * (WORK.column + WORK.entry * density) / ranks
+
+
 class Work:
     """`spent` is what Newton has done so far. `density` is the entries in an average column."""
 
@@ -18,7 +22,7 @@ class Work:
         self.spent = 0.0
 
     def of_sweep(self, columns: int) -> float:
-        return WORK.step + columns * (WORK.column + WORK.entry * self._density) / self._ranks
+        return sweep_work(columns, self._density, self._ranks)
 
     def cheapest_system(self, hessian: Hessian, rows: Integers, damping: Floats) -> System:
         """A factor, once conjugate gradients have been seen to take longer. Collective."""
@@ -39,10 +43,3 @@ class Work:
         most = min(2 * factoring / iteration, NEWTON.most_iterations) if fits else NEWTON.most_iterations
         self._last = ConjugateGradients(hessian, rows, damping, NEWTON.residual_share, int(most) + 1)
         return self._last
-
-    def of_simplex(self, columns: int, freedom: int, rows: int) -> float:
-        """Columns of one or two entries keep a basis as sparse as a network's. Longer ones fill it."""
-        entries, filled = columns * self._density, self._density > WORK.network_density
-        pivot = WORK.pivot + (WORK.entry * entries + WORK.pivot_cell * rows**2 if filled else entries / 4)
-        pivots = freedom + 1.5 * rows if filled else freedom / 2
-        return WORK.simplex_start + WORK.simplex_column * (columns + entries / 50) + pivots * pivot

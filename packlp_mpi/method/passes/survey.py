@@ -15,11 +15,11 @@ from ...model.arrays import Floats
 from ...model.block import Block
 from ...model.columns import Columns
 from ...model.ends import read_limits
-from ...model.limits import HUGE_BOUND, Limits, ObjectiveScale
+from ...model.limits import HUGE_BOUND, Limits, ObjectiveScale, dot
 from ...model.matrix import DenseMatrix
 from ...model.problem import Problem
 from ...parallel.ranks import Ranks
-from ..settings import ANSWER, PILOT
+from ..settings import ANSWER, PILOT, PROXIMAL
 from ..state.answer import Bound
 from .group_checks import GroupCensus
 from .term_checks import TermCensus, TermCounts
@@ -44,6 +44,8 @@ class _Facts(NamedTuple):
     earnings_size: float
     grouped: float
     longer_than_arcs: float
+    valued: float
+    usual_values: float
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ class Survey:
     row_counts: Floats
     row_ratios: Floats  # the largest c_j / a_ij, where some row has little room
     value_sum: float  # of |c_j|, and of the sizes of the terms' slopes
+    implied_value: float  # of a mean column, where nearly all have c = 0 and count only through their rows
+    usual_value: float  # that, or the mean |c_j| with prohibitive costs capped
     signed: bool  # some entry or lower bound is negative
     zero_fits: bool  # x = 0 is feasible
     packing: bool  # lowering any x_j to 0 never breaks anything
@@ -109,13 +113,13 @@ def take_survey(
     """`visitors` see each tile once it is checked, and so need no pass of their own. Collective."""
     rows, census, tile_sizes = problem.rows, GroupCensus(problem), []
     term_census, least_value = TermCensus(problem), np.inf
-    by_row, numbers = np.zeros((block.lanes.count, 2, rows)), np.zeros(len(_Facts._fields))
+    by_row, numbers = np.zeros((block.lanes.count, 4, rows)), np.zeros(len(_Facts._fields))
     ratios, limited = np.zeros((block.lanes.count, rows)), np.flatnonzero(np.isfinite(problem.b))
 
     def work(index: int, tile: Columns, lane: int) -> tuple[Columns, Floats, bool]:
         domain, groups = tile.domain, tile.domain.groups
-        seen = kernels.survey(tile, *by_row[lane])
-        sums, counts = by_row[lane][:, limited]
+        seen = kernels.survey(tile, *by_row[lane, :2])
+        sums, counts = by_row[lane][:2, limited]
         if not seen.negative and (np.abs(problem.b[limited]) * counts < PILOT.scarce_room * sums).any():
             kernels.by_row(tile, "ratio", tile.first_values, ratios[lane])
         excludes_zero = np.any(domain.lower > 0) or np.any(domain.upper < 0)
@@ -134,6 +138,8 @@ def take_survey(
             earnings_size=seen.earnings_size,
             grouped=groups is not None,
             longer_than_arcs=not _holds_arcs(tile),
+            usual_values=len(tile) * _usual_value(tile.values),
+            valued=_add_value_rates(kernels, tile, by_row[lane, 2:]),
         )
         usable = by_row[lane, 0].max(initial=0.0) <= ANSWER.largest_number >= seen.value_sum
         return tile, np.array(facts, dtype=np.float64), bool(usable)
@@ -153,11 +159,13 @@ def take_survey(
     totals = ranks.sum(np.concatenate([by_row.sum(axis=0).ravel(), term_census.sums, numbers]))
     found = _Facts(*totals[-len(numbers) :].tolist())
     zero_fits = not found.excludes_zero and bool((problem.b >= 0).all() and (problem.b_lower <= 0).all())
-    terms = term_census.conclude(ranks, totals[2 * rows : -len(numbers)])
+    terms = term_census.conclude(ranks, totals[4 * rows : -len(numbers)])
     value_sum = found.value_sum + (terms.slope_sum if terms else 0.0)
+    columns = max(found.columns, 1)
     largest = ranks.max(np.append(ratios.max(axis=0), -least_value))
     unit = min(-float(largest[-1]), terms.slope_sum / found.columns if terms and terms.slope_sum else np.inf)
     scale = ObjectiveScale(problem.sign * problem.offset, unit, int(found.columns))
+    implied = 0.0 if terms else _implied_value(found, totals[: 4 * rows].reshape(4, rows))
     return Survey(
         columns=int(found.columns),
         entries=int(found.entries),
@@ -169,6 +177,8 @@ def take_survey(
         row_counts=totals[rows : 2 * rows],
         row_ratios=largest[:-1],
         value_sum=value_sum,
+        implied_value=implied,
+        usual_value=value_sum / columns if terms else max(found.usual_values / columns, implied),
         signed=bool(found.signed),
         zero_fits=zero_fits,
         packing=zero_fits and not found.signed,
@@ -182,6 +192,34 @@ def take_survey(
         or (terms.starved if terms else None),
         terms=terms,
     )
+
+
+def _usual_value(values: Floats) -> float:
+    """The mean size. A cost far above the low ones forbids, and says nothing of scale."""
+    some = np.sort(np.abs(values[:: len(values) // 1000 + 1]))
+    low = some[some > 0][np.count_nonzero(some) // 10 :][:1].sum()
+    return float(np.minimum(some, PROXIMAL.cost_range * low).mean())
+
+
+def _add_value_rates(kernels: Kernels, tile: Columns, sums: Floats) -> int:
+    """Count the columns with a value. If few, add by row their |a|, and that times |c| / sum of |a|."""
+    count = int(np.count_nonzero(tile.values))
+    if 0 < count <= max(PROXIMAL.few_valued * len(tile), len(sums[0])):
+        valued = kernels.take(tile, np.flatnonzero(tile.values))
+        lengths = kernels.by_column(valued, "absolute", np.ones(len(sums[0])))
+        kernels.by_row(valued, "absolute", np.ones(count), sums[0])
+        kernels.by_row(
+            valued, "absolute", np.abs(valued.values) / np.where(lengths > 0, lengths, 1.0), sums[1]
+        )
+    return count
+
+
+def _implied_value(found: _Facts, by_row: Floats) -> float:
+    """In a max-min problem, say, one column sets the prices, and those give all others their worth."""
+    row_sums, _, weights, weighted_rates = by_row
+    if found.valued > PROXIMAL.few_valued * found.columns:
+        return 0.0
+    return dot(row_sums, weighted_rates / np.where(weights > 0, weights, 1.0)) / max(found.columns, 1)
 
 
 def _holds_arcs(tile: Columns) -> bool:

@@ -1,75 +1,106 @@
-"""The loop of stage 2 on columns in memory: proximal steps, and then a vertex."""
+"""Stage 2 on columns in memory: proximal steps bring the prices near, and sifting makes them exact."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import math
 
 import numpy as np
 
 from ...model.arrays import Floats, Mask
 from ...model.limits import Limits
-from ..finish.crossover import optimal_face, push_to_vertex
+from ...records import record
+from ..finish.cost import core_size, sifting_cost
+from ..finish.crossover import thin_face
+from ..finish.elastic import Status
 from ..finish.sifting import Sifting
 from ..newton.proximal import Estimate, Iterate, ProximalPoint
-from ..newton.record import Record, Task
+from ..newton.record import Task
+from ..newton.work import sweep_work
 from ..settings import CORE, PROXIMAL
+from ..start.standing import standing_start
 from ..state.answer import Bound
 from ..state.run import Run
-from .schedule import Ending, Schedule
+from .schedule import Ending, Move, Schedule
 
 
-@dataclass(frozen=True)
+@record
 class Outcome:
     ending: Ending
     x: Floats  # the best feasible one, else the last; or the ray
     bound: Bound  # on these columns: the best if the gap closed, else that of the last prices
     onward: Estimate  # for carrying on with a few more columns
     pinned: Mask  # the rows whose prices were held back at last
-    is_vertex: bool = False
 
 
-def descend(
-    run: Run, task: Task, start: Estimate, box: Limits, x: Floats | None = None, *, is_vertex: bool = False
-) -> Outcome:
+def descend(run: Run, task: Task, start: Estimate, box: Limits, x: Floats | None = None) -> Outcome:
     """Close the task's gap with prices in the box, from x if one is given. Collective."""
-    method, record = ProximalPoint(run, task.problem, start, box), Record(run, task)
-    schedule, stage, sifting = Schedule(task, method, record), "newton", None
-    point = replace(method.begin(x), is_vertex=is_vertex and x is not None)
-    while True:
-        gap = record.offer(point)
-        if task.lift:
-            run.journal.record(stage, point.totals, point.active.problem)
-            run.journal.remember(point.prices if task.problem.worth else run.journal.prices)
-            run.journal.milestone()
-        match schedule.next_move(point, gap):
-            case "step":
-                point, stage = method.advance(point), "newton"
-            case "restore":
-                record.offer(method.restored(point, task.target))
-                point = record.closing or point
-            case "push":
-                point, stage = push_to_vertex(method, record.closing or point, task.target), "crossover"
-            case "face":
-                point, stage = _solve_face(method, point), "crossover"
-            case "core":
-                sifting = sifting or Sifting(method, point, task.target, any_vertex=not task.lift)
-                found, stage = sifting.advance(point, schedule.core_size), "core"
-                if not isinstance(found, Iterate):
-                    return Outcome("unbounded", found, point.bound, start, point.pinned)
-                point = found
-            case ending:
+    schedule, ending, step = Schedule(run, task, box), None, start.step or PROXIMAL.restoring_step
+    if (point := _start_for_sifting(run, task, start, box, x, schedule)) is None:
+        method = ProximalPoint(run, task.problem, start, box)
+        point, ending = _approach(method, schedule, method.begin(x), task.target)
+        step = max(method.step / PROXIMAL.fast_growth**2, min(method.step, PROXIMAL.restoring_step))
+    if ending is None:
+        point, ending = _sift(Sifting(run, task, point, schedule.gap, box), schedule, point)
+    kept = schedule.record
+    bound = kept.best.bound if ending is Ending.CLOSED and task.problem.worth else point.bound
+    smoothing = run.price_scale / math.sqrt(run.survey.density) / step
+    onward = Estimate(bound.prices, point.radius + smoothing, step)
+    is_last = ending in (Ending.OUTGROWN, Ending.UNBOUNDED)
+    return Outcome(ending, point.x if is_last or kept.x is None else kept.x, bound, onward, point.pinned)
+
+
+def _approach(
+    method: ProximalPoint, schedule: Schedule, point: Iterate, target: float
+) -> tuple[Iterate, Ending | None]:
+    """Proximal steps, until they end the task or sifting is the cheaper way on."""
+    schedule.take_note(point, "newton")
+    while not (ending := schedule.ending(point)):
+        match schedule.next_move(method, point):
+            case Move.STEP:
+                schedule.take_note(point := method.advance(point), "newton")
+            case Move.RESTORE:
+                is_final, restored = (
+                    schedule.prices_are_final,
+                    method.restored(point, max(schedule.gap, target)),
+                )
+                schedule.take_note(restored, "newton")
+                point = restored if is_final else point
+            case Move.CROSS_OVER:
+                schedule.take_note(point := thin_face(method, point), "crossover")
+            case Move.SIFT:
                 break
-    bound = record.best.bound if ending == "closed" and task.problem.worth else point.bound
-    step = max(method.step / PROXIMAL.fast_growth**2, min(method.step, PROXIMAL.restoring_step))
-    onward = Estimate(bound.prices, point.radius + method.metric.price_scale / step, step)
-    if record.x is None or record.best.answer is None or ending in ("outgrown", "incomplete"):
-        return Outcome(ending, point.x, bound, onward, point.pinned)
-    return Outcome(ending, record.x, bound, onward, point.pinned, not record.best.answer.interior)
+    return point, ending
 
 
-def _solve_face(method: ProximalPoint, point: Iterate) -> Iterate:
-    """From the middle of the optimal face to a vertex, by the same loop with random values."""
-    active, face, rows = point.active, optimal_face(method, point), len(point.prices)
-    start = Estimate(np.zeros(rows), step=CORE.face_step)
-    found = descend(method.run, Task(face.problem, 0.0, None), start, Limits.none(rows))
-    return replace(method.moved(point, face.put(active.start, found.x)), is_vertex=found.ending == "closed")
+def _sift(sifting: Sifting, schedule: Schedule, point: Iterate) -> tuple[Iterate, Ending]:
+    for _ in range(CORE.most_rounds):
+        status, point = sifting.advance(point)
+        if status is Status.UNBOUNDED:
+            return point, Ending.UNBOUNDED
+        schedule.take_note(point, "core")
+        if ending := schedule.ending(point):
+            return point, ending
+        if not sifting.prepare(status, point):
+            break
+    return point, Ending.STALLED
+
+
+def _start_for_sifting(
+    run: Run, task: Task, start: Estimate, box: Limits, x: Floats | None, schedule: Schedule
+) -> Iterate | None:
+    """Where few columns must move, a few passes can find them, while the first proximal steps take dozens."""
+    if x is None and start.radius is not None:
+        return None
+    point = standing_start(run, task.problem, start, box, x)
+    if x is not None:
+        schedule.take_note(point, "newton")
+    columns, is_near = task.problem.columns, schedule.gap <= CORE.near_gap
+    suits = is_near or few_must_move(run, point, 1.0) or core_size(run, point) == columns
+    stepping = CORE.first_sweeps * sweep_work(columns, run.survey.density, run.ranks.size)
+    is_cheaper = point.bound.value < np.inf and sifting_cost(run, point, schedule.gap) <= stepping
+    return point if suits and is_cheaper else None
+
+
+def few_must_move(run: Run, point: Iterate, share: float) -> bool:
+    """Whether the optimum differs from x in about as many columns as there are rows, judged by a share."""
+    return point.bound.value < np.inf and point.freedom <= share * CORE.moves_per_row * run.problem.rows

@@ -17,10 +17,12 @@ from ..passes.pricing import Subproblem, bound_at
 from ..passes.working_set import Ration, into_packs, offer_screening, screen, unpacked, widen
 from ..routes.direct import fits_whole, is_narrow, solve_whole
 from ..settings import PILOT, WORKING
-from ..start.pilot import Pilot, estimate_prices, is_telling
+from ..start.pilot import Pilot, as_sample, estimate_prices, is_telling
+from ..start.standing import standing_start
 from ..state.run import Run
 from ..termination import ending_of, is_closed, target_gap
-from .descent import Outcome, descend
+from .descent import Outcome, descend, few_must_move
+from .schedule import Ending
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,6 @@ class _Plan:
     whole: bool  # it is all columns, if they are in memory
     ration: Ration
     x: Sequence[Packed] | None = None  # where the last one left the columns
-    is_vertex: bool = False  # that x
     onward: Estimate | None = None  # if the steps are to carry on from that x
 
 
@@ -81,11 +82,21 @@ def _by_prices(run: Run, start: Estimate, pilot: Pilot | None) -> None:
 
 
 def _first_plan(run: Run, start: Estimate, pilot: Pilot | None) -> _Plan:
-    if pilot:
+    if pilot and not (_in_place(run) and _few_columns_move(run, pilot, start)):
         found, ration = estimate_prices(run, pilot, start.prices)
         return _Plan(found, ration is None, ration or Ration(run.working_capacity))
-    picks = start.radius is not None and is_telling(run.problem.rows, run.survey.columns, run.survey.entries)
+    picks = (
+        not pilot
+        and start.radius is not None
+        and is_telling(run.problem.rows, run.survey.columns, run.survey.entries)
+    )
     return _Plan(start, not picks, Ration(run.working_capacity))
+
+
+def _few_columns_move(run: Run, pilot: Pilot, start: Estimate) -> bool:
+    sample = as_sample(run, pilot.block)
+    point = standing_start(run, sample, start, run.far_box(start.prices), None)
+    return few_must_move(run, point, sample.columns / run.survey.columns)
 
 
 def _in_place(run: Run) -> bool:
@@ -104,15 +115,15 @@ def _sift(run: Run, problem: Subproblem, plan: _Plan) -> bool:
             break
         ending = solved.outcome.ending
         if (
-            ending == "outgrown"
+            ending is Ending.OUTGROWN
             and problem.worth
             and not (best.answer or run.survey.zero_fits)
             and (plan.whole or idle)
         ):
             return True
-        if ending == "unbounded" or (solve is _solve_in_place and ending != "outgrown"):
+        if ending is Ending.UNBOUNDED or (solve is _solve_in_place and ending is not Ending.OUTGROWN):
             break
-        if ending == "closed" and not solved.rationed and not _is_over(run, problem):
+        if ending is Ending.CLOSED and not solved.rationed and not _is_over(run, problem):
             # Most often this pass is the last, so it copies nothing.
             assert best.answer
             best.offer_bound(bound_at(run.ranks, problem, solved.prices)[0])
@@ -120,7 +131,7 @@ def _sift(run: Run, problem: Subproblem, plan: _Plan) -> bool:
         gained = best.bound is not known[0] or best.answer is not known[1]
         idle = 0 if gained and not in_place else idle + 1
         is_large = in_place and solved.columns > WORKING.retried_share * problem.columns
-        whole = plan.whole or is_large or idle >= WORKING.patience // 2 or ending == "stalled"
+        whole = plan.whole or is_large or idle >= WORKING.patience // 2 or ending is Ending.STALLED
         plan, tried = replace(_next_plan(run, plan, solved, gained=gained), whole=whole), tried + 1
         if not in_place and tried >= WORKING.trusted_tries * (1 if best.gap > WORKING.small_miss else 2):
             plan = _broadened(run, plan)
@@ -130,8 +141,8 @@ def _sift(run: Run, problem: Subproblem, plan: _Plan) -> bool:
 def _next_plan(run: Run, plan: _Plan, solved: _Solved, *, gained: bool) -> _Plan:
     outcome, answer = solved.outcome, run.incumbent.answer
     prices, radius, found = plan.estimate.prices, _radius(run, plan), solved.prices
-    resumes = outcome.ending in ("closed", "incomplete")
-    if plan.ration.perturbation and outcome.ending == "outgrown" and not solved.rationed:
+    resumes = outcome.ending is Ending.CLOSED
+    if plan.ration.perturbation and outcome.ending is Ending.OUTGROWN and not solved.rationed:
         # The prices on perturbed values still hold, but some rows need more of their tied columns.
         wider = radius * np.where(outcome.pinned, WORKING.held_back_growth, 1.0)
         return replace(plan, estimate=replace(plan.estimate, radius=wider))
@@ -145,11 +156,15 @@ def _next_plan(run: Run, plan: _Plan, solved: _Solved, *, gained: bool) -> _Plan
     else:
         estimate = Estimate(found, np.maximum(2 * radius, np.abs(found - prices)))
     # A feasible x keeps the next working set feasible. That of a packing problem may be a mere scaled trial.
-    x, is_vertex = solved.x, outcome.is_vertex
+    x = solved.x
     if answer and solved.rationed and not run.survey.packing:
-        x, is_vertex = answer.x, not answer.interior
-    onward = replace(outcome.onward, prices=estimate.prices) if resumes or solved.rationed else None
-    return _Plan(estimate, False, Ration(plan.ration.capacity), x, is_vertex, onward)
+        x = answer.x
+    onward = (
+        replace(outcome.onward, prices=estimate.prices)
+        if resumes or solved.rationed or _in_place(run)
+        else None
+    )
+    return _Plan(estimate, False, Ration(plan.ration.capacity), x, onward)
 
 
 def _broadened(run: Run, plan: _Plan) -> _Plan:
@@ -166,8 +181,8 @@ def _radius(run: Run, plan: _Plan) -> Floats:
 def _solve_in_place(run: Run, problem: Subproblem, plan: _Plan, box: Limits) -> _Solved:
     task = Task(problem, target_gap(run.options), partial(into_packs, run.block))
     x = unpacked(plan.x) if plan.onward and plan.x is not None else None
-    outcome = descend(run, task, plan.onward or plan.estimate, box, x, is_vertex=plan.is_vertex)
-    if outcome.ending == "unbounded":
+    outcome = descend(run, task, plan.onward or plan.estimate, box, x)
+    if outcome.ending is Ending.UNBOUNDED:
         run.incumbent.offer_primal_ray(into_packs(run.block, outcome.x))
     elif not problem.worth:
         run.incumbent.offer_proof(outcome.bound)
@@ -188,12 +203,12 @@ def _solve_working_set(run: Run, problem: Subproblem, plan: _Plan, box: Limits) 
     near = run.box_around(estimate.prices, estimate.reach + PILOT.perturbation * np.abs(estimate.prices))
     box = Limits(*np.clip([near.lower, near.upper], box.lower, box.upper))
     x = working.start if plan.onward else None
-    outcome = descend(run, task, plan.onward or plan.estimate, box, x, is_vertex=plan.is_vertex)
-    if outcome.ending == "unbounded":
+    outcome = descend(run, task, plan.onward or plan.estimate, box, x)
+    if outcome.ending is Ending.UNBOUNDED:
         nothing = list(map(Packed.zeros, run.survey.tile_sizes))
         run.incumbent.offer_primal_ray(widen(working.places, nothing, outcome.x))
     prices = outcome.bound.prices
-    if leaves_ties and run.survey.packing and outcome.ending == "closed":
+    if leaves_ties and run.survey.packing and outcome.ending is Ending.CLOSED:
         prices = _raised_where_cheap(run, prices, WORKING.raising_share * task.target * outcome.bound.value)
     return _Solved(
         outcome, prices, Deferred(partial(lift, outcome.x)), working.problem.columns, found.rationed

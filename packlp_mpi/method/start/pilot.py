@@ -50,9 +50,14 @@ class Pilot:
             part = replace(part, domain=replace(part.domain, groups=limits))
         return self._collector.add(part)
 
+    @property
+    def block(self) -> Block:
+        """The columns drawn."""
+        return self._collector.block()
+
     def take_block(self) -> Block:
-        """The columns drawn. The pilot lets go of them."""
-        block = self._collector.block()
+        """The same, and the pilot lets go of them."""
+        block = self.block
         del self._collector
         return block
 

@@ -90,7 +90,9 @@ class Run:
 
     @cached_property
     def price_scale(self) -> Floats:
-        return (self.survey.value_sum / self.survey.columns or 1.0) * self.unit_prices
+        return (
+            self.survey.usual_value or self.survey.value_sum / self.survey.columns or 1.0
+        ) * self.unit_prices
 
     def far_box(self, prices: Floats) -> Limits:
         """Prices that leave it suggest that there is no answer."""

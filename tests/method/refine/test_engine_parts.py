@@ -1,17 +1,19 @@
 """Each numerical part of stage 2 alone, against HiGHS, with the steps that it may take."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
 import packlp_mpi
-from packlp_mpi.method.finish.crossover import optimal_face, push_to_vertex
+from packlp_mpi.method.finish.crossover import optimal_face, thin_face
 from packlp_mpi.method.finish.sifting import Sifting
 from packlp_mpi.method.newton.dual import SmoothedDual
 from packlp_mpi.method.newton.proximal import Estimate, ProximalPoint
-from packlp_mpi.method.newton.record import cut_to_fit, finite_bound
-from packlp_mpi.method.passes.working_set import Ration, offer_screening, screen, unpacked
+from packlp_mpi.method.newton.record import Task, cut_to_fit, finite_bound
+from packlp_mpi.method.passes.working_set import Ration, into_packs, offer_screening, screen, unpacked
 from packlp_mpi.method.start.pilot import Pilot, estimate_prices
 from packlp_mpi.method.start.stored import stored_estimate
 from packlp_mpi.model.limits import Limits
@@ -39,6 +41,11 @@ def after(method, steps):
     for _ in range(steps):
         point = method.advance(point)
     return point
+
+
+def sifting_of(method, point, gap):
+    task = Task(method.problem, 1e-7, partial(into_packs, method.problem.block))
+    return Sifting(method.run, task, point, gap, Limits.none(len(point.prices)))
 
 
 def true_prices(problem):
@@ -85,18 +92,19 @@ def test_one_core_makes_rough_prices_exact():
     problem = packing("plain", 10, 8000)
     method = method_of(problem)
     rough = after(method, 3)
-    point = Sifting(method, rough, 1e-7, any_vertex=False).advance(rough, 10_000)
+    point = sifting_of(method, rough, 1e-5).advance(rough)[1]
     assert (point.feasible, point.is_vertex, np.count_nonzero(point.x % 1) <= 10) == (True, True, True)
     assert point.prices == pytest.approx(true_prices(problem), rel=1e-8, abs=1e-9)
 
 
 @pytest.mark.parametrize("make", [workloads.ads, workloads.charging, workloads.transport, workloads.traffic])
-def test_pushes_reach_a_vertex_of_the_same_value(make):
-    """Traffic is no network, so its pushes are HiGHS's."""
+def test_crossover_and_one_core_reach_a_vertex_of_the_same_value(make):
+    """Traffic is no network, so it has no cycles to cancel."""
     problem = make(0.004)
     method = method_of(problem)
     middle = method.restored(after(method, 7), 0.0)
-    vertex = push_to_vertex(method, middle, 1e-7)
+    thin = thin_face(method, middle)
+    vertex = sifting_of(method, thin, 0.0).advance(thin)[1]
     assert vertex.is_vertex
     assert freedom(problem, vertex.x) <= len(problem["b"])
     assert_feasible(parts(problem), vertex.x)
@@ -107,10 +115,11 @@ def test_a_core_keeps_the_last_ones_columns_so_that_sifting_ends():
     problem = workloads.cutting(0.02)
     method = method_of(problem)
     point = after(method, 2)
-    sifting, values = Sifting(method, point, 1e-7, any_vertex=False), []
+    sifting, values = sifting_of(method, point, 0.1), []
     for _ in range(8):
-        point = sifting.advance(point, 600)
-        values += [point.totals.value] * point.feasible
+        status, point = sifting.advance(point)
+        sifting.prepare(status, point)
+        values += [point.totals.value] * (point.feasible and point.is_vertex)
     assert (np.diff(values) >= -1e-9).all()
     assert -values[-1] == pytest.approx(whole_solve(problem)[1])
 

@@ -1,0 +1,123 @@
+"""The core: a few columns on one rank, solved exactly by whichever method suits them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...kernels.choice import REFERENCE
+from ...kernels.protocol import Kernels
+from ...model.arrays import Floats, Mask
+from ...model.columns import Columns
+from ...model.limits import FEASIBILITY_TOLERANCE, GAP_ALLOWANCE, Limits
+from ...parallel.background import StopCheck
+from ...records import record
+from ..settings import CORE
+from .elastic import Elastic, Found, Status, by_row, make_elastic
+from .interior import Interior
+from .network import is_network, solve_network
+from .simplex import solve_simplex
+from .vertex import on_priced_limits, vertex_near
+
+
+@record
+class Core:
+    columns: Columns
+    room: Limits
+    x: Floats
+    widths: Floats
+    prices: Floats
+    box: Limits  # for the prices
+    magnitude: Floats  # |A| |x| over all columns, against which a row's excess is measured
+
+
+@record
+class Effort:
+    tolerance: float = 0.0  # of the interior point method, in the value
+    to_vertex: bool = True
+    allowed_loss: float = 0.0  # if above 0, x is optimal already, and a vertex may lose so much
+    drops_rows: bool = True  # that are unlikely to bind
+    by_simplex: bool = False
+
+
+@record
+class Solved:
+    status: Status
+    x: Floats
+    prices: Floats
+    given: Floats  # by how much each row gave way, since the box held its price back
+
+
+def solve_core(kernels: Kernels, core: Core, effort: Effort, stop: StopCheck) -> Solved:
+    columns, room, box = core.columns, core.room, core.box
+    rows = np.flatnonzero(~room.is_open & (_may_bind(kernels, core) if effort.drops_rows else True))
+    kept = replace(columns, stored=columns.matrix.take_rows(rows))
+    program, giving = make_elastic(
+        kernels, kept, room.part(rows), core.x, core.widths, core.prices[rows], box.part(rows)
+    )
+    found = _solve(program, effort, stop)
+    x, width = found.x[: len(core.x)], box.upper - box.lower
+    if found.status is Status.UNBOUNDED and _holds(kernels, columns, x, room.cone):
+        return Solved(Status.UNBOUNDED, x, core.prices, np.zeros(len(room)))
+    if found.status in (Status.UNBOUNDED, Status.FAILED):
+        # A column gains at all prices in the box, so every row is taken to want out.
+        return Solved(Status.FAILED, core.x, core.prices, core.magnitude + 1)
+    # A row that was left out gets the price at that end of the box which its load asks for.
+    load, rounding = by_row(kernels, columns, "product", x), FEASIBILITY_TOLERANCE / 10 * core.magnitude
+    over, under = load - room.upper > rounding, room.lower - load > rounding
+    prices = np.select([over, under], [box.upper, box.lower], np.clip(0.0, box.lower, box.upper))
+    given = np.where(prices != 0, np.abs(load - room.priced(prices)), 0.0)
+    elastic = slice(program.own, program.slacks.start)
+    if found.status is Status.VERTEX:
+        gave = found.x[elastic] > rounding[rows[giving]]
+    else:
+        gave = np.abs(program.reduced_values(found.duals)[elastic]) < CORE.edge * width[rows[giving]]
+    given[rows] = np.bincount(giving, gave * found.x[elastic], len(rows))
+    prices[rows] = np.clip(found.duals[: len(rows)], box.lower[rows], box.upper[rows])
+    prices[np.abs(prices) < GAP_ALLOWANCE / 100 * width] = 0.0
+    return Solved(found.status, x, room.admissible(prices), given)
+
+
+def _solve(program: Elastic, effort: Effort, stop: StopCheck) -> Found:
+    if effort.by_simplex or program.kernels is REFERENCE:
+        return solve_simplex(program, stop)
+    if is_network(program):
+        found = solve_network(program, stop)
+        return found if found.status is Status.VERTEX else solve_simplex(program, stop)
+    if effort.allowed_loss:
+        start = Found(Status.ROUGH, on_priced_limits(program), program.duals)
+        if vertex := vertex_near(program, start, effort.allowed_loss, stop):
+            return vertex
+    method = Interior(program, effort.tolerance)
+    if not method.is_affordable:
+        return solve_simplex(program, stop)
+    if not effort.to_vertex and method.reach(effort.tolerance, stop):
+        return method.point(projected=False)
+    # Nearer the optimum the face shows more clearly, until rounding takes over.
+    for share in (1, 1e-2, 1e-4):
+        is_reached, near = method.reach(share * effort.tolerance, stop), method.point(projected=True)
+        if not (is_reached or share < 1):
+            break
+        if vertex := vertex_near(program, near, 3 * effort.tolerance, stop):
+            return vertex
+        if not is_reached:
+            break
+    return solve_simplex(replace(program, x=near.x, duals=near.duals), stop)
+
+
+def _may_bind(kernels: Kernels, core: Core) -> Mask:
+    """All rows but those with no price and more room than a random walk of the columns would use."""
+    load, total, largest = (
+        by_row(kernels, core.columns, "product", core.x),
+        by_row(kernels, core.columns, "absolute", core.widths),
+        by_row(kernels, core.columns, "largest", core.widths),
+    )
+    slack = np.minimum(core.room.upper - load, load - core.room.lower)
+    may_bind: Mask = (core.prices != 0) | (slack <= np.sqrt(total * largest))
+    return may_bind
+
+
+def _holds(kernels: Kernels, columns: Columns, x: Floats, limits: Limits) -> bool:
+    load, magnitude = by_row(kernels, columns, "product", x), by_row(kernels, columns, "absolute", x)
+    return bool(limits.overfill(load, magnitude).max(initial=0.0) <= FEASIBILITY_TOLERANCE / 2)

@@ -1,0 +1,35 @@
+"""A core whose columns have at most two entries, a group's included, by the network simplex method."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model.limits import GAP_ALLOWANCE
+from ...model.matrix import SparseMatrix
+from ...parallel.background import StopCheck
+from ..settings import CORE
+from .elastic import Elastic, Found, Status
+
+_PIVOTS_BETWEEN_LOOKS = 20_000  # at the clock
+
+
+def is_network(program: Elastic) -> bool:
+    matrix = program.columns.matrix
+    assert isinstance(matrix, SparseMatrix)
+    ends = matrix.indptr[1:][np.diff(matrix.indptr) == 2]
+    links_groups = bool((matrix.indices[ends - 2] >= program.first_group).any())
+    return np.diff(matrix.indptr).max(initial=0) <= 2 and not links_groups
+
+
+def solve_network(program: Elastic, stop: StopCheck) -> Found:
+    from ...kernels.solvers import NetworkSimplex, Pivoting
+
+    some = np.sort(program.value_sizes[:: len(program.x) // CORE.sampled_widths + 1])
+    low_value = float(some[len(some) // 10 :][:1].sum())  # many may be prohibitive costs
+    simplex = NetworkSimplex(
+        program.columns, program.first_group, program.x, program.duals, GAP_ALLOWANCE / 100 * low_value
+    )
+    most, state = CORE.steps_per_variable * (len(program.x) + program.rows), Pivoting.PAUSED
+    while state is Pivoting.PAUSED and simplex.pivots < most and not stop():
+        state = simplex.run(_PIVOTS_BETWEEN_LOOKS)
+    return Found(Status.VERTEX if state is Pivoting.OPTIMAL else Status.FAILED, *simplex.point())

@@ -1,0 +1,102 @@
+"""Crossover within a core: from a point of the optimal face to a vertex of it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.arrays import Floats, Integers
+from ...model.columns import Columns
+from ...model.domain import Domain
+from ...model.limits import FEASIBILITY_TOLERANCE
+from ...model.noise import Purpose, chance
+from ...parallel.background import StopCheck
+from ..settings import CORE
+from .elastic import Elastic, Found, Status
+from .interior import Interior
+from .simplex import push_to_vertex, solve_simplex
+
+
+def on_priced_limits(program: Elastic) -> Floats:
+    """The start's x, which is feasible but for rounding, with no row giving way and priced rows full."""
+    x, slacks = program.x.copy(), program.slacks
+    x[program.own : slacks.start] = 0.0
+    limits = np.where(program.duals > 0, program.upper[slacks], program.lower[slacks])
+    is_priced = (program.duals != 0) & (np.arange(program.rows) < program.first_group)
+    is_full = np.abs(x[slacks] - limits) <= FEASIBILITY_TOLERANCE * np.abs(limits)
+    x[slacks] = np.where((is_priced | is_full) & np.isfinite(limits), limits, x[slacks])
+    return x
+
+
+def vertex_near(program: Elastic, near: Found, allowed_loss: float, stop: StopCheck) -> Found | None:
+    """A vertex of the face on which that x lies, if it turns out feasible and optimal."""
+    x, duals = near.x, [near.duals]
+    face, places = _face_of(program, x)
+    if face.is_between(face.x).sum() > 2 * face.rows + CORE.pushed_columns:
+        x = _with(x, places[: face.slacks.start], _tilted(face, stop))
+        face, places = _face_of(program, x)
+    if face.is_between(face.x).sum() == face.rows:
+        # It is a vertex already, most likely, and its basis gives the prices to the last digit.
+        basic = solve_simplex(
+            replace(face, duals=np.where(face.is_between(face.x)[face.slacks], 0.0, 1.0)), stop
+        )
+        on_face = basic.x if basic.status is Status.VERTEX else None
+        duals.append(_with(near.duals, places[face.slacks] - program.slacks.start, basic.duals))
+    else:
+        on_face = push_to_vertex(face)
+    if on_face is None:
+        return None
+    x = _with(x, places[: face.slacks.start], on_face)
+    x[program.slacks] += program.by_row("product", x)
+    outside = np.maximum(program.lower - x, x - program.upper)[program.slacks]
+    losses = [program.gap(x, program.reduced_values(each)) for each in duals]
+    best = int(losses[-1] <= max(losses[0], allowed_loss / 1000)) * (len(duals) - 1)
+    is_feasible = (outside <= FEASIBILITY_TOLERANCE / 10 * program.by_row("absolute", x)).all()
+    return Found(Status.VERTEX, x, duals[best]) if is_feasible and losses[best] <= allowed_loss else None
+
+
+def _tilted(face: Elastic, stop: StopCheck) -> Floats:
+    """Random values leave no ties, so their optimum is a vertex, however many columns the face has."""
+    values = (chance(face.columns.ids, Purpose.FACE) - 0.5) / face.widths
+    # Towards a bound that is there, or the face might have no optimum.
+    values = np.where(np.isinf(face.upper), -np.abs(values) * np.isfinite(face.lower), values)
+    values = np.where(np.isinf(face.lower), np.abs(values), values)
+    columns, sizes = replace(face.columns, values=values), 1 / face.widths[face.slacks]
+    tolerance = CORE.face_gap * len(values) ** 0.5
+    method = Interior(replace(face, columns=columns, duals=0 * face.duals, dual_sizes=sizes), tolerance)
+    return (
+        method.point(projected=True).x if method.is_affordable and method.reach(tolerance, stop) else face.x
+    )
+
+
+def _face_of(program: Elastic, x: Floats) -> tuple[Elastic, Integers]:
+    """The columns between their bounds and the slacks of their rows; and the places of these."""
+    between, slacks = program.is_between(x), program.slacks
+    moving = between & (np.arange(len(x)) < slacks.start)
+    fixed = np.where(moving, 0.0, x)
+    fixed[slacks] = 0.0
+    rows = np.flatnonzero(program.by_row("absolute", moving.astype(np.float64)) > 0)
+    places = np.append(np.flatnonzero(moving), slacks.start + rows)
+    shift = np.append(np.zeros(len(places) - len(rows)), program.by_row("product", fixed)[rows])
+    lower, upper = (np.where(between, end, x)[places] - shift for end in (program.lower, program.upper))
+    taken = program.kernels.take(program.columns, places)
+    face = Elastic(
+        kernels=program.kernels,
+        columns=Columns(
+            taken.values, taken.matrix.take_rows(rows), Domain(len(places), lower, upper), places
+        ),
+        own=int(np.searchsorted(places, program.own)),
+        first_group=int(np.searchsorted(rows, program.first_group)),
+        x=x[places] - shift,
+        duals=program.duals[rows],
+        widths=program.widths[places],
+        dual_sizes=program.dual_sizes[rows],
+    )
+    return face, places
+
+
+def _with(vector: Floats, places: Integers, found: Floats) -> Floats:
+    vector = vector.copy()
+    vector[places] = found[: len(places)]
+    return vector
