@@ -15,11 +15,13 @@ UNUSED_PARTS_OF_NUMPY = ("f2py", "polynomial", "testing")
 @contextmanager
 def importing() -> Iterator[None]:
     """Modules live to the end, so the garbage collector need not search them, now or later."""
+    loaded = len(sys.modules)
     gc.disable()
     try:
         yield
     finally:
-        gc.freeze()
+        if len(sys.modules) > loaded:  # else a program that calls `main` again would keep its garbage
+            gc.freeze()
         gc.enable()
 
 

@@ -22,9 +22,7 @@ from ..model.solution import Report, Stored
 from ..parallel.lanes import open_lanes
 from ..parallel.ranks import Ranks, Stopped
 from ..parallel.resources import thread_count
-from .concave.rounds import refine_with_terms
 from .integer.integrality import Integrality
-from .integer.whole_numbers import find_whole_answer, offer_if_whole
 from .newton.proximal import Estimate
 from .paper.algorithm import Sampled, run_paper_method
 from .passes.share import Share
@@ -124,7 +122,8 @@ def solve_block(
                 if not sampled and not survey.impossible_group:
                     sampled = _stage_one(run, solver)
                     run.journal.remember(sampled.prices)
-                    run.journal.milestone()
+                    if sampled.eps_f is not None:  # with no sample, there is nothing to keep but x = 0
+                        run.journal.milestone()
                 reason = _stage_two(run, pilot, known or Estimate(run.journal.prices))
         except Stopped as stop:
             reason = str(stop)
@@ -159,23 +158,33 @@ def _stage_one(run: Run, solver: Solver) -> Sampled:
 
 
 def _stage_two(run: Run, pilot: Pilot | None, start: Estimate) -> str:
-    """Returns the stop reason."""
+    """Returns the stop reason. What only some problems need is imported only for those."""
     if run.survey.impossible_group:
         run.incumbent.offer_dual_ray(np.zeros(run.problem.rows))
         run.journal.note(f"No x exists, whatever the rows allow: {run.survey.impossible_group}.")
         return "infeasible"
     if not run.options.refine:
         if run.options.integer and run.incumbent.answer and run.incumbent.answer is not run.incumbent.result:
+            from .integer.whole_numbers import offer_if_whole
+
             offer_if_whole(run, run.incumbent.answer)
         return "no_refine" if run.incumbent.result else "overfull"
-    reason = ending_of(run.incumbent, run.options) or (refine_with_terms if run.survey.terms else refine)(
-        run, start, pilot
-    )
+    reason = ending_of(run.incumbent, run.options) or _refine(run, start, pilot)
     if run.options.integer and run.incumbent.answer and run.incumbent.gap > OPTIMAL_GAP:
+        from .integer.whole_numbers import find_whole_answer
+
         run.journal.milestone()
         searched = find_whole_answer(run, run.incumbent.answer, worth=float(reason != "unbounded"))
         reason = reason if reason == "unbounded" and run.incumbent.result else searched
     return reason
+
+
+def _refine(run: Run, start: Estimate, pilot: Pilot | None) -> str:
+    if not run.survey.terms:
+        return refine(run, start, pilot)
+    from .concave.rounds import refine_with_terms
+
+    return refine_with_terms(run, start, pilot)
 
 
 def _fall_back_on_zero(run: Run) -> None:

@@ -5,6 +5,7 @@ import signal
 import numpy as np
 import pytest
 
+from packlp_mpi.formats.hdf5.checkpoint import Checkpoint
 from packlp_mpi.formats.inputs import Request, open_input
 from packlp_mpi.formats.start import places_by_name, start_prices
 from packlp_mpi.parallel.ranks import Ranks
@@ -43,6 +44,14 @@ def test_a_stopped_run_resumes_on_another_number_of_ranks(tmp_path, finished):
     assert stages(resumed)[0] == "resume"
     assert resumed.history[0].objective == pytest.approx(stopped.objective, rel=1e-12)
     assert "sample" not in stages(resumed)
+
+
+def test_the_first_checkpoint_has_a_useful_answer_though_no_sample_is_drawn(tmp_path, monkeypatch):
+    problem, saved = packing("plain", 130, 40_000, density=0.05, sparse=True), []
+    monkeypatch.setattr(Checkpoint, "keep", lambda self, report, last: saved.append(report.summary))
+    succeed("solve", save(tmp_path / "p.h5", problem), "--checkpoint", tmp_path / "kept.h5", "--gap", 0.01)
+    assert "sample" not in stages(saved[-1])
+    assert saved[0].objective > 0.8 * saved[-1].objective
 
 
 def test_a_finished_checkpoint_is_only_checked(tmp_path, finished):
