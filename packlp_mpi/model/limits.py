@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ..records import record
 from .arrays import Floats, Integers, Mask
 
 # The promise: rows hold to this share of their scale; bounds and group limits to this amount.
@@ -38,7 +38,7 @@ def relative_gap(objective: float, bound: float, size: float) -> float:
     return 0.0 if difference <= GAP_ALLOWANCE * size else difference / max(abs(bound), abs(objective))
 
 
-@dataclass(frozen=True)
+@record
 class ObjectiveScale:
     """What a gap is measured against, besides the two values themselves."""
 
@@ -67,7 +67,7 @@ class ObjectiveScale:
         return max(gap, relative_gap(objective + self.offset, bound + self.offset, terms))
 
 
-@dataclass(frozen=True)
+@record
 class Limits:
     """lower <= A x <= upper. Prices are those of maximising: above 0 at an upper limit, below at a lower."""
 

@@ -6,8 +6,6 @@ dual is convex in the prices y, with gradient `limit - A x(y)` and Hessian `σ A
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...kernels.protocol import Movers, Smoothing
@@ -16,10 +14,11 @@ from ...model.arrays import Floats
 from ...model.columns import Columns
 from ...model.limits import Limits, dot
 from ...parallel.ranks import Ranks
+from ...records import record
 from ..passes.pricing import Subproblem
 
 
-@dataclass(frozen=True)
+@record
 class Point:
     prices: Floats
     x: Floats  # this rank's
@@ -30,7 +29,7 @@ class Point:
     freedom: int  # the directions in which x can move, over all ranks
 
 
-@dataclass(frozen=True)
+@record
 class SmoothedDual:
     ranks: Ranks
     problem: Subproblem

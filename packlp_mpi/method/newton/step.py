@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,13 +12,14 @@ from ...linalg.line_search import Probe, search_line
 from ...linalg.systems import SingularSystem
 from ...model.arrays import Floats, Mask
 from ...model.limits import GAP_ALLOWANCE, Limits, dot
+from ...records import record
 from ..settings import NEWTON
 from .dual import Point, SmoothedDual
 from .metric import Metric
 from .work import Work
 
 
-@dataclass(frozen=True)
+@record
 class Minimum:
     point: Point
     prices: Floats  # what the next proximal step will probably have

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from ...blackboxes.protocol import Solver
 from ...model.arrays import Floats
+from ...records import record
 from ..passes.pricing import Perturbation, Trial, make_pass, perturbed
 from ..settings import SAMPLE, SEARCH
 from ..state.answer import Answer
@@ -23,7 +23,7 @@ from .search import Search
 from .theorem import least_room, row_maxima, theorem_eps_f
 
 
-@dataclass(frozen=True)
+@record
 class Sampled:
     """What stage 1 found. Prices are those of maximising."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ...model.limits import Limits, dot
 from ...model.noise import Purpose, chance
 from ...model.packed import Packed
 from ...parallel.ranks import Ranks
+from ...records import record
 from ..state.answer import Answer, Bound, Totals
 
 # Gives a tile with values that break ties.
@@ -29,7 +30,7 @@ def perturbed(share: float, tile: Columns) -> Columns:
     return replace(tile, values=tile.values + noise)
 
 
-@dataclass(frozen=True)
+@record
 class Subproblem:
     """Some columns that are free to move, while the rest stay where `fixed` has them."""
 
@@ -102,7 +103,7 @@ def joined(parts: Sequence[Floats]) -> Floats:
     return parts[0] if len(parts) == 1 else np.concatenate([np.zeros(0), *parts])
 
 
-@dataclass(frozen=True)
+@record
 class Trial:
     """What one set of prices led to."""
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...model.arrays import Array, Floats, Integers, Mask
 from ...model.columns import Columns
 from ...model.noise import Purpose, chance
 from ...parallel.ranks import Ranks
+from ...records import record
 
 _SIGN = 0x8000
 _INFINITY = _SIGN | 0x7F80
@@ -28,7 +27,7 @@ def _keys(scores: Floats) -> Array:
     return keys
 
 
-@dataclass(frozen=True)
+@record
 class Cutoff:
     """All keys below `key`, and a random `share` of those equal to it: about `count` columns."""
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from ...formats.hdf5.access import Access
 from ...model.block import Block
 from ...model.memory import MemoryPlan, TooLittleMemory, load_block, plan_memory
@@ -12,6 +10,7 @@ from ...model.partition import share_of_rank
 from ...model.problem import Problem
 from ...parallel.ranks import Ranks
 from ...parallel.resources import memory_share, private_memory
+from ...records import record
 from ..state.watch import Watch
 from .survey import take_survey
 
@@ -19,7 +18,7 @@ from .survey import take_survey
 DEFAULT_BUDGET_SHARE = 0.9
 
 
-@dataclass(frozen=True)
+@record
 class Share:
     problem: Problem
     plan: MemoryPlan

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...model.arrays import Array, Floats, spread_out
@@ -11,9 +9,10 @@ from ...model.columns import Columns
 from ...model.limits import HUGE_BOUND
 from ...model.problem import Problem
 from ...parallel.ranks import Ranks
+from ...records import record
 
 
-@dataclass(frozen=True)
+@record
 class TermCounts:
     """Of the columns of all ranks."""
 

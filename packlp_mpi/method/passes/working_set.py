@@ -18,6 +18,7 @@ from ...model.limits import FEASIBILITY_TOLERANCE
 from ...model.noise import Purpose, chance
 from ...model.packed import Packed
 from ...parallel.ranks import Ranks
+from ...records import record
 from ..settings import WORKING
 from ..state.answer import Answer, Bound
 from ..state.run import Run
@@ -33,7 +34,7 @@ class _Pick(NamedTuple):
     scores: Floats
 
 
-@dataclass(frozen=True)
+@record
 class Narrowed:
     problem: Subproblem
     wider: Block
@@ -103,7 +104,7 @@ def narrow(
     return _collect(run, problem, problem.block.map(work), sums)[0]
 
 
-@dataclass(frozen=True)
+@record
 class Ration:
     """How a screening keeps within memory."""
 

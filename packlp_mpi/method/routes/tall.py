@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -21,6 +21,7 @@ from ...model.partition import share_of_rank
 from ...model.problem import Problem
 from ...model.solution import Report, Step
 from ...parallel.ranks import Ranks
+from ...records import record
 from ..passes.pricing import make_pass
 from ..passes.share import plan_share
 from ..passes.working_set import Gathered, as_columns, gather_values, into_packs, unpacked
@@ -130,7 +131,7 @@ def _offer(run: Run, block: Block, gathered: Gathered, dual: Dual | None, report
         run.journal.record("certify", trial.answer.totals)
 
 
-@dataclass(frozen=True)
+@record
 class _Relay:
     """Tells the dual's steps in the user's terms: objective and bound change places."""
 

@@ -10,7 +10,7 @@ its r_j from earning without end, which is a row. The price of that row is -x_j.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,12 +21,13 @@ from ...model.ends import INFINITE
 from ...model.matrix import DenseMatrix, Matrix, SparseMatrix
 from ...model.noise import Purpose, chance
 from ...model.problem import Problem
+from ...records import record
 from ..program import power_of_two
 from ..settings import TALL
 from .tall_slacks import Slacks
 
 
-@dataclass(frozen=True)
+@record
 class _Prices:
     """The dual's columns that stand for prices: y at `row` gains `unit` times the column's value."""
 

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...highs.binding import Program
 from ...model.arrays import Floats, Integers, Mask
 from ...model.limits import GAP_ALLOWANCE
 from ...model.matrix import absolute
+from ...records import record
 from ..settings import TALL
 
 
-@dataclass(frozen=True)
+@record
 class Slacks:
     """Columns that can move one way without end, at a cost, to relieve their rows. The arrays are by entry.
 

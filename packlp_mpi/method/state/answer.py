@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
 from ...model.arrays import Floats
 from ...model.limits import FEASIBILITY_TOLERANCE, Limits, ObjectiveScale
 from ...model.packed import Packed
+from ...records import record
 from ..settings import ANSWER
 
 
-@dataclass(frozen=True)
+@record
 class Totals:
     """Sums over the columns of all ranks."""
 
@@ -45,7 +46,7 @@ class Totals:
         return limits.broken(self.load, self.magnitude, whole=self.is_whole, tolerance=tolerance)
 
 
-@dataclass(frozen=True)
+@record
 class Answer:
     x: Sequence[Packed]  # this rank's, one for each tile
     totals: Totals
@@ -69,7 +70,7 @@ class Answer:
         return Answer(x, scaled, factor >= ANSWER.least_shrink_factor and not self.strays, interior=True)
 
 
-@dataclass(frozen=True)
+@record
 class Bound:
     prices: Floats
     value: float
