@@ -46,6 +46,8 @@ def solve(
     group: ArrayLike | None = None,
     group_lower: ArrayLike | Mapping[Any, float] = 0.0,
     group_upper: ArrayLike | Mapping[Any, float] = 1.0,
+    subgroup: ArrayLike | None = None,
+    subgroup_upper: ArrayLike = 1.0,
     offset: float = 0.0,
     row_names: Sequence[str] | None = None,
     column_names: Sequence[str] | None = None,
@@ -84,6 +86,7 @@ def solve(
     `A` has shape (m, n): a NumPy array or any SciPy sparse matrix. The problem's keywords are named as in the
     file format, and the others as the options of `packlp solve`; `memory` is bytes, or a size such as "2G".
     `group` holds numbers or text, in any order; with text, the groups' limits may be dictionaries.
+    `subgroup` numbers sets of columns within the groups, each of which sums to at most `subgroup_upper`.
     `integer` is True for whole numbers throughout, or one flag for each column.
     `ridge`, `entropy` and `utility` weigh concave terms of the objective: one number, or one for each column.
     `row_utility` weighs the utility of each row's load, and `penalty` is what it costs to miss its limits by
@@ -115,6 +118,7 @@ def solve(
             row_names=row_names, column_names=column_names, integer=integer, **groups,
             ridge=ridge, target=target, entropy=entropy, prior=prior, utility=utility,
             utility_power=utility_power, row_utility=row_utility, penalty=penalty,
+            subgroup=subgroup, subgroup_upper=subgroup_upper,
         )  # fmt: skip
         problem = with_groups_adjacent(replace(problem, group_names=group_names), ranks)
         # One rank's flags may all be 0 while another's are not.

@@ -86,6 +86,8 @@ def write_problem(
     group: ArrayLike | None = None,
     group_lower: ArrayLike = 0.0,
     group_upper: ArrayLike = 1.0,
+    subgroup: ArrayLike | None = None,
+    subgroup_upper: ArrayLike = 1.0,
     offset: float = 0.0,
     row_names: Sequence[str] | None = None,
     column_names: Sequence[str] | None = None,
@@ -106,6 +108,7 @@ def write_problem(
         row_names=row_names, column_names=column_names,
         ridge=ridge, target=target, entropy=entropy, prior=prior, utility=utility,
         utility_power=utility_power, row_utility=row_utility, penalty=penalty,
+        subgroup=subgroup, subgroup_upper=subgroup_upper,
     )  # fmt: skip
     write = writer_of_problem(Path(path))
     check_output(Path(path))

@@ -105,9 +105,11 @@ class Gathered(Problem):
 
 
 def with_groups_adjacent(problem: Problem, ranks: Ranks) -> Problem:
-    """Move each column up to the first of its group. Collective."""
+    """Move each column up to the first of its group, and of its subgroup. Collective."""
     first = ranks.count_before(problem.columns)
     order = None if problem.group is None else _gathering_order(problem.group[:])
+    if not isinstance(problem.subgroup, float | int) and problem.group is not None:
+        order = _with_subgroups_adjacent(problem.group[:], problem.subgroup[:], order)
     if order is None:
         return problem
     assert isinstance(problem.matrix, DenseMatrix | SparseMatrix)
@@ -124,6 +126,17 @@ def in_callers_order(vector: Array, problem: Problem) -> Array:
     restored = np.empty_like(vector)
     restored[problem.order] = vector
     return restored
+
+
+def _with_subgroups_adjacent(group: Array, subgroup: Array, order: Integers | None) -> Integers | None:
+    """A subgroup that is in two groups stays apart, and is refused later."""
+    if order is not None:
+        group, subgroup = group[order], subgroup[order]
+    if (inner := _gathering_order(subgroup)) is None:
+        return order
+    runs = np.cumsum(np.append(0, group[1:] != group[:-1]))
+    inner = inner[np.argsort(runs[inner], kind="stable")]
+    return inner if order is None else order[inner]
 
 
 def _gathering_order(group: Array) -> Integers | None:

@@ -68,6 +68,13 @@ def _view(tile: Columns) -> _View:
         *(_plain(part, np.float64) for part in ((groups.lower, groups.upper) if groups else (_NONE, _NONE))),
     )
     native = _native.tile(matrix, *arrays, domain.has_huge_bounds)
+    if subgroups := domain.subgroups:
+        runs = (
+            _plain(subgroups.sizes, np.int64),
+            *(_plain(end, np.float64) for end in (subgroups.lower, subgroups.upper)),
+        )
+        _native.set_subgroups(native, *runs)
+        arrays += runs
     if terms := domain.terms:
         parts = [_plain(part, np.float64) for part in terms.parts]
         _native.set_terms(native, *parts, terms.power)
@@ -129,19 +136,23 @@ class Compiled:
         return widths, weights
 
     def take(self, tile: Columns, places: Integers, x: Floats | None = None) -> Columns:
-        places, domain, kept = _plain(places, np.int32), tile.domain, None
-        if (groups := domain.groups) and len(places):
-            most = min(len(groups), len(places))
+        places, domain = _plain(places, np.int32), tile.domain
+
+        def split(groups: Groups | None) -> Groups | None:
+            if not (groups and len(places)):
+                return None
+            most, rest = min(len(groups), len(places)), _NONE if x is None else x
             runs, sizes, taken = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most)
             count = _native.split_runs(
-                _view(tile).tile, places, _NONE if x is None else x, runs, sizes, taken
+                _view(tile).tile, groups is not domain.groups, places, rest, runs, sizes, taken
             )
             runs, taken = runs[:count], taken[:count]
             limits = groups.lower[runs] - taken, groups.upper[runs] - taken
-            kept = Groups(sizes[:count].copy(), *limits, groups.numbers[runs])
+            return Groups(sizes[:count].copy(), *limits, groups.numbers[runs])
+
         wide = places.astype(np.int64)
-        domain = domain.picked(wide, len(places), kept)
-        return Columns(tile.values[wide], _copied([(tile, places)]), domain, tile.ids_at(wide))
+        kept = domain.picked(wide, len(places), split(domain.groups), split(domain.subgroups))
+        return Columns(tile.values[wide], _copied([(tile, places)]), kept, tile.ids_at(wide))
 
     def shortlist(
         self, tile: Columns, places: Integers, scores: Floats, first: int, best: Floats, owners: Integers

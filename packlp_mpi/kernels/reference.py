@@ -100,9 +100,13 @@ class Reference:
         moving = (x > domain.lower) & (x < domain.upper) & (rates > 0)
         runs = np.arange(len(x))
         if groups := domain.groups:
-            moving &= ~(trading & groups.each(groups.sums(moving) < 2))
             runs = np.where(trading, groups.each(groups.starts), runs)
+            if subgroups := domain.subgroups:  # a full one trades by itself
+                is_full = ~np.logical_and(*domain.unhindered(x))
+                runs, trading = np.where(is_full, len(x) + subgroups.owner, runs), trading | is_full
+            moving &= ~trading | (np.bincount(runs, moving)[runs] > 1)
         places = np.flatnonzero(moving)
+        places = places[np.argsort(runs[places], kind="stable")] if domain.subgroups else places
         sizes = np.unique(runs[places], return_counts=True)[1]
         movers = Movers(tile, places, sizes, rates, domain.marginal(tile.values, x))
         return Smoothed(_earnings(domain, tile.values, x)[0], float((squares / weights).sum()) / step, movers)
@@ -114,7 +118,9 @@ class Reference:
             widths = np.minimum(domain.upper - domain.lower, 1 / self.by_column(tile, "largest", 1 / room))
         widest = widths = np.where(np.isfinite(widths), widths, 1.0)
         if groups := domain.groups:
-            limited = groups.each(np.isfinite(groups.lower) | np.isfinite(groups.upper))
+            limited = groups.each(
+                np.isfinite(groups.lower) | np.isfinite(groups.upper) | bool(domain.subgroups)
+            )
             reach = groups.upper - groups.sums(spread_out(domain.floor, len(tile)))
             widest = np.where(limited, groups.each(np.clip(reach, 0, groups.maxima(widths))), widths)
             values = np.where(limited, groups.each(groups.maxima(values)), values)
@@ -234,6 +240,8 @@ def _without(x: Floats, places: Integers) -> Floats:
 
 def _project(domain: Domain, wish: Floats) -> tuple[Floats, Mask]:
     """The nearest x, by Bitran and Hax's variable fixing; and the columns whose group is on a limit."""
+    if domain.subgroups:
+        return _project(domain.within(_project(domain.full_subgroups, wish)[0]), wish)
     x, groups = np.clip(wish, domain.lower, domain.upper), domain.groups
     if not groups:
         return x, np.zeros(len(x), bool)
@@ -253,25 +261,36 @@ def _project(domain: Domain, wish: Floats) -> tuple[Floats, Mask]:
 
 def _scores(domain: Domain, reduced: Floats, spread: Floats, x: Floats) -> Floats:
     rises, falls = x < domain.upper, x > domain.lower
-    groups = domain.groups
+    groups, (may_rise, may_fall) = domain.groups, domain.unhindered(x)
     sum_rises, sum_falls = map(groups.each, domain.free_sums(x)) if groups else (True, True)
     share = reduced / spread
     scores: Floats = np.minimum(
-        np.where(rises & sum_rises, -share, np.inf), np.where(falls & sum_falls, share, np.inf)
+        np.where(rises & may_rise & sum_rises, -share, np.inf),
+        np.where(falls & may_fall & sum_falls, share, np.inf),
     )
     if groups:
-        each = np.arange(len(x))
-        leaver = _leaders(groups, np.where(falls, spread - reduced, -np.inf))
-        entrant = _leaders(groups, np.where(rises, reduced + spread, -np.inf))
-        for able, enters, leaves in (
-            (rises & (leaver >= 0), each, leaver),
-            (falls & (entrant >= 0), entrant, each),
-        ):
-            enters, leaves = (side[able & (enters != leaves)] for side in (enters, leaves))
-            share = (reduced[leaves] - reduced[enters]) / (spread[leaves] + spread[enters])
-            np.minimum.at(scores, enters, share)
-            np.minimum.at(scores, leaves, share)
+        _score_trades(groups, reduced, spread, rises & may_rise, falls & may_fall, scores)
+    if domain.subgroups:
+        is_full = ~(may_rise & may_fall)
+        _score_trades(domain.subgroups, reduced, spread, rises & is_full, falls & is_full, scores)
     return scores
+
+
+def _score_trades(
+    groups: Groups, reduced: Floats, spread: Floats, rises: Mask, falls: Mask, scores: Floats
+) -> None:
+    """Lower each score to that of a trade with the column's likeliest partner."""
+    each = np.arange(len(scores))
+    leaver = _leaders(groups, np.where(falls, spread - reduced, -np.inf))
+    entrant = _leaders(groups, np.where(rises, reduced + spread, -np.inf))
+    for able, enters, leaves in (
+        (rises & (leaver >= 0), each, leaver),
+        (falls & (entrant >= 0), entrant, each),
+    ):
+        enters, leaves = (side[able & (enters != leaves)] for side in (enters, leaves))
+        share = (reduced[leaves] - reduced[enters]) / (spread[leaves] + spread[enters])
+        np.minimum.at(scores, enters, share)
+        np.minimum.at(scores, leaves, share)
 
 
 def _leaders(groups: Groups, merit: Floats) -> Integers:

@@ -15,9 +15,6 @@ from .limits import HUGE_BOUND
 from .response import Response
 from .terms import Terms
 
-# A group's sum this near its limit, relative to 1 or to the sum, is at the limit.
-AT_LIMIT = 1e-11
-
 
 @record
 class Domain:
@@ -26,28 +23,34 @@ class Domain:
     upper: Floats | float
     groups: Groups | None = None
     terms: Terms | None = None
+    subgroups: Groups | None = None  # each within one group, and with no lower limit unless its sum is held
 
     @classmethod
     def join(cls, parts: Sequence[Domain]) -> Domain:
         parts = [part for part in parts if part.size] or parts[:1]
-        groups = None
-        if any(part.groups for part in parts):
-            groups = Groups.join([part.groups or Groups.none(part.size) for part in parts])
         sizes = [part.size for part in parts]
         lower = joined_parts([part.lower for part in parts], sizes)
         upper = joined_parts([part.upper for part in parts], sizes)
-        return cls(sum(sizes), lower, upper, groups, Terms.join([part.terms for part in parts], sizes))
+        groups = Groups.join_some([part.groups for part in parts], sizes)
+        subgroups = Groups.join_some([part.subgroups for part in parts], sizes)
+        return cls(
+            sum(sizes), lower, upper, groups, Terms.join([part.terms for part in parts], sizes), subgroups
+        )
 
     def part(self, start: int, stop: int) -> Domain:
         """Adjacent columns, cut between groups."""
-        groups = self.groups and self.groups.part(slice(*np.searchsorted(self.groups.starts, [start, stop])))
-        return self.picked(slice(start, stop), stop - start, groups or None)
+        groups, subgroups = (
+            (runs and runs.between(start, stop)) or None for runs in (self.groups, self.subgroups)
+        )
+        return self.picked(slice(start, stop), stop - start, groups, subgroups)
 
-    def picked(self, where: Integers | slice, size: int, groups: Groups | None) -> Domain:
-        """Some columns, whose groups are known."""
+    def picked(
+        self, where: Integers | slice, size: int, groups: Groups | None, subgroups: Groups | None
+    ) -> Domain:
+        """Some columns, whose groups and subgroups are known."""
         terms = self.terms and self.terms.at(where)
         terms = terms if terms and terms.is_curved.any() else None
-        return Domain(size, pick(self.lower, where), pick(self.upper, where), groups, terms)
+        return Domain(size, pick(self.lower, where), pick(self.upper, where), groups, terms, subgroups)
 
     @cached_property
     def linear(self) -> Domain:
@@ -56,27 +59,56 @@ class Domain:
 
     def restricted(self, columns: Integers, fixed: Floats | None = None) -> Domain:
         """Some columns, in order, while the others keep the values in `fixed`, which is 0 on `columns`."""
-        groups = None
-        if self.groups and len(columns):
-            sizes = np.bincount(self.groups.owner[columns], minlength=len(self.groups))
-            taken = 0.0 if fixed is None else self.groups.sums(fixed)
-            rest = Groups(sizes, self.groups.lower - taken, self.groups.upper - taken, self.groups.numbers)
-            groups = rest.part(sizes > 0)
-        return self.picked(columns, len(columns), groups)
+        groups, subgroups = (
+            runs.restricted(columns, fixed) if runs and len(columns) else None
+            for runs in (self.groups, self.subgroups)
+        )
+        return self.picked(columns, len(columns), groups, subgroups)
 
     def whole(self) -> Domain:
         """Bounds and limits rounded inwards."""
-        groups = self.groups and replace(
-            self.groups, lower=np.ceil(self.groups.lower - 1e-9), upper=np.floor(self.groups.upper + 1e-9)
-        )
-        return replace(
-            self, lower=np.ceil(self.lower - 1e-9) + 0.0, upper=np.floor(self.upper + 1e-9), groups=groups
-        )
+        groups, subgroups = (runs and runs.whole() for runs in (self.groups, self.subgroups))
+        lower, upper = np.ceil(self.lower - 1e-9) + 0.0, np.floor(self.upper + 1e-9)
+        return replace(self, lower=lower, upper=upper, groups=groups, subgroups=subgroups)
+
+    @property
+    def levels(self) -> list[Groups]:
+        """The groups and then the subgroups, as far as there are any."""
+        return [runs for runs in (self.groups, self.subgroups) if runs]
 
     @property
     def is_whole(self) -> bool:
-        ends = [self.lower, self.upper, *([self.groups.lower, self.groups.upper] if self.groups else [])]
+        ends = [self.lower, self.upper, *(end for runs in self.levels for end in (runs.lower, runs.upper))]
         return all(np.all(end == np.rint(end)) for end in ends)
+
+    @cached_property
+    def full_subgroups(self) -> Domain:
+        """With no groups but the subgroups that can be filled, and these filled. See `within`."""
+        assert self.subgroups
+        runs, floors = self.subgroups, self.subgroups.sums(spread_out(self.lower, self.size))
+        can_fill = runs.upper < runs.sums(spread_out(self.upper, self.size))
+        amounts = np.maximum(runs.upper, floors)
+        lower, upper = np.where(can_fill, amounts, -np.inf), np.where(can_fill, amounts, np.inf)
+        return replace(self, groups=replace(runs, lower=lower, upper=upper), subgroups=None)
+
+    def within(self, shares: Floats) -> Domain:
+        """With bounds in the place of subgroups. `shares` is the same choice, made on `full_subgroups`.
+
+        No column gets more than when its subgroup is full, whatever its group does.
+        """
+        runs, filled = self.subgroups, self.full_subgroups.groups
+        assert runs
+        assert filled
+        upper = np.where(runs.each(np.isfinite(filled.upper)), shares, self.upper)
+        lower = np.where(runs.each(runs.lower == runs.upper), upper, self.lower)
+        return replace(self, lower=lower, upper=upper, subgroups=None)
+
+    def unhindered(self, x: Floats) -> tuple[Mask, Mask]:
+        """Which columns their subgroups would let rise alone, and which fall."""
+        if not (runs := self.subgroups):
+            return np.ones(self.size, bool), np.ones(self.size, bool)
+        rises, falls = runs.free_sums(x)
+        return runs.each(rises), runs.each(falls)
 
     @cached_property
     def is_bounded(self) -> bool:
@@ -141,9 +173,14 @@ class Domain:
     def movable(self, x: Floats) -> Mask:
         """The columns between their bounds, but for one that its group's limit holds by itself."""
         between = (x > self.lower) & (x < self.upper)
+        traded: Mask | bool = False
+        if subgroups := self.subgroups:
+            is_loose = np.logical_and(*self.unhindered(x))
+            traded = between & ~is_loose & subgroups.each(subgroups.sums(between) > 1)
+            between &= is_loose
         if groups := self.groups:
             between &= groups.each((groups.sums(between) > 1) | np.logical_and(*self.free_sums(x)))
-        return between
+        return between | traded
 
     @cached_property
     def _floor_sums(self) -> Floats:
@@ -154,9 +191,22 @@ class Domain:
         """The runs whose limits no values within the bounds can meet."""
         if not self.groups:
             return np.zeros(0, np.int64)
-        most = self.groups.sums(spread_out(self.upper, self.size))
-        least = self.groups.sums(spread_out(self.lower, self.size))
+        least, most = self.reach()
         return np.flatnonzero((most < self.groups.lower - 1e-9) | (least > self.groups.upper + 1e-9))
+
+    def impossible_subgroups(self) -> Integers:
+        if not (runs := self.subgroups):
+            return np.zeros(0, np.int64)
+        return np.flatnonzero(runs.sums(spread_out(self.lower, self.size)) > runs.upper + 1e-9)
+
+    def reach(self) -> tuple[Floats, Floats]:
+        """The least and the most that the bounds and the subgroups allow each group's sum."""
+        assert self.groups
+        least, tops = self.groups.sums(spread_out(self.lower, self.size)), spread_out(self.upper, self.size)
+        if not (runs := self.subgroups):
+            return least, self.groups.sums(tops)
+        most = np.minimum(runs.sums(tops), runs.upper)
+        return least, np.add.reduceat(most, np.searchsorted(runs.starts, self.groups.starts))
 
     def starved(self) -> Mask:
         """The columns whose terms have no finite value within their bounds and their group's limit."""
@@ -175,6 +225,8 @@ class Domain:
 
         With terms, they are part of what it earns. A column that runs away stays at its floor.
         """
+        if self.subgroups:
+            return self.within(self.full_subgroups.best(reduced)).best(reduced)
         if self.terms:
             return self._best_with_terms(reduced, self.terms)
         scalars = isinstance(self.floor, float) and isinstance(self.ceiling, float)
@@ -214,51 +266,43 @@ class Domain:
         Columns that would trade places within a group get the same margin, and so are picked together.
         """
         reduced, rises, falls = self.marginal(reduced, x), x < self.upper, x > self.lower
-        # Where a column cannot rise it is worth -inf as a newcomer, and where it cannot fall inf as a leaver.
-        out, taken = np.where(rises, reduced, -np.inf), np.where(falls, reduced, np.inf)
         if not self.groups:
-            margins: Floats = np.minimum(-out, taken)
+            margins: Floats = np.minimum(np.where(rises, -reduced, np.inf), np.where(falls, reduced, np.inf))
             return margins
-        groups = self.groups
-        sum_rises, sum_falls = self.free_sums(x)
-        # A sum that may move stands for one more option, whose reduced value is 0.
-        best_out = np.maximum(groups.maxima(out), np.where(sum_falls, 0, -np.inf))
-        worst_in = np.minimum(groups.minima(taken), np.where(sum_rises, 0, np.inf))
-        margins = np.minimum(groups.each(worst_in) - out, taken - groups.each(best_out))
-        between = rises & falls
-        if between.any():
-            # A group's only column between its bounds was just compared with itself.
-            alone = between & (margins == 0) & groups.each(groups.sums(between) == 1)
-            rivals = groups.each(groups.minima(np.where(alone, np.inf, margins)))
-            idling = np.where(groups.each(sum_rises | sum_falls), np.abs(reduced), np.inf)
-            margins = np.where(alone, np.minimum(rivals, idling), margins)
-        return margins
+        if not (subgroups := self.subgroups):
+            return self.groups.margins(reduced, rises, falls, *self.free_sums(x))
+        may_rise, may_fall = self.unhindered(x)
+        held = np.zeros(len(subgroups), bool)
+        among = self.groups.margins(reduced, rises & may_rise, falls & may_fall, *self.free_sums(x))
+        return np.minimum(among, subgroups.margins(reduced, rises, falls, held, held))
 
     def free_sums(self, x: Floats) -> tuple[Mask, Mask]:
         """Which groups' sums may rise, and which may fall."""
         assert self.groups
-        sums = self.groups.sums(x)
-        slack = AT_LIMIT * np.maximum(np.abs(sums), 1.0)
-        return sums < self.groups.upper - slack, sums > self.groups.lower + slack
+        return self.groups.free_sums(x)
 
     def excess(self, x: Floats) -> Floats:
-        """How far each column, or its group, is outside its bounds or limits."""
+        """How far each column, its group or its subgroup is outside its bounds or limits."""
         outside = np.maximum(self.lower - x, x - self.upper)
-        if self.groups:
-            sums = self.groups.sums(x)
-            beyond = np.maximum(self.groups.lower - sums, sums - self.groups.upper)
+        for runs in self.levels:
+            sums = runs.sums(x)
+            beyond = np.maximum(runs.lower - sums, sums - runs.upper)
             # A large sum cannot be nearer its limit than its own rounding.
-            beyond -= 4 * np.spacing(self.groups.sums(np.abs(x)))
-            outside = np.maximum(outside, self.groups.each(beyond))
+            beyond -= 4 * np.spacing(runs.sums(np.abs(x)))
+            outside = np.maximum(outside, runs.each(beyond))
         return outside
 
     def group_prices(self, reduced: Floats) -> Floats:
         """The price that each group's limit would have as a row."""
+        return self.level_prices(reduced)[0]
+
+    def level_prices(self, reduced: Floats) -> list[Floats]:
+        """The same for each of the `levels`."""
         assert self.groups
         x = self.best(reduced)
-        reduced = self.marginal(reduced, x)
-        best_out = self.groups.maxima(np.where(x < self.upper, reduced, -np.inf))
-        worst_in = self.groups.minima(np.where(x > self.lower, reduced, np.inf))
-        sum_rises, sum_falls = self.free_sums(x)
-        prices = np.minimum(np.maximum(0.0, best_out), np.maximum(worst_in, best_out))
-        return np.clip(prices, np.where(sum_falls, 0, -np.inf), np.where(sum_rises, 0, np.inf))
+        reduced, rises, falls = self.marginal(reduced, x), x < self.upper, x > self.lower
+        may_rise, may_fall = self.unhindered(x)
+        prices = [self.groups.prices(reduced, x, rises & may_rise, falls & may_fall)]
+        if self.subgroups:
+            prices.append(self.subgroups.prices(reduced - self.groups.each(prices[0]), x, rises, falls))
+        return prices

@@ -29,6 +29,8 @@ EXTENSIONS = {
     "utility": Extension("column", 0.0),
     "row_utility": Extension("row", 0.0),
     "penalty": Extension("row", math.inf),
+    "subgroup": Extension("column", -1),
+    "subgroup_upper": Extension("subgroup", 1.0, qualifies=("subgroup",)),
     "utility_power": Extension("problem", 0.0, qualifies=("utility", "row_utility")),
 }
 # The weights of the concave terms of single columns.

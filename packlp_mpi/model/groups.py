@@ -13,6 +13,8 @@ from .matrix import SHORT_RUN
 
 # Groups that take up to this many columns are served best first; a sort is cheaper for the others.
 PICKING_ROUNDS = 4
+# A group's sum this near its limit, relative to 1 or to the sum, is at the limit.
+AT_LIMIT = 1e-11
 
 
 @record
@@ -41,6 +43,13 @@ class Groups:
             np.concatenate([part.upper for part in parts]),
             np.concatenate([part.numbers for part in parts]),
         )
+
+    @classmethod
+    def join_some(cls, parts: Sequence[Groups | None], columns: Sequence[int]) -> Groups | None:
+        """None if none of the parts, which have so many columns, has any."""
+        if not any(parts):
+            return None
+        return cls.join([part or cls.none(count) for part, count in zip(parts, columns, strict=True)])
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -96,6 +105,51 @@ class Groups:
 
     def part(self, runs: Integers | Mask | slice) -> Groups:
         return Groups(self.sizes[runs], self.lower[runs], self.upper[runs], self.numbers[runs])
+
+    def between(self, start: int, stop: int) -> Groups:
+        """The runs of these columns."""
+        return self.part(slice(*np.searchsorted(self.starts, [start, stop])))
+
+    def restricted(self, columns: Integers, fixed: Floats | None) -> Groups:
+        """The runs of some columns, with what the others' `fixed` values leave of their limits."""
+        sizes = np.bincount(self.owner[columns], minlength=len(self))
+        taken = 0.0 if fixed is None else self.sums(fixed)
+        return Groups(sizes, self.lower - taken, self.upper - taken, self.numbers).part(sizes > 0)
+
+    def whole(self) -> Groups:
+        """With the limits rounded inwards."""
+        return Groups(self.sizes, np.ceil(self.lower - 1e-9), np.floor(self.upper + 1e-9), self.numbers)
+
+    def free_sums(self, x: Floats) -> tuple[Mask, Mask]:
+        """Which sums may rise, and which may fall."""
+        sums = self.sums(x)
+        slack = AT_LIMIT * np.maximum(np.abs(sums), 1.0)
+        return sums < self.upper - slack, sums > self.lower + slack
+
+    def margins(self, reduced: Floats, rises: Mask, falls: Mask, sum_rises: Mask, sum_falls: Mask) -> Floats:
+        """See `Domain.margins`. The masks tell which columns and which sums can move."""
+        # Where a column cannot rise it is worth -inf as a newcomer, and where it cannot fall inf as a leaver.
+        out, taken = np.where(rises, reduced, -np.inf), np.where(falls, reduced, np.inf)
+        # A sum that may move stands for one more option, whose reduced value is 0.
+        best_out = np.maximum(self.maxima(out), np.where(sum_falls, 0, -np.inf))
+        worst_in = np.minimum(self.minima(taken), np.where(sum_rises, 0, np.inf))
+        margins: Floats = np.minimum(self.each(worst_in) - out, taken - self.each(best_out))
+        between = rises & falls
+        if between.any():
+            # A group's only column between its bounds was just compared with itself.
+            alone = between & (margins == 0) & self.each(self.sums(between) == 1)
+            rivals = self.each(self.minima(np.where(alone, np.inf, margins)))
+            idling = np.where(self.each(sum_rises | sum_falls), np.abs(reduced), np.inf)
+            margins = np.where(alone, np.minimum(rivals, idling), margins)
+        return margins
+
+    def prices(self, reduced: Floats, x: Floats, rises: Mask, falls: Mask) -> Floats:
+        """Those of the limits, as rows, at the best x. The masks tell which columns can move."""
+        best_out = self.maxima(np.where(rises, reduced, -np.inf))
+        worst_in = self.minima(np.where(falls, reduced, np.inf))
+        sum_rises, sum_falls = self.free_sums(x)
+        prices = np.minimum(np.maximum(0.0, best_out), np.maximum(worst_in, best_out))
+        return np.clip(prices, np.where(sum_falls, 0, -np.inf), np.where(sum_rises, 0, np.inf))
 
     def hand_out(self, amounts: Floats, room: Floats, merit: Floats) -> Floats:
         """Share each group's amount among its columns, the greatest merit first, each up to its room."""

@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from .arrays import Array, Floats, Integers, Vector, spread_out
+from .arrays import Array, Floats, Integers, Mask, Vector, spread_out
 from .columns import Columns
 from .domain import Domain
 from .ends import read_bounds
@@ -49,23 +49,45 @@ def read_columns(problem: Problem, span: range, *, first: int = 0, widen: bool =
     terms = _read_terms(problem, span, refuse) if problem.has_column_terms else None
     if terms:
         lower, upper = _where_terms_are_finite(terms, lower, upper)
-    groups = None
+    groups = subgroups = None
     if problem.group is not None and len(span):
-        labels = problem.group[span.start : span.stop]
-        if labels.dtype.kind != "i" or labels.min() < -1:
-            wrong = ~((labels >= -1) & (labels < 2.0**63) & (labels == np.floor(labels)))
-            refuse(wrong, "group is {}; it must be a whole number from 0, or -1", labels)
-            labels = labels.astype(np.int64)
+        labels = _numbers("group", problem.group[span.start : span.stop], refuse)
         if np.isinf(lower).any():
             refuse(np.isinf(lower) & (labels >= 0), "lower is -inf, which a column in a group cannot have")
         groups = _read_groups(problem, labels)
+        if "subgroup" in problem.extensions:
+            stated_inner = problem.subgroup
+            inner = (
+                np.full(len(span), stated_inner)
+                if isinstance(stated_inner, float | int)
+                else stated_inner[span.start : span.stop]
+            )
+            inner = _numbers("subgroup", inner, refuse)
+            refuse((inner >= 0) & (labels < 0), "subgroup is {}, but the column is in no group", inner)
+            subgroups = groups and _read_subgroups(problem, inner, groups)
+    if subgroups and np.isinf(upper).any():
+        # So nothing else need ask whether a subgroup stops a column that has no bound.
+        spare = np.maximum(subgroups.upper - subgroups.sums(np.nan_to_num(spread_out(lower, len(span)))), 0.0)
+        upper = np.where(
+            np.isinf(upper) & subgroups.each(np.isfinite(spare)),
+            lower + subgroups.each(np.nan_to_num(spare, posinf=0.0)),
+            upper,
+        )
     matrix = problem.matrix.read(span.start, span.stop)
     return Columns(
         values if problem.sense == "max" else -values,
         in_float64(matrix) if widen else matrix,
-        Domain(len(span), lower, upper, groups, terms),
+        Domain(len(span), lower, upper, groups, terms, subgroups),
         range(first + span.start, first + span.stop),
     )
+
+
+def _numbers(name: str, labels: Array, refuse: Callable[..., None]) -> Integers:
+    if labels.dtype.kind == "i" and labels.min() >= -1:
+        return labels
+    wrong = ~((labels >= -1) & (labels < 2.0**63) & (labels == np.floor(labels)))
+    refuse(wrong, f"{name} is {{}}; it must be a whole number from 0, or -1", labels)
+    return labels.astype(np.int64)
 
 
 def _within(part: Vector | float, span: range) -> Floats:
@@ -109,9 +131,7 @@ def _where_terms_are_finite(
 def _read_groups(problem: Problem, labels: Integers) -> Groups | None:
     if labels.max() < 0:
         return None
-    begins = labels < 0
-    begins[0], begins[1:] = True, begins[1:] | (labels[1:] != labels[:-1])
-    starts = np.flatnonzero(begins)
+    starts = np.flatnonzero(_beginnings(labels))
     numbers = labels[starts].astype(np.int64)
     lower, upper = read_bounds(
         _look_up(problem, "group_lower", numbers, -np.inf), _look_up(problem, "group_upper", numbers, np.inf)
@@ -124,12 +144,37 @@ def _read_groups(problem: Problem, labels: Integers) -> Groups | None:
     return Groups(np.diff(starts, append=len(labels)), lower, upper, numbers)
 
 
+def _read_subgroups(problem: Problem, labels: Integers, groups: Groups) -> Groups | None:
+    """One that goes on in the next group is cut there, and the survey then finds its number twice."""
+    if labels.max() < 0:
+        return None
+    begins = _beginnings(labels)
+    begins[groups.starts] = True
+    starts = np.flatnonzero(begins)
+    numbers = labels[starts].astype(np.int64)
+    lower, upper = read_bounds(
+        np.full(len(starts), -np.inf), _look_up(problem, "subgroup_upper", numbers, np.inf)
+    )
+    for run in np.flatnonzero(~(upper > -np.inf))[:1]:
+        raise problem.error(f"at subgroup {numbers[run]}, subgroup_upper is {upper[run]:g}")
+    return Groups(np.diff(starts, append=len(labels)), lower, upper, numbers)
+
+
+def _beginnings(labels: Integers) -> Mask:
+    """Of the runs. A column with no label is one by itself."""
+    begins: Mask = labels < 0
+    begins[0], begins[1:] = True, begins[1:] | (labels[1:] != labels[:-1])
+    return begins
+
+
 def _look_up(problem: Problem, name: str, numbers: Integers, ungrouped: float) -> Floats:
     limits: Vector | float = getattr(problem, name)
     if isinstance(limits, float | int):
         return np.where(numbers >= 0, float(limits), ungrouped)
     if numbers.max() >= len(limits):
-        raise problem.error(f"{name} has {len(limits)} entries, but there is a group {numbers.max()}")
+        raise problem.error(
+            f"{name} has {len(limits)} entries, but there is a {name.partition('_')[0]} {numbers.max()}"
+        )
     found = np.full(len(numbers), ungrouped)
     for start in range(int(numbers[numbers >= 0].min()), int(numbers.max()) + 1, LOOKUP_WINDOW):
         runs = np.flatnonzero((numbers >= start) & (numbers < start + LOOKUP_WINDOW))

@@ -48,7 +48,12 @@ def footprint(problem: Problem, span: range) -> Footprint:
     sample = problem.matrix.read(span.start, span.start)
     sparse = isinstance(sample, SparseMatrix)
     bounds = sum(not isinstance(bound, float | int) for bound in (problem.lower, problem.upper))
-    per_column = 16 + 4 * sparse + 16 * bounds + 40 * (problem.group is not None)
+    per_column = (
+        16
+        + 4 * sparse
+        + 16 * bounds
+        + 40 * ((problem.group is not None) + ("subgroup" in problem.extensions))
+    )
     held = entries * (sample.data.itemsize + 4 * sparse) + per_column * len(span)
     # Values that are neither 0 nor 1 do not pack into bits.
     state = int((2.5 + 12 * bool(bounds)) * len(span))

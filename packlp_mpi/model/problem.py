@@ -64,6 +64,8 @@ class Problem:
     utility_power: float = 0.0
     row_utility: Floats | float = 0.0
     penalty: Floats | float = math.inf
+    subgroup: Vector | float = -1
+    subgroup_upper: Vector | float = 1.0
 
     def __post_init__(self) -> None:
         self._check_lengths()
@@ -71,6 +73,10 @@ class Problem:
             object.__setattr__(self, name, limits)
         self._check_limits()
         self._check_row_terms()
+        if "subgroup" in self.extensions and self.group is None:
+            raise self.error("subgroup needs group: a subgroup is a limit within a group")
+        if "subgroup" in self.extensions and self.has_column_terms:
+            raise self.error("subgroups cannot go with a ridge, entropy, a utility or --smooth")
         if self.sense not in ("max", "min"):
             raise self.error(f"sense is {self.sense!r}; it must be 'max' or 'min'")
         if not np.isfinite(self.offset):

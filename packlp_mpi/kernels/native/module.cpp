@@ -85,7 +85,20 @@ Tile make_tile(const Matrix& matrix, const In& values, const In& lower, const In
             per_column(upper, matrix),
             runs,
             has_huge_bounds,
+            {},
             {}};
+}
+
+void set_subgroups(Tile& tile, const Int64s& sizes, const In& least, const In& most) {
+    const Index count = length(sizes);
+    tile.subgroups = {count, covering(sizes, tile.matrix.columns), sized(least, count), sized(most, count)};
+    Index run = 0;
+    for (Index group = 0; group < tile.runs.count; ++group) {
+        Index left = tile.runs.sizes[group];
+        while (left > 0 && run < count) left -= sizes.data()[run++];
+        require(left == 0, "a subgroup is not within one group");
+    }
+    require(run == count, "subgroups need groups");
 }
 
 void set_terms(Tile& tile, const In& ridge, const In& target, const In& entropy, const In& prior,
@@ -100,6 +113,16 @@ Places places_in(const Matrix& matrix, const Int32s& places) {
                                      (found.at[0] < 0 || found.at[found.count - 1] >= matrix.columns));
     for (Index k = 1; k < found.count; ++k) wrong += static_cast<Index>(found.at[k] <= found.at[k - 1]);
     require(wrong == 0, "places must be columns, in rising order");
+    return found;
+}
+
+// Movers come run by run, which within a group with subgroups is not in their order.
+Places places_in_any_order(const Matrix& matrix, const Int32s& places) {
+    const Places found{places.data(), length(places)};
+    Index wrong = 0;
+    for (Index k = 0; k < found.count; ++k)
+        wrong += static_cast<Index>(found.at[k] < 0 || found.at[k] >= matrix.columns);
+    require(wrong == 0, "places must be columns");
     return found;
 }
 
@@ -185,13 +208,13 @@ void bind_sweeps(nb::module_& module) {
 void bind_picking(nb::module_& module) {
     module.def("count_entries", [](const Matrix& matrix, const Int32s& places) {
         require(matrix.layout == Layout::kSparse, "the matrix is dense");
-        return count_entries(matrix, places_in(matrix, places));
+        return count_entries(matrix, places_in_any_order(matrix, places));
     });
     module.def("copy_columns", [](const Matrix& matrix, const Int32s& places, const AnyOut& data,
                                   const Vector<std::int32_t>& indices, const Vector<std::int32_t>& indptr) {
         require(type_of(data.dtype()) == matrix.type, "types differ");
         const Unlocked unlocked;
-        const Places picked = places_in(matrix, places);
+        const Places picked = places_in_any_order(matrix, places);
         matrix.typed([&](const auto* entries) {
             using T = std::decay_t<decltype(*entries)>;
             if (matrix.layout != Layout::kSparse) {
@@ -203,12 +226,13 @@ void bind_picking(nb::module_& module) {
         });
     });
     module.def("split_runs",
-               [](const Tile& tile, const Int32s& places, const In& x, const Vector<std::int64_t>& numbers,
-                  const Vector<std::int64_t>& sizes, const Out& taken) {
+               [](const Tile& tile, bool of_subgroups, const Int32s& places, const In& x,
+                  const Vector<std::int64_t>& numbers, const Vector<std::int64_t>& sizes, const Out& taken) {
                    const Unlocked unlocked;
-                   require(tile.runs.count > 0, "the tile has no groups");
-                   const Index most = std::min(length(places), tile.runs.count);
-                   return split_runs(tile.runs, places_in(tile.matrix, places),
+                   const Runs& runs = of_subgroups ? tile.subgroups : tile.runs;
+                   require(runs.count > 0, "the tile has no groups");
+                   const Index most = std::min(length(places), runs.count);
+                   return split_runs(runs, places_in(tile.matrix, places),
                                      length(x) > 0 ? sized(x, tile.matrix.columns) : nullptr,
                                      sized(numbers, most), sized(sizes, most), sized(taken, most));
                });
@@ -235,7 +259,7 @@ void bind_curvature(nb::module_& module) {
         });
     const auto listed = [](const Matrix& matrix, const Int32s& places, const Int64s& sizes,
                            const In& weights) {
-        const Places movers = places_in(matrix, places);
+        const Places movers = places_in_any_order(matrix, places);
         return Listed{movers.at, covering(sizes, movers.count), length(sizes),
                       sized(weights, matrix.columns)};
     };
@@ -290,6 +314,7 @@ NB_MODULE(_native, module) {
     module.def("dense_matrix", dense_matrix, exact);
     module.def("sparse_matrix", sparse_matrix, exact, exact, exact, nb::arg());
     module.def("tile", make_tile, exact, exact, exact, exact, exact, exact, exact, nb::arg());
+    module.def("set_subgroups", set_subgroups, nb::arg(), exact, exact, exact);
     module.def("set_terms", set_terms, nb::arg(), exact, exact, exact, exact, exact, nb::arg());
     bind_products<Product>(module, "product");
     bind_products<Absolute>(module, "absolute");

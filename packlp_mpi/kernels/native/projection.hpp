@@ -106,6 +106,9 @@ class Projection {
         return {movers - lones, runs};
     }
 
+    // Whether the strip's group of that number was on a limit in the last projection.
+    [[nodiscard]] bool trades(Index group) { return levels_.sized(count_)[group].trades; }
+
     // Whether the sums of the last projection are exact. They are off by the rounding of their levels.
     [[nodiscard]] bool kept_its_digits() {
         constexpr double kFarthest = 1e4;

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "projection.hpp"
+#include "subgroups.hpp"
 #include "terms.hpp"
 #include "tile.hpp"
 
@@ -58,8 +59,9 @@ inline bool forgive_rounding(const Tile& tile, const Walk& walk, const double* p
 
 // What the choice and the scores of a strip work in.
 struct Workspace {
-    Scratch<double> first, second;
+    Scratch<double> first, second, third;
     std::vector<Index> order;
+    Nesting nesting;
 };
 
 inline void choose_all(const Walk& walk, const double* reduced, double* __restrict x, Workspace& work) {
@@ -87,7 +89,7 @@ inline void add_products(const double* a, const double* b, Index size, double& s
 }
 
 // Fills x with the best choice, and adds what it earns. True if a column with a term runs away.
-inline bool earn(const Tile& tile, const Walk& walk, bool is_curved, const double* reduced, double* x,
+inline bool earn(const Tile& tile, Walk& walk, bool is_curved, const double* reduced, double* x,
                  Workspace& work, double& earnings, double& size) {
     bool runs_away = false;
     if (is_curved) {
@@ -95,7 +97,9 @@ inline bool earn(const Tile& tile, const Walk& walk, bool is_curved, const doubl
         const Total terms = terms_at(tile, walk.strip, x);
         earnings += terms.value, size += terms.size;
     } else {
+        if (walk.has_subgroups()) work.nesting.bound_choice(walk, reduced);
         choose_all(walk, reduced, x, work);
+        if (walk.has_subgroups()) walk.widen();
     }
     add_products(reduced, x, walk.strip.size, earnings, size);
     return runs_away;
@@ -107,12 +111,18 @@ inline bool strays(const Walk& walk, const double* x) {
         outside +=
             static_cast<Index>(!(larger(walk.lower[j] - x[j], x[j] - walk.upper[j]) <= kBoundTolerance));
     }
-    walk.each_group([&](const Group& group) {
-        const double sum = one(group.sum(x));
+    const auto check = [&](const Span& span, double least, double most) {
+        const double sum = one(span.sum(x));
         // A large sum cannot be nearer its limit than its own rounding.
         const double allowed = kBoundTolerance + (2 * std::numeric_limits<double>::epsilon() * std::abs(sum));
-        outside += static_cast<Index>(larger(group.least - sum, sum - group.most) > allowed);
-    });
+        outside += static_cast<Index>(larger(least - sum, sum - most) > allowed);
+    };
+    walk.each_group([&](const Group& group) { check(group, group.least, group.most); });
+    if (walk.has_subgroups()) {
+        walk.each_subgroup([&](const Group&, const Subgroup& part) {
+            check({part.first, part.last, part.last}, part.least, part.most);
+        });
+    }
     return outside > 0;
 }
 
@@ -133,8 +143,8 @@ inline void score_all(const Walk& walk, const double* reduced, const double* spr
     const Index size = walk.strip.size;
     const double *lower = walk.lower, *upper = walk.upper;
     if (walk.is_grouped()) {
-        double* __restrict lows = work.first.sized(size);
-        double* __restrict highs = work.second.sized(size);
+        double* lows = work.first.sized(size);
+        double* highs = work.second.sized(size);
 #pragma omp simd
         for (Index j = 0; j < size; ++j) {
             const double low = reduced[j] - spread[j], high = reduced[j] + spread[j];
@@ -142,7 +152,11 @@ inline void score_all(const Walk& walk, const double* reduced, const double* spr
             highs[j] = x[j] < upper[j] ? high : -kInfinity;
             scores[j] = kInfinity;
         }
-        walk.each_group([&](const Group& group) { score(group, {reduced, spread, lows, highs}, x, scores); });
+        const Ranges ranges{reduced, spread, lows, highs};
+        double* within = walk.has_subgroups() ? work.third.copy_of(scores, size) : nullptr;
+        if (within != nullptr) score_subgroups(walk, ranges, x, lows, highs, within);
+        walk.each_group([&](const Group& group) { score(group, ranges, x, scores); });
+        for (Index j = 0; within != nullptr && j < size; ++j) scores[j] = smaller(scores[j], within[j]);
         return;
     }
 #pragma omp simd
@@ -212,6 +226,7 @@ inline Smoothed smooth(const Tile& tile, const Smoothing& smoothing, double* x, 
     if (smoothing.worth != 0 && tile.terms.any()) return smooth_curved(tile, smoothing, x, load, list);
     Scratch<double> wish_space;
     Projection projection;
+    Nesting nesting;
     Smoothed found;
     for (Walk walk(tile); walk.next();) {
         const auto [first, size] = walk.strip;
@@ -220,9 +235,16 @@ inline Smoothed smooth(const Tile& tile, const Smoothing& smoothing, double* x, 
         double *wish = wish_space.sized(size), *own = x + first;
         reduce(tile, walk.strip, smoothing.prices, smoothing.worth, wish);
         for (Index j = 0; j < size; ++j) wish[j] = centre[j] + (smoothing.step * weights[j] * wish[j]);
+        if (walk.has_subgroups()) nesting.bound_projection(walk, wish);
         projection.project(walk, wish, own);
-        const auto [movers, runs] =
-            projection.list_movers(walk, own, list.places + found.movers, list.sizes + found.runs);
+        if (walk.has_subgroups()) walk.widen();
+        std::int32_t* places = list.places + found.movers;
+        std::int64_t* sizes = list.sizes + found.runs;
+        const auto trades = [&](Index group) { return projection.trades(group); };
+        const auto [movers, runs] = walk.has_subgroups()
+                                        ? nesting.list_movers(
+                                              walk, own, trades, [](Index) { return true; }, places, sizes)
+                                        : projection.list_movers(walk, own, places, sizes);
         found.movers += movers, found.runs += runs;
         double value = 0, distance = 0;
         const Index length = size;
@@ -254,7 +276,7 @@ inline void weigh(const Tile& tile, const double* inverse_room, double worth, do
             weight[j] = larger(width[j], kLeastSpread) / (size_of(values[j]) + least_value);
         }
         walk.each_group([&](const Group& group) {
-            if (!group.is_limited()) return;
+            if (!group.is_limited() && !walk.has_subgroups()) return;
             double widest = 0, dearest = 0;
             for (Index j = group.first; j < group.last; ++j) {
                 widest = larger(widest, width[j]);

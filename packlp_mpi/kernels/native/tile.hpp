@@ -50,6 +50,13 @@ struct Tile {
     Runs runs;
     bool has_huge_bounds = false;
     Terms terms;
+    Runs subgroups;  // each within one of `runs`. The least of one is its most, or minus infinity
+};
+
+// Some columns of a strip.
+struct Subgroup {
+    Index first, last;
+    double least, most;
 };
 
 // A vector that grows to the longest strip, and can be walked in packs.
@@ -82,6 +89,22 @@ class Walk {
         strip.size = tile_.runs.count > 0 ? 0 : std::min(width_, tile_.matrix.columns - strip.first);
         while (last_run_ < tile_.runs.count && strip.size < width_)
             strip.size += tile_.runs.sizes[last_run_++];
+        first_subgroup_ = last_subgroup_;
+        for (Index covered = 0; has_subgroups() && covered < strip.size;)
+            covered += tile_.subgroups.sizes[last_subgroup_++];
+        widen();
+        return strip.size > 0;
+    }
+
+    // Put other bounds in the place of the strip's, until `widen`.
+    void narrow(const double* new_lower, const double* new_upper) {
+        lower = floors_ = new_lower, upper = new_upper;
+        double* __restrict each = narrow_rooms_.sized(strip.size);
+        for (Index j = 0, size = strip.size; j < size; ++j) each[j] = new_upper[j] - new_lower[j];
+        rooms = each;
+    }
+
+    void widen() {
         lower = view(tile_.lower, same_lower_);
         upper = view(tile_.upper, same_upper_);
         if (is_grouped() && (tile_.lower.each != nullptr || tile_.upper.each != nullptr)) {
@@ -93,8 +116,9 @@ class Walk {
         }
         floors_ =
             tile_.lower.each != nullptr && is_grouped() ? floor_space_.copy_of(lower, strip.size) : nullptr;
-        return strip.size > 0;
     }
+
+    [[nodiscard]] bool has_subgroups() const { return tile_.subgroups.count > 0; }
 
     [[nodiscard]] bool is_grouped() const { return tile_.runs.count > 0; }
     [[nodiscard]] Index groups() const { return last_run_ - first_run_; }
@@ -107,6 +131,17 @@ class Walk {
             const double floor = floors_ != nullptr ? one(span.sum(floors_)) : span.size() * tile_.lower.all;
             visit(Group{span, lower, upper, rooms, runs.least[run], runs.most[run], floor});
         }
+    }
+
+    // Call `visit(group, subgroup)`.
+    template <class Visit>
+    void each_subgroup(const Visit& visit) const {
+        const Runs& runs = tile_.subgroups;
+        Index run = first_subgroup_;
+        each_group([&](const Group& group) {
+            for (Index first = group.first; first < group.last; first += runs.sizes[run++])
+                visit(group, Subgroup{first, first + runs.sizes[run], runs.least[run], runs.most[run]});
+        });
     }
 
     // Some columns of the strip, with no limit on their sum.
@@ -136,8 +171,8 @@ class Walk {
 
     const Tile& tile_;
     Index width_, usual_;
-    Index first_run_ = 0, last_run_ = 0;
-    Scratch<double> same_lower_, same_upper_, room_space_, floor_space_;
+    Index first_run_ = 0, last_run_ = 0, first_subgroup_ = 0, last_subgroup_ = 0;
+    Scratch<double> same_lower_, same_upper_, room_space_, floor_space_, narrow_rooms_;
     const double* floors_ = nullptr;  // the lower bounds, if they differ
 };
 

@@ -23,10 +23,11 @@ def cone_of(domain: Domain) -> Domain:
     lower, upper = _cone(domain.lower), _cone(domain.upper)
     if terms := domain.terms:
         lower, upper = (np.where(terms.ridge + terms.entropy > 0, 0.0, end) for end in (lower, upper))
-    groups = domain.groups and replace(
-        domain.groups, lower=_cone(domain.groups.lower), upper=_cone(domain.groups.upper)
+    groups, subgroups = (
+        runs and replace(runs, lower=_cone(runs.lower), upper=_cone(runs.upper))
+        for runs in (domain.groups, domain.subgroups)
     )
-    return replace(domain, lower=lower, upper=upper, groups=groups, terms=None)
+    return replace(domain, lower=lower, upper=upper, groups=groups, terms=None, subgroups=subgroups)
 
 
 def _cone(ends: Floats | float) -> Floats:

@@ -70,8 +70,8 @@ def fill(run: Run, answer: Answer, prices: Floats) -> Answer:
         x, domain = packed.unpack(), tile.domain
         step = np.minimum(spread_out(domain.upper, len(tile)), 1.0)
         fitting = (tile.values > 0) & (step > 0) & (x + step <= domain.upper) & tile.matrix.fits(room, step)
-        if groups := domain.groups:
-            fitting &= step <= groups.each(groups.upper - groups.sums(x))
+        for runs in domain.levels:
+            fitting &= step <= runs.each(runs.upper - runs.sums(x))
         ranking.add(np.where(fitting, -_merit(run, tile, prices), np.inf))
     cutoff = ranking.cutoff(run.ranks, candidate_count(run))
     if not cutoff.count:

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Integers, spread_out
+from ...model.arrays import Integers
 from ...model.columns import Columns
+from ...model.groups import Groups
 from ...model.problem import Problem
 from ...parallel.ranks import Ranks
 
@@ -19,42 +20,68 @@ _SCRAMBLE = 0x9E3779B97F4A7C15
 
 
 class GroupCensus:
-    """Finds a group whose columns are not adjacent, and one whose limits cannot be met."""
+    """Finds a group or subgroup whose columns are not adjacent, and one whose limits cannot be met."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._numbers: list[Integers | range] = []
+        self._groups, self._subgroups = _Numbers(), _Numbers()
         self._impossible: str | None = None
 
     def add(self, tile: Columns) -> None:
-        groups = tile.domain.groups
-        if not groups or not len(numbers := groups.numbers[groups.numbers >= 0]):
+        domain = tile.domain
+        if not (groups := domain.groups):
             return
-        counted = (np.diff(numbers) == 1).all()
-        self._numbers.append(range(numbers[0], numbers[-1] + 1) if counted else numbers)
-        for run in tile.domain.impossible_groups()[: self._impossible is None]:
-            least, most = (
-                groups.sums(spread_out(b, len(tile)))[run] for b in (tile.domain.lower, tile.domain.upper)
-            )
+        self._groups.add(groups)
+        if subgroups := domain.subgroups:
+            self._subgroups.add(subgroups)
+            for run in domain.impossible_subgroups()[: self._impossible is None]:
+                group = int(groups.numbers[groups.owner[subgroups.starts[run]]])
+                self._impossible = (
+                    f"subgroup {subgroups.numbers[run]} of {self._problem.name_group(group)} must sum to at "
+                    f"most {subgroups.upper[run]:g}, which is below its columns' lower bounds"
+                )
+        for run in domain.impossible_groups()[: self._impossible is None]:
+            least, most = (end[run] for end in domain.reach())
             self._impossible = (
                 f"{self._problem.name_group(int(groups.numbers[run]))} must sum to between "
-                f"{groups.lower[run]:g} and {groups.upper[run]:g}, but its columns' bounds allow only "
-                f"{least:g} to {most:g}"
+                f"{groups.lower[run]:g} and {groups.upper[run]:g}, but its columns' bounds"
+                f"{' and its subgroups' * bool(subgroups)} allow only {least:g} to {most:g}"
             )
 
     def conclude(self, ranks: Ranks) -> str | None:
         """Refuse a split group, and describe the first impossible one. Collective."""
+        if (number := self._groups.repeated(ranks)) is not None:
+            raise self._problem.error(
+                f"in group, the columns of {self._problem.name_group(number)} are not adjacent; "
+                "sort the columns by group, and keep each on one rank"
+            )
+        if (number := self._subgroups.repeated(ranks)) is not None:
+            raise self._problem.error(
+                f"in subgroup, the columns of subgroup {number} are not adjacent within one group; number "
+                "subgroups over the whole problem, and sort each group's columns by subgroup"
+            )
+        return ranks.first(self._impossible)
+
+
+class _Numbers:
+    """Those of a rank's runs, in their order."""
+
+    def __init__(self) -> None:
+        self._numbers: list[Integers | range] = []
+
+    def add(self, runs: Groups) -> None:
+        if len(numbers := runs.numbers[runs.numbers >= 0]):
+            counted = (np.diff(numbers) == 1).all()
+            self._numbers.append(range(numbers[0], numbers[-1] + 1) if counted else numbers)
+
+    def repeated(self, ranks: Ranks) -> int | None:
+        """The least number that two runs have. Collective."""
         parts = self._numbers
         rising = all(isinstance(part, range) or (np.diff(part) > 0).all() for part in parts)
         rising &= all(earlier[-1] < later[0] for earlier, later in pairwise(parts))
         mine = _Order(rising, int(parts[0][0]), int(parts[-1][-1])) if parts else None
         order = ranks.fold(mine, _joined)
-        if order and not order.rising and (number := self._least_repeated(ranks)) is not None:
-            raise self._problem.error(
-                f"in group, the columns of {self._problem.name_group(number)} are not adjacent; "
-                "sort the columns by group, and keep each on one rank"
-            )
-        return ranks.first(self._impossible)
+        return self._least_repeated(ranks) if order and not order.rising else None
 
     def _least_repeated(self, ranks: Ranks) -> int | None:
         """Each number goes to a rank that its hash chooses, where equal ones meet. Collective."""

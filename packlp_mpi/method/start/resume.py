@@ -43,6 +43,11 @@ class Fingerprint:
                 for part in (groups.numbers + 1, groups.lower, groups.upper)
             ]
         rows = self._problem.rows
+        if runs := domain.subgroups:
+            marks = _bits(runs.numbers + 1.0) * np.uint64(3) + _bits(
+                np.where(runs.numbers >= 0, runs.upper, 0.0)
+            )
+            self._sums[-1:] += runs.each(marks) @ weights
         if terms := domain.terms:
             self._sums[-1:] += _term_bits(terms, len(tile)) @ weights
         self._sums[:rows] += tile.matrix.with_data(_bits(tile.matrix.data)).load(weights)
