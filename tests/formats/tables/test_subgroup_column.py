@@ -4,9 +4,12 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import linprog
 
+from packlp_mpi import solve_table
 from packlp_mpi.formats.tables import reading
 from packlp_mpi.formats.tables.reader import Circumstances, convert_table
+from tests.cli.command import as_json, succeed
 from tests.formats.table_support import layout_of, refusal, saved
 
 ROLES = ("--subgroup-column", "kind", "--limit", "w=1")
@@ -64,3 +67,42 @@ def test_sorting_through_files_keeps_subgroups_whole(tmp_path, monkeypatch):
 )
 def test_subgroups_need_groups_and_a_column(tmp_path, options, message):
     assert message in refusal(saved(tmp_path, "kind,value,w\na,1,1\n"), *options)
+
+
+def recommendations():
+    """Four items a user, two of a kind, and a budget for each seller; with the optimum that HiGHS finds."""
+    random, size = np.random.default_rng(1), 600
+    labels = {"user": 40, "kind": 3, "seller": 5}
+    items = pd.DataFrame({name: random.integers(0, count, size) for name, count in labels.items()})
+    items = items.assign(value=random.random(size) + items["kind"], cost=random.random(size))
+    users, kinds, sellers = (
+        pd.get_dummies(items.groupby(keys).ngroup()).T.to_numpy()
+        for keys in ("user", ["user", "kind"], "seller")
+    )
+    limits = np.repeat([4, 2, 11], [len(users), len(kinds), len(sellers)])
+    best = linprog(
+        -items["value"], np.vstack([users, kinds, sellers * items["cost"].to_numpy()]), limits, bounds=(0, 1)
+    )
+    return items, -best.fun
+
+
+def test_a_frame_with_subgroups_has_the_optimum_of_highs():
+    items, optimum = recommendations()
+    nested = {"group_column": "user", "group_upper": 4, "subgroup_column": "kind", "subgroup_upper": 2}
+    plan = solve_table(items, resource_column="seller=cost", limit="seller=11", **nested)
+    assert plan.objective == pytest.approx(optimum)
+    assert plan.items["x"] @ items["value"] == pytest.approx(optimum)
+    assert plan.items.groupby(["user", "kind"])["x"].sum().max() == pytest.approx(2)
+
+
+def test_two_ranks_hand_over_a_plan_that_shows_the_subgroups(tmp_path):
+    items, optimum = recommendations()
+    table = saved(tmp_path, items.to_csv(index=False))
+    options = "--group-column user --group-upper 4 --subgroup-column kind --subgroup-upper 2"
+    options += " --resource-column seller=cost --limit seller=11"
+    outputs = ("-o", tmp_path / "plan.csv", "-o", tmp_path / "plan.h5")
+    assert as_json("solve", table, *options.split(), *outputs, ranks=2)["objective"] == pytest.approx(optimum)
+    plan = pd.read_csv(tmp_path / "plan.csv")
+    assert list(plan) == ["user", "kind", "seller", "x"]
+    assert plan["x"] @ items["value"] == pytest.approx(optimum)
+    succeed("verify", table, tmp_path / "plan.h5")
