@@ -11,7 +11,7 @@ from ..model.limits import HUGE_BOUND
 from ..model.matrix import SparseMatrix, absolute
 from ..records import record
 from .binding import Program
-from .scaling import Scaling, rounded_exp2
+from .scaling import Scaling, power_of_two, typical_size
 
 # A row whose entries differ more is a big-M row, on which HiGHS errs.
 ENTRY_RANGE = 1e7
@@ -24,8 +24,8 @@ PROPAGATIONS = 5
 # The rounding of a larger load nears the search's tolerance of 1e-9, and cuts off answers. So its row is
 # scaled down, as long as its entries stay visible.
 LARGEST_LOAD, LEAST_ENTRY = 1e5, 1e-4
-# A limit of this size stands for none, and says nothing of units.
-NO_LIMIT = 1e15
+# A limit of this size says nothing of units: HiGHS takes no entry that is as large.
+LARGEST_ENTRY = 1e15
 # Costs are scaled by a typical one, within this range of the largest.
 COST_RANGE = 1e12
 # HiGHS's tolerances hide a smaller cost.
@@ -77,14 +77,14 @@ def _restated(program: Program, whole: Mask) -> Conditioned:
     terms = program.matrix.with_data(sizes * _extents(program, 1.0)[program.matrix.entry_columns()])
     load = np.maximum(terms.row_maxima(), _limit_sizes(program))
     visible = np.minimum(LEAST_ENTRY / least, TRUSTED_RANGE / largest)
-    rows = np.minimum(rows, _power_of_two(np.maximum(LARGEST_LOAD / load, visible)))
+    rows = np.minimum(rows, power_of_two(np.maximum(LARGEST_LOAD / load, visible), np.rint))
     costs = np.sort(np.abs(program.c[program.c != 0])) if program.c.any() else np.ones(1)
-    scale = float(_into_range(np.maximum(costs[len(costs) // 2], costs[-1] / COST_RANGE)))
+    scale = float(_into_range(np.array(typical_size(costs, COST_RANGE))))
     if scale * costs[0] < LEAST_COST and costs[-1] <= COST_RANGE * costs[0]:
-        scale = float(_power_of_two(2 * LEAST_COST / costs[0]))
+        scale = float(power_of_two(2 * LEAST_COST / costs[0], np.rint))
     hidden = (program.c != 0) & (np.abs(program.c) * scale < LEAST_COST)
     unseen = float(np.abs(program.c[hidden]) @ (program.upper - program.lower)[hidden])
-    shown = Scaling(rows, ones).applied_to(replace(program, c=program.c * scale))
+    shown = Scaling(rows, ones, scale).applied_to(program)
     return Conditioned(shown, units, scale, unseen, bool((largest > TRUSTED_RANGE * least).any()))
 
 
@@ -125,7 +125,9 @@ def _units(program: Program, whole: Mask) -> Floats:
     for by_row in (limits, matrix.with_data(sizes * whole[columns]).row_maxima()):
         anchors = (by_row * (by_row > noise))[matrix.indices]
         np.minimum.at(amounts, columns[anchors > 0], (anchors / sizes)[anchors > 0])
-    return np.where(whole | ((amounts >= 1e-3) & (amounts <= LARGEST_LOAD)), 1.0, _power_of_two(amounts))
+    return np.where(
+        whole | ((amounts >= 1e-3) & (amounts <= LARGEST_LOAD)), 1.0, power_of_two(amounts, np.rint)
+    )
 
 
 def _extents(program: Program, unknown: float) -> Floats:
@@ -137,17 +139,12 @@ def _extents(program: Program, unknown: float) -> Floats:
 def _limit_sizes(program: Program) -> Floats:
     """The nearer to 0 of each row's limits."""
     nearer = np.minimum(np.abs(program.b_lower), np.abs(program.b))
-    return np.where(nearer < NO_LIMIT, nearer, 0.0)
-
-
-def _power_of_two(sizes: Floats) -> Floats:
-    """The nearest to each size; 1 for 0 or inf."""
-    return rounded_exp2(np.log2(np.where((sizes > 0) & np.isfinite(sizes), sizes, 1.0)))
+    return np.where(nearer < LARGEST_ENTRY, nearer, 0.0)
 
 
 def _into_range(sizes: Floats) -> Floats:
     """Factors for what is too large or small for HiGHS. The rest stays whole, which helps its search."""
-    return np.where((sizes >= 1) & (sizes <= 1e6), 1.0, 1024 / _power_of_two(sizes))
+    return np.where((sizes >= 1) & (sizes <= 1e6), 1.0, 1024 / power_of_two(sizes, np.rint))
 
 
 def _entry_range(matrix: SparseMatrix) -> tuple[Floats, Floats]:

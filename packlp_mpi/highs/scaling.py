@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..model.arrays import Floats, Integers
+from ..model.matrix import Matrix, absolute
 from ..records import record
 from .binding import Program
 
@@ -24,12 +27,21 @@ REACH = 1e8
 
 @record
 class Scaling:
-    rows: Floats  # a price is this times the scaled price
+    """The factors by which a program's rows, columns and objective are multiplied."""
+
+    rows: Floats
     columns: Floats  # x is this times the scaled x
+    value: float = 1.0  # the scaled objective is this times the objective
 
     @classmethod
     def none(cls, program: Program) -> Scaling:
         return cls(np.ones(len(program.b)), np.ones(len(program.c)))
+
+    @classmethod
+    def by_largest_entries(cls, matrix: Matrix, values: Floats) -> Scaling:
+        """Brings each row's largest entry, and a typical value, near 1. x keeps its units."""
+        value = float(1 / power_of_two(typical_size(values, TAME_LARGEST)))
+        return cls(1 / power_of_two(absolute(matrix).row_maxima()), np.ones(len(values)), value)
 
     @classmethod
     def balanced(cls, program: Program, outliers: Literal["columns", "rows"]) -> Scaling:
@@ -50,15 +62,18 @@ class Scaling:
         sides = [(by_column, columns), (by_row, rows)]
         for shifts, places in sides if outliers == "columns" else reversed(sides):
             shifts -= _maxima(places, exponents + by_row[rows] + by_column[columns], len(shifts))
-        return cls(rounded_exp2(by_row), rounded_exp2(by_column))
+        return cls(_exp2(np.rint(by_row)), _exp2(np.rint(by_column)))
 
     def applied_to(self, program: Program) -> Program:
         rows, columns = self.rows, self.columns
         matrix = program.matrix.scaled(rows, columns)
         return Program(
-            program.c * columns, matrix, program.b_lower * rows, program.b * rows,
+            program.c * columns * self.value, matrix, program.b_lower * rows, program.b * rows,
             program.lower / columns, program.upper / columns,
         )  # fmt: skip
+
+    def unscaled_prices(self, prices: Floats) -> Floats:
+        return prices * self.rows / self.value
 
 
 def has_tame_entries(program: Program) -> bool:
@@ -75,7 +90,7 @@ class Window:
 
     @classmethod
     def magnifying(cls, size: float) -> Window:
-        unit = float(rounded_exp2(np.log2(size)))
+        unit = float(power_of_two(size, np.rint))
         return cls(unit, unit * REACH)
 
     @classmethod
@@ -116,6 +131,18 @@ def _maxima(places: Integers, exponents: Floats, size: int) -> Floats:
     return np.where(np.isfinite(maxima), maxima, 0.0)
 
 
-def rounded_exp2(exponents: Floats) -> Floats:
-    powers: Floats = np.exp2(np.clip(np.rint(exponents), -1000, 1000))
+def typical_size(values: Floats, spread: float) -> float:
+    """The median size of those that are not 0, but within a factor `spread` of the largest."""
+    sizes = np.sort(np.abs(values[values != 0]))
+    return float(max(sizes[len(sizes) // 2], sizes[-1] / spread)) if len(sizes) else 1.0
+
+
+def power_of_two(sizes: ArrayLike, rounding: Callable[[Floats], Floats] = np.ceil) -> Floats:
+    """The least power of two at or above each size, or with `np.rint` the nearest; 1 for 0 or inf."""
+    sizes = np.asarray(sizes, np.float64)
+    return _exp2(rounding(np.log2(np.where((sizes > 0) & np.isfinite(sizes), sizes, 1.0))))
+
+
+def _exp2(exponents: Floats) -> Floats:
+    powers: Floats = np.exp2(np.clip(exponents, -1000, 1000))
     return powers

@@ -12,15 +12,15 @@ import numpy as np
 
 from ...blackboxes.protocol import Sample, Solver
 from ...highs.binding import Program
+from ...highs.scaling import Scaling
 from ...model.arrays import Floats
 from ...model.columns import Columns
 from ...model.limits import Limits
-from ...model.matrix import absolute
 from ...model.noise import Purpose, chance
 from ...parallel.background import Job, StopCheck
 from ...parallel.team import Team
 from ..passes.pricing import Perturbation
-from ..program import as_program, power_of_two
+from ..program import as_program
 from ..settings import BACKGROUND, SAMPLE
 from ..state.run import Run
 from .sampling import draw_samples
@@ -35,8 +35,7 @@ class _Seat:
 
     sample: Sample
     comm: object
-    row_scale: Floats
-    value_scale: float
+    scaling: Scaling
     columns: Columns  # unscaled; all of the sample on the clone's home, else none
 
 
@@ -65,13 +64,11 @@ class Clones:
             if len(team) > 1:
                 dealt = [None] * team[0] + parts + [None] * (ranks.size - team.stop)
                 parts = [part for part in [ranks.scatter(dealt, team[0])] if part]
-            for program, row_scale, value_scale in parts:
+            for program, scaling in parts:
                 sample = Sample(
                     program.c, program.matrix, program.b, program.b_lower, program.lower, program.upper, clone
                 )
-                self._seats[clone] = _Seat(
-                    sample, self._comm if len(team) > 1 else None, row_scale, value_scale, columns
-                )
+                self._seats[clone] = _Seat(sample, self._comm if len(team) > 1 else None, scaling, columns)
 
     def solve(self, eps_f: Mapping[int, float], first: int | None = None) -> dict[int, Floats]:
         """Solve these clones' samples at once, and give all ranks the prices of the `first` to finish.
@@ -152,7 +149,7 @@ class Clones:
         upper = np.maximum(
             np.where(whole.upper > 0, whole.upper / self._solver.alpha_d, whole.upper), whole.lower
         )
-        limits = Limits(whole.lower, upper).tightened(eps_f).scaled(self.fraction * seat.row_scale)
+        limits = Limits(whole.lower, upper).tightened(eps_f).scaled(self.fraction * seat.scaling.rows)
         sample.b = np.append(limits.upper, sample.b[rows:])
         sample.b_lower = np.append(limits.lower, sample.b_lower[rows:])
         sample.should_stop, sample.team = should_stop, Team(seat.comm, should_stop)
@@ -162,7 +159,7 @@ class Clones:
                 f"it returned shape {prices.shape}, not one price for each of {len(sample.b)} rows"
             )
         with np.errstate(all="ignore"):
-            unscaled = prices[:rows] * seat.row_scale / seat.value_scale
+            unscaled = seat.scaling.unscaled_prices(prices[:rows])
         if not np.isfinite(unscaled).all():
             raise ValueError("it returned prices that are not finite")
         if np.abs(prices[:rows] - whole.admissible(prices[:rows])).max(initial=0) > 1e-2 * max(
@@ -174,18 +171,15 @@ class Clones:
 
 def _scaled_parts(
     columns: Columns, perturbation: Perturbation | None, count: int
-) -> list[tuple[Program, Floats, float]]:
+) -> list[tuple[Program, Scaling]]:
     """HiGHS drops tiny entries and rejects huge ones, so no solver sees the user's units."""
     values = (columns if perturbation is None else perturbation(columns)).values
-    sizes = np.sort(np.abs(values[values != 0]))
-    typical = max(sizes[len(sizes) // 2], sizes[-1] * 1e-9) if len(sizes) else 1.0
-    value_scale = float(1 / power_of_two(np.array(typical)))
-    row_scale = 1 / power_of_two(absolute(columns.matrix).row_maxima())
-    matrix = columns.matrix.scaled(row_scale, np.ones(len(columns)))
-    unlimited = Limits(np.full(len(row_scale), -np.inf), np.full(len(row_scale), np.inf))
-    whole = as_program(Columns(values * value_scale, matrix, columns.domain, columns.numbers), unlimited)
+    scaling = Scaling.by_largest_entries(columns.matrix, values)
+    matrix = columns.matrix.scaled(scaling.rows, scaling.columns)
+    scaled = Columns(values * scaling.value, matrix, columns.domain, columns.numbers)
+    whole = as_program(scaled, Limits.none(len(scaling.rows)))
     cuts = [len(columns) * member // count for member in range(count + 1)]
-    return [(whole.part(cuts[member], cuts[member + 1]), row_scale, value_scale) for member in range(count)]
+    return [(whole.part(cuts[member], cuts[member + 1]), scaling) for member in range(count)]
 
 
 def _has_ties(columns: Columns, prices: Floats) -> bool:
