@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Protocol
 
@@ -110,6 +111,12 @@ def solve_block(
             if keeper and sampled:
                 keeper.keep(report_of(run, sampled, reason, mark), last=reason != "running")
 
+        def solve_linear(tiles: Block, prices: Floats) -> Report:
+            """The same rows on other tiles, on the side."""
+            inner = replace(share, streamed=share.streamed or tiles.streamed)
+            plain = Options(seed=options.seed, memory=options.memory)
+            return solve_block(inner, tiles, ranks, plain, solver, watch.unwatched(), prices)
+
         run.journal.call_at_milestones(keep)
         try:
             with ranks.together():
@@ -124,7 +131,7 @@ def solve_block(
                     run.journal.remember(sampled.prices)
                     if sampled.eps_f is not None:  # with no sample, there is nothing to keep but x = 0
                         run.journal.milestone()
-                reason = _stage_two(run, pilot, known or Estimate(run.journal.prices))
+                reason = _stage_two(run, pilot, known or Estimate(run.journal.prices), solve_linear)
         except Stopped as stop:
             reason = str(stop)
             _fall_back_on_zero(run)
@@ -157,7 +164,9 @@ def _stage_one(run: Run, solver: Solver) -> Sampled:
     return run_paper_method(run, solver)
 
 
-def _stage_two(run: Run, pilot: Pilot | None, start: Estimate) -> str:
+def _stage_two(
+    run: Run, pilot: Pilot | None, start: Estimate, solve_linear: Callable[[Block, Floats], Report]
+) -> str:
     """Returns the stop reason. What only some problems need is imported only for those."""
     if run.survey.impossible_group:
         run.incumbent.offer_dual_ray(np.zeros(run.problem.rows))
@@ -174,7 +183,9 @@ def _stage_two(run: Run, pilot: Pilot | None, start: Estimate) -> str:
         from .integer.whole_numbers import find_whole_answer
 
         run.journal.milestone()
-        searched = find_whole_answer(run, run.incumbent.answer, worth=float(reason != "unbounded"))
+        searched = find_whole_answer(
+            run, run.incumbent.answer, solve_linear, worth=float(reason != "unbounded")
+        )
         reason = reason if reason == "unbounded" and run.incumbent.result else searched
     return reason
 

@@ -343,6 +343,8 @@ class ImproveSettings:
     """The ranges span what was best on rail507, knapsacks, assignment, baskets and grocery_coupons."""
 
     first_work: float = 1.5e8  # of annealing on a small core without --improve: about a second
+    long_columns: float = 4  # up to so many times that where columns are long, and an entry costs less
+    first_width: float = 32  # the largest neighbourhood then, in smallest ones
     epochs: int = 3  # in which that is spent, and the attempts in each
     attempts: int = 4
     attempt_work: float = 4e7  # with --improve

@@ -15,6 +15,7 @@ from .goal import Goal
 from .improving import SEARCHING
 from .pool import Pool
 from .shared_core import SharedCore
+from .sharing import SharedRounds
 
 
 def branch_and_bound(shared: SharedCore, goal: Goal, relaxed: Answer) -> tuple[Pool, str]:
@@ -31,6 +32,12 @@ def branch_and_bound(shared: SharedCore, goal: Goal, relaxed: Answer) -> tuple[P
         if not shared.has_all:
             pool = Pool(run, pool.guide, relaxed.x, everything=True)
             pool.resume()
+            if not pool.holds:
+                rounds = SharedRounds(pool, goal)
+                rounds.mend()
+                rounds.improve()
+                if pool.holds and not _is_a_true_mix(pool):
+                    return pool, "gap" if goal.is_met() else reason
             shared = SharedCore(pool, pool.count)
     return pool, "gap" if goal.is_met() else _search_everything(shared, goal)
 

@@ -69,7 +69,9 @@ class Explorer:
         def attempts(x: Floats, should_stop: StopCheck) -> Floats:
             for _ in range(IMPROVE.attempts):
                 if not should_stop() and not self._is_enough(x):
-                    x = self._anneal(x, work / IMPROVE.attempts, should_stop, is_local=False)
+                    x = self._anneal(
+                        x, work / IMPROVE.attempts, should_stop, IMPROVE.first_width * self._least
+                    )
             return x
 
         self._together(attempts)
@@ -118,10 +120,14 @@ class Explorer:
         method.turn += seconds / (IMPROVE.least_share + lead)
 
     def _anneal_in_time(self, method: _Method, x: Floats, seconds: float, should_stop: StopCheck) -> Floats:
-        return self._anneal(x, IMPROVE.attempt_work, should_stop, is_local=method.is_local)
+        return self._anneal(x, IMPROVE.attempt_work, should_stop, 0 if method.is_local else math.inf)
 
-    def _anneal(self, x: Floats, work: float, should_stop: StopCheck, *, is_local: bool) -> Floats:
-        """No size or temperature suits all problems, so they are drawn, often near those that last gained."""
+    def _anneal(self, x: Floats, work: float, should_stop: StopCheck, widest: float) -> Floats:
+        """No size or temperature suits all problems, so they are drawn, often near those that last gained.
+
+        It takes at most `widest` of the cheapest columns, or with 0 those around some rows.
+        """
+        is_local = not widest
         shared, near, random = self._shared, self._near, self._random
         lots = random.random(5)
         if self._lucky is not None and not is_local and random.random() < 0.5:
@@ -132,7 +138,7 @@ class Explorer:
             places = near.around_rows(int(size), int(_between(spread, *IMPROVE.per_row)))
         else:
             places = near.cheapest(
-                int(_between(width, self._least, max(len(near.open), self._least))), spread
+                int(_between(width, self._least, max(min(len(near.open), widest), self._least))), spread
             )
         if not len(places):
             return x

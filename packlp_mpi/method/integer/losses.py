@@ -50,12 +50,21 @@ class Guide:
         return 1 / np.maximum(presence, self.scarcity[self.scarcity > 0].min(initial=1.0))
 
 
+def step_margins(domain: Domain, reduced: Floats, x: Floats, whole: Mask) -> Floats:
+    """`Domain.margins`, but a whole column at a bound feels a ridge over all of its one possible step."""
+    if not domain.terms:
+        return domain.margins(reduced, x)
+    middle = np.where(x <= domain.lower, x + 0.5, np.where(x >= domain.upper, x - 0.5, x))
+    middle = np.where(is_fractional(x, whole), np.floor(x) + 0.5, middle)
+    return domain.linear.margins(domain.marginal(reduced, np.where(whole, middle, x)), x)
+
+
 def losses(domain: Domain, reduced: Floats, x: Floats, whole: Mask) -> Floats:
     """What moving each column by one from the relaxed x costs the bound.
 
     It is -inf for those that must move to become whole, and for continuous ones that are free to follow.
     """
-    margins = domain.margins(reduced, x)
+    margins = step_margins(domain, reduced, x, whole)
     margins[is_fractional(x, whole)] = -np.inf
     if not whole.all():
         margins[~whole & (domain.lower < x) & (x < domain.upper)] = -np.inf

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...model.arrays import Floats, Integers
-from .losses import leaders, leavers, scores
+from .losses import leaders, leavers, scores, step_margins
 from .shared_core import SharedCore
 
 
@@ -23,7 +23,9 @@ class Neighbourhoods:
         shared, core, domain = self._shared, self._shared.core, self._shared.core.columns.domain
         self._x, self.room = x, core.room_at(x)
         self.reach = shared.reach(core.value(x)) if self.room.holds else np.inf
-        margins = np.where(np.isneginf(shared.losses), 0.0, domain.margins(self._reduced, x))
+        margins = np.where(
+            np.isneginf(shared.losses), 0.0, step_margins(domain, self._reduced, x, core.whole)
+        )
         self._margins = np.where(core.whole, margins, np.minimum(margins, shared.losses))
         self.open = np.flatnonzero((shared.losses <= self.reach) & (margins < np.inf))
         self._is_open = np.bincount(self.open, minlength=len(x)) > 0

@@ -128,7 +128,7 @@ class Pool:
         continuous, fractional_bounds, strays, lost = 0, False, False, False
         for index, tile in enumerate(run.block.sweep()):
             start, whole = relaxed[index].unpack(), self._integrality.of(tile)
-            x = rounded(tile, start, whole, down=run.survey.packing and not tile.domain.terms)
+            x = rounded(tile, start, whole, down=run.survey.packing)
             had = known.x[index].unpack() if known else x
             picked = picks(index, tile) if picks else np.ones(len(tile), bool)
             if picks and known and not lost:

@@ -10,7 +10,6 @@ from ...model.arrays import Floats, Mask
 from ...model.columns import Columns
 from ...model.domain import Domain
 from ...model.groups import sums_before
-from ...model.noise import Purpose, chance
 from ..settings import ANSWER, INTEGER
 
 
@@ -32,19 +31,14 @@ def rounded_inwards(domain: Domain, whole: Mask) -> Domain:
 
 
 def rounded(tile: Columns, x: Floats, whole: Mask, *, down: bool) -> Floats:
-    """Down, or else so that each group's running sum stays within 1 of what it was.
-
-    A vertex has few fractions, and they go to the nearest. A ridge leaves many, and they go by lot, so that
-    each row keeps its load on average.
-    """
+    """Down, or else so that each group's running sum stays within a half of what it was."""
     domain, places = tile.domain, np.flatnonzero(is_fractional(x, whole))
     result: Floats = np.where(whole, np.rint(x), x) + 0.0
     result[places] = np.floor(x[places])
     if len(places) and not down:
-        firsts = domain.groups.starts[domain.groups.owner[places]] if domain.groups else places
+        runs = domain.groups.owner[places] if domain.groups else places
         parts = x[places] - result[places]
-        lots = chance(tile.ids_at(firsts), Purpose.REPAIR) if domain.terms else 0.5
-        before = sums_before(parts, firsts) + lots
+        before = sums_before(parts, runs) + 0.5
         result[places] += np.floor(before + parts) - np.floor(before)
     if domain.is_whole and whole.all():
         return result

@@ -11,6 +11,7 @@ from ...model.arrays import Floats, Mask
 from ...model.columns import Columns
 from ...model.noise import Purpose, chance
 from ..passes.ranking import Ranking
+from ..settings import INTEGER
 from .core import Core, Room
 from .core_search import Effort
 from .goal import Goal
@@ -72,14 +73,21 @@ class SharedCore:
     def reach(self, value: float) -> float:
         """No answer whose core is worth more moves a whole column whose first step loses this much."""
         best, pool = self.run.incumbent, self.pool
-        if pool.has_fractional_bounds or pool.mixed or not best.answer or not pool.guide.worth:
+        if (
+            pool.has_fractional_bounds
+            or pool.mixed
+            or not best.answer
+            or not pool.guide.worth
+            or self.run.survey.terms
+        ):
             return math.inf
         return 2 * best.bound.value - best.answer.value - self.others - value
 
     def bounded_core(self) -> Core:
         """A ridge loses half its weight times the square of the distance, which bounds any better answer."""
         best = self.run.incumbent
-        if not (self.core.columns.domain.terms and self.pool.holds and best.answer):
+        is_from_the_optimum = self.run.survey.columns <= INTEGER.large_problem  # see vertex.py
+        if not (self.core.columns.domain.terms and self.pool.holds and best.answer and is_from_the_optimum):
             return self.core
         gaps = np.abs(best.bound.value - np.array([self.pool.value, best.answer.value]))
         distance = np.sqrt(2 * gaps).sum() / np.sqrt(self.core.ridge)

@@ -22,16 +22,18 @@ from .pool import Pool
 from .rounding import is_fractional
 from .shared_core import SharedCore
 from .sharing import SharedRounds
+from .vertex import SolveLinear, start_of_rounding
 
 
-def find_whole_answer(run: Run, relaxed: Answer, worth: float = 1.0) -> str:
+def find_whole_answer(run: Run, relaxed: Answer, solve: SolveLinear, worth: float = 1.0) -> str:
     """Start from an answer to the linear program, and return why the search ended. Collective.
 
     With `worth` 0, any whole answer will do.
     """
     options = run.options
     goal = Goal(run, options.target_gap, worth)
-    pool = Pool(run, Guide.of(run, run.incumbent.bound.prices, worth), relaxed.x)
+    x, prices = start_of_rounding(run, relaxed, solve) if worth else (relaxed.x, run.incumbent.bound.prices)
+    pool = Pool(run, Guide.of(run, prices, worth), x)
     if not goal.is_met():
         _search_own_columns(pool, goal)
     pool.resume()
@@ -82,9 +84,10 @@ def _search_shared_core(pool: Pool, goal: Goal, relaxed: Answer) -> tuple[Pool, 
         return pool, "work_limit"
     shared = _share(pool)
     explorer = Explorer(shared, goal, 0)
+    work = IMPROVE.first_work * float(np.clip(pool.run.survey.density / LOCAL.depth, 1, IMPROVE.long_columns))
     for _ in range(0 if pool.holds and pool.mixed and suits_complete_search(shared) else IMPROVE.epochs):
         if not goal.is_met():
-            explorer.anneal(IMPROVE.first_work / IMPROVE.epochs)
+            explorer.anneal(work / IMPROVE.epochs)
     return branch_and_bound(shared, goal, relaxed)
 
 
