@@ -17,6 +17,7 @@ from ..formats.inputs import Input, Request, open_input
 from ..formats.outputs import Outputs, PlanStyle
 from ..formats.remembering import layout_from_start, remembered
 from ..formats.start import start_prices
+from ..highs.binding import import_highs
 from ..method.passes.share import Share, plan_share
 from ..method.state.outcome import empty_report
 from ..method.state.watch import Watch
@@ -32,6 +33,7 @@ from ..report.handover import write_outputs
 from ..report.summary import Seconds, as_json, as_text
 from ..version import VERSION
 from .invocation import Invocation
+from .startup import importing
 from .statuses import Exit
 
 LINEAR_POLICY = (
@@ -50,6 +52,9 @@ def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
     request = replace(request, with_groups=not (options.soft or options.relative_limits))
     clones, first = options.race(ranks.size)
     find_solver(options.solver)  # a wrong name is refused before anything is read
+    if ranks.is_root or ranks.size <= clones:  # on the others it is seldom needed
+        with importing():
+            import_highs()
     style = PlanStyle(arguments.all_columns, arguments.chosen_only, arguments.explain)
     outputs = Outputs.named(arguments.output, arguments.rows_output, style)
     if style != PlanStyle() and not outputs.of_kind("table", "workbook", "page"):

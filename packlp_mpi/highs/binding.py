@@ -38,6 +38,11 @@ class Result:
     prices: Floats | None
 
 
+def import_highs() -> None:
+    """Otherwise that happens at the first use."""
+    import highspy  # noqa: F401
+
+
 class Highs:
     """One program in HiGHS, which may be changed and solved again from where it stood. Scale it first."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from html import escape
 
 
 def shown(value: object) -> str:
@@ -15,6 +14,7 @@ def shown(value: object) -> str:
 
 def html_table(lines: Iterable[Sequence[object]], heading: Sequence[str] = ()) -> str:
     """The first cell of each line names it."""
+    from html import escape
 
     def cell(tag: str, value: object) -> str:
         text = value if isinstance(value, str) else shown(value)
