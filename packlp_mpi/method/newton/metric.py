@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,13 +11,14 @@ from ...model.arrays import Floats, Mask
 from ...model.columns import Columns
 from ...model.limits import HUGE_BOUND, Limits
 from ...parallel.ranks import Ranks
+from ...records import record
 from ..passes.pricing import Subproblem, joined
 from ..passes.survey import Survey
 from ..settings import PROXIMAL
 from ..state.run import Run
 
 
-@dataclass(frozen=True)
+@record
 class Metric:
     widths: Floats  # how far each of this rank's columns can move
     weights: Floats  # in the proximal term: a group's width over its largest value

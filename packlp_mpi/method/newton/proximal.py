@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...model.arrays import Floats, Mask
 from ...model.limits import Limits, dot
 from ...parallel.ranks import Ranks
+from ...records import record
 from ..passes.pricing import Subproblem, bound_at
 from ..passes.working_set import Narrowed, screen
 from ..settings import ANSWER, PROXIMAL
@@ -22,7 +23,7 @@ from .term_metric import measure_with_terms
 from .work import Work
 
 
-@dataclass(frozen=True)
+@record
 class Estimate:
     """Prices, and how far off each may be. With no radius, nothing is known."""
 
@@ -37,7 +38,7 @@ class Estimate:
         return self.radius + self.rise
 
 
-@dataclass(frozen=True)
+@record
 class Iterate:
     x: Floats  # this rank's
     prices: Floats

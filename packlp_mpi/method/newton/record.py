@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ...model.arrays import Floats
 from ...model.limits import dot
 from ...model.packed import Deferred, Packed
+from ...records import record
 from ..passes.pricing import Subproblem, bound_at, joined
 from ..settings import ANSWER, PROXIMAL
 from ..state.answer import Bound
@@ -20,7 +21,7 @@ from ..state.run import Run
 from .proximal import Iterate
 
 
-@dataclass(frozen=True)
+@record
 class Task:
     """Columns in memory. `lift` turns their x into the whole problem's."""
 

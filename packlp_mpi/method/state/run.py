@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
@@ -19,6 +18,7 @@ from ...model.options import Options
 from ...model.problem import Problem
 from ...parallel.background import Job, StopCheck
 from ...parallel.ranks import Ranks, Stopped
+from ...records import record
 from ..passes.pricing import Subproblem
 from ..passes.survey import Survey
 from ..settings import BACKGROUND, WORKING
@@ -39,7 +39,7 @@ def working_capacity(workspace: int, problem: Problem, density: float) -> int:
     )
 
 
-@dataclass(frozen=True)
+@record
 class Run:
     """The same on every rank, but for the block. Everything is maximised here.
 
