@@ -81,6 +81,16 @@ CASES = {
         "6,3 the limit on cost leaves no room for a whole one",
         "1,2 fits where whole numbers leave room",
     ),
+    "subgroups": (
+        "--group-upper 2 --subgroup-column genre --subgroup-upper 1 --limit cost=9",
+        "id,group,genre,value,cost",
+        "a,ann,jazz,9,1 among the best options for group ann",
+        "b,ann,folk,5,1 best option for group ann that the limits leave",
+        "c,ann,jazz,8,1 group ann has reached its limit for this genre",
+        "d,ann,rock,4,1 group ann has a better option: b",
+        "e,bo,jazz,3,1 among the best of this genre for group bo",
+        "f,bo,jazz,2,1 group bo has reached its limit for this genre",
+    ),
     "a soft limit": (
         "--limit cost=1 --soft cost=2",
         "value,cost",
@@ -132,6 +142,18 @@ def test_the_reasons_for_an_optimum_fit_it(seed):
     assert is_taken[reasons.str.contains("best |helps|worth more|improves|what is left|just enough")].all()
     assert not is_taken[reasons.str.contains("better|instead|against|does not improve")].any()
     assert solution.prices[reasons.str.extract(r"row (\d+)")[0].dropna().astype(int)].all()
+
+
+def test_a_subgroup_is_blamed_only_where_it_is_full():
+    items = market().assign(kind=np.arange(600) % 2)
+    roles = {"value_column": "margin", "group_column": "user", "resource_column": "campaign=cost"}
+    limits = {"limit": "campaign=70", "group_upper": 3, "subgroup_column": "kind", "subgroup_upper": 2}
+    plan = packlp_mpi.solve_table(items, explain=True, **roles, **limits).items
+    blamed = plan["reason"].str.contains("its limit for this kind")
+    assert blamed.sum() > 10
+    assert np.allclose(plan.groupby(["user", "kind"])["x"].transform("sum")[blamed], 2)
+    assert (plan["margin"][blamed] > 0).all()
+    assert not plan["reason"].str.contains("within the gap").any()
 
 
 def test_a_tie_is_called_one(tmp_path):

@@ -20,6 +20,7 @@ class Cause(Enum):
     KEPT = "as in the earlier plan"
 
     GROUP_CLOSED = "{group} may take no more"
+    SUBGROUP_FULL = "{group} has reached its limit for this {subgroup}"
     OUTDONE = "{group} has a better option: {rival}"
     OUTDONE_AND_SCARCE = "{group} has a better option, {rival}, and {row} is scarce"
     DIVERTED = "{group} takes {rival} instead, because of {limit}"
@@ -35,6 +36,7 @@ class Cause(Enum):
     BEST = "best option for {group}"
     AMONG_BEST = "among the best options for {group}"
     BEST_LEFT = "best option for {group} that the limits leave"
+    BEST_OF_KIND = "among the best of this {subgroup} for {group}"
     GROUP_NEEDS = "best way to meet the minimum of {group}"
     HELPS = "helps to meet {limit}"
     PAYS = "worth more than its use of {row}"
@@ -111,7 +113,7 @@ def _rules_for_ties(at: Standing) -> list[_Rule]:
 
 
 def _rules_for_parts(at: Standing) -> list[_Rule]:
-    row, shares = at.own.weightiest_row, at.group_is_full | at.group_is_least
+    row, shares = at.own.weightiest_row, at.group_is_full | at.group_is_least | at.subgroup_is_full
     return [
         (at.curved & (row != NONE), Cause.BALANCED_BY_ROW, row),
         (at.curved & shares, Cause.BALANCED_IN_GROUP, NONE),
@@ -141,6 +143,7 @@ def _rules_for_taken(at: Standing, rows: PricedRows, whole: Mask) -> list[_Rule]
         (is_picked & at.is_outvalued, Cause.BEST_LEFT, NONE),
         (is_picked & at.has_company, Cause.AMONG_BEST, NONE),
         (is_picked, Cause.BEST, NONE),
+        (leads & at.subgroup_is_full, Cause.BEST_OF_KIND, NONE),
         (leads & (at.own.charges > 0), Cause.PAYS, at.own.charging_row),
         (leads, Cause.FREE, NONE),
         (trails & whole, Cause.ROUNDED_UP, NONE),
@@ -158,6 +161,7 @@ def _rules_for_left_out(at: Standing, rows: PricedRows, whole: Mask) -> list[_Ru
     rules: list[_Rule] = [
         (at.group_is_closed, Cause.GROUP_CLOSED, NONE),
         (is_priced_out & has_rival & (at.lead_in_value >= -at.tie), Cause.DIVERTED, charge),
+        (at.crowded_out & (trails | ~has_rival), Cause.SUBGROUP_FULL, NONE),
         (trails & has_rival & is_scarce, Cause.OUTDONE_AND_SCARCE, own_charge),
         (trails & has_rival, Cause.OUTDONE, NONE),
         (is_priced_out & at_places(rows.missed, charge), Cause.PENALISED, charge),

@@ -1,6 +1,6 @@
 """Where each column stands under a plan and its prices.
 
-A column is compared with its rival: the column of its group with which it would trade places, or else with
+A column is compared with its rival: the column of its group or subgroup with which it would trade places, or else with
 taking nothing. Its lead is its reduced value less the rival's. At an optimum a taken column leads, one that
 is left out trails, and the row whose price weighs most in the lead is the one to name.
 """
@@ -91,6 +91,18 @@ class _Bill:
         return self._heaviest(np.where(overrun > FEASIBILITY_TOLERANCE, overrun, 0.0))
 
 
+def _at_limits(groups: Groups, x: Floats) -> tuple[Mask, Mask]:
+    """For each column, whether its run's sum is at the lower limit, and at the upper."""
+    sums = groups.sums(x)
+    slack = FEASIBILITY_TOLERANCE * np.maximum(np.abs(sums), 1) * groups.sizes
+    return groups.each(sums <= groups.lower + slack), groups.each(sums >= groups.upper - slack)
+
+
+def _best_of(groups: Groups, merit: Floats, among: Mask) -> Integers:
+    """For each column, the best of its run."""
+    return groups.each(_first_greatest(np.where(among, merit, -np.inf), groups.owner, len(groups)))
+
+
 class Standing:
     """Where each column stands: against its bounds, in its group, and against its rival."""
 
@@ -111,18 +123,21 @@ class Standing:
         self.reduced = self.gain - self.own.charges + self.own.credits
 
         self.groups = groups = domain.groups or Groups.none(size)
-        sums = groups.sums(x)
-        slack = FEASIBILITY_TOLERANCE * np.maximum(np.abs(sums), 1) * groups.sizes
-        self.group_is_full = groups.each(sums >= groups.upper - slack)
-        self.group_is_least = groups.each(sums <= groups.lower + slack)
+        self._subgroups = subgroups = domain.subgroups or Groups.none(size)
+        self.group_is_least, self.group_is_full = _at_limits(groups, x)
+        self.subgroup_is_full = _at_limits(subgroups, x)[1]
         self.group_is_fixed = groups.each(groups.lower == groups.upper)
+        # The only column between its bounds in a sum that is at its limit has taken all that it could.
         between = self.rises & self.falls
-        held_by_group = (self.group_is_full | self.group_is_least) & groups.each(groups.sums(between) == 1)
-        self.partial = between & ~whole & ~held_by_group
+        between &= ~(self.subgroup_is_full & subgroups.each(subgroups.sums(between) == 1))
+        between &= ~((self.group_is_full | self.group_is_least) & groups.each(groups.sums(between) == 1))
+        self.partial = between & ~whole
 
-        self.rival = self._rivals()
+        self.rival, self.crowded_out = self._rivals()
         self.versus = (
-            _Bill(matrix.differences(np.arange(size), self.rival), rows) if domain.groups else self.own
+            _Bill(matrix.differences(np.arange(size), self.rival), rows)
+            if (self.rival != NONE).any()
+            else self.own
         )
         self.lead = self.reduced - at_places(self.reduced, self.rival)
         self.lead_in_value = self.gain - at_places(self.gain, self.rival)
@@ -134,19 +149,25 @@ class Standing:
         self.leads = (self.lead > self.tie) | (self.levelled & self.falls)
         self.trails = (self.lead < -self.tie) | (self.levelled & ~self.falls)
 
-    def _best_of_group(self, merit: Floats, among: Mask) -> Integers:
-        groups = self.groups
-        return groups.each(_first_greatest(np.where(among, merit, -np.inf), groups.owner, len(groups)))
+    def _rivals(self) -> tuple[Integers, Mask]:
+        """The worst that is taken, or the best that is not; unless changing the group's sum does better.
 
-    def _rivals(self) -> Integers:
-        """The worst that is taken, or the best that is not; unless changing the group's sum does better."""
-        worst_in = self._best_of_group(-self.reduced, self.falls)
-        best_out = self._best_of_group(self.reduced, self.rises & ~self.falls)
-        displaces = self.group_is_full | (self.group_is_least & (at_places(self.reduced, worst_in) < 0))
-        is_replaced = self.group_is_least | (self.group_is_full & (at_places(self.reduced, best_out) > 0))
-        return np.where(
-            self.falls, np.where(is_replaced, best_out, NONE), np.where(displaces, worst_in, NONE)
-        )
+        Also the columns that only their subgroup's limit keeps out. Their rivals are within it.
+        """
+        reduced, is_out, is_capped = self.reduced, self.rises & ~self.falls, self.subgroup_is_full
+        worst_in = _best_of(self.groups, -reduced, self.falls)
+        displaces = self.group_is_full | (self.group_is_least & (at_places(reduced, worst_in) < 0))
+        worst_in = np.where(displaces, worst_in, NONE)
+        crowded_out = is_out & is_capped & (reduced > at_places(reduced, worst_in))
+        worst_in = np.where(crowded_out, _best_of(self._subgroups, -reduced, self.falls), worst_in)
+
+        best_out = _best_of(self.groups, reduced, is_out & ~is_capped)
+        best_out = np.where(self.group_is_full | self.group_is_least, best_out, NONE)
+        sibling = _best_of(self._subgroups, reduced, is_out & is_capped)
+        is_nearer = at_places(reduced, sibling, -np.inf) > at_places(reduced, best_out, -np.inf)
+        best_out = np.where(is_nearer, sibling, best_out)
+        is_replaced = self.group_is_least | (at_places(reduced, best_out) > 0)
+        return np.where(self.falls, np.where(is_replaced, best_out, NONE), worst_in), crowded_out
 
     @property
     def is_outvalued(self) -> Mask:
@@ -161,4 +182,4 @@ class Standing:
     @property
     def group_is_closed(self) -> Mask:
         """Whether it is left out of a group that is full without taking any."""
-        return np.logical_and(self.group_is_full & ~self.falls, self.rival == NONE)
+        return np.logical_and(self.group_is_full & ~self.falls & ~self.crowded_out, self.rival == NONE)

@@ -72,6 +72,7 @@ class Wording:
             "row": lambda: self._rows.take(verdicts.row[columns]),
             "limit": lambda: self._limits.take(verdicts.row[columns]),
             "group": lambda: self._groups(tile, columns),
+            "subgroup": lambda: self._headings.subgroup,
             "rival": lambda: self._rivals(tile, columns, verdicts.rival[columns]),
             "value": lambda: self._headings.value or "the objective",
             "upper": lambda: self._upper,
