@@ -21,7 +21,7 @@ from ..parallel.ranks import Ranks
 from ..planning.solving import as_solved
 from .calls import python_call
 from .earlier import plan_by_position
-from .grouping import Gathered, in_callers_order, numbered_groups, with_groups_adjacent
+from .grouping import Gathered, in_callers_order, numbered_groups, with_callers_numbers, with_groups_adjacent
 from .planning_keywords import Soft, soft_options
 from .running import (
     by_column,
@@ -134,7 +134,7 @@ def solve(
         if explain:
             from .handing_over import explained
 
-            solution = explained(as_solved(problem, solution), solution)
+            solution = explained(as_solved(with_callers_numbers(problem, ranks), solution), solution)
         return by_column(solution, lambda part: in_callers_order(part, problem))
 
 

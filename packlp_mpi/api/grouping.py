@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -118,6 +118,15 @@ def with_groups_adjacent(problem: Problem, ranks: Ranks) -> Problem:
         parts[name] = parts[name][order] if np.ndim(parts[name]) else parts[name]
     parts["matrix"] = problem.matrix.take(order)
     return Gathered(**parts, order=order, first=first)
+
+
+def with_callers_numbers(problem: Problem, ranks: Ranks) -> Problem:
+    """Columns without names are named by their places among the caller's, over all ranks. Collective."""
+    first = ranks.count_before(problem.columns)
+    if problem.column_names is not None:
+        return problem
+    places = problem.order if isinstance(problem, Gathered) else None
+    return replace(problem, column_names=first + (np.arange(problem.columns) if places is None else places))
 
 
 def in_callers_order(vector: Array, problem: Problem) -> Array:

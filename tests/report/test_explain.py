@@ -156,6 +156,12 @@ def test_a_subgroup_is_blamed_only_where_it_is_full():
     assert not plan["reason"].str.contains("within the gap").any()
 
 
+def test_arrays_name_a_rival_by_the_callers_number():
+    solution = packlp_mpi.solve([1, 5, 3, 2], [[1, 1, 1, 1]], [9], group=list("abab"), explain=True)
+    assert solution.reason[0] == "group a has a better option: id 2"
+    assert solution.reason[3] == "group b has a better option: id 1"
+
+
 def test_a_tie_is_called_one(tmp_path):
     reasons = reasons_for(tmp_path, "id,group,value,cost\na,g,2,1\nb,g,2,1\n", "--limit cost=5")
     assert sorted(reason[:10] for reason in reasons) == ["a tie with"] * 2

@@ -1,8 +1,8 @@
 """Where each column stands under a plan and its prices.
 
-A column is compared with its rival: the column of its group or subgroup with which it would trade places, or else with
-taking nothing. Its lead is its reduced value less the rival's. At an optimum a taken column leads, one that
-is left out trails, and the row whose price weighs most in the lead is the one to name.
+A column is compared with its rival: the column of its group or subgroup with which it would trade places,
+or else with taking nothing. Its lead is its reduced value less the rival's. At an optimum a taken column
+leads, one that is left out trails, and the row whose price weighs most in the lead is the one to name.
 """
 
 from __future__ import annotations
@@ -173,7 +173,7 @@ class Standing:
     def is_outvalued(self) -> Mask:
         """Whether its group leaves out a column of more value."""
         left_out = np.where(self.rises & ~self.falls, self.gain, -np.inf)
-        return np.greater(self.groups.each(self.groups.maxima(left_out)), self.gain + self.tie)
+        return np.asarray(self.groups.each(self.groups.maxima(left_out)) > self.gain + self.tie)
 
     @property
     def has_company(self) -> Mask:
@@ -182,4 +182,4 @@ class Standing:
     @property
     def group_is_closed(self) -> Mask:
         """Whether it is left out of a group that is full without taking any."""
-        return np.logical_and(self.group_is_full & ~self.falls & ~self.crowded_out, self.rival == NONE)
+        return np.asarray(self.group_is_full & ~self.falls & ~self.crowded_out & (self.rival == NONE))

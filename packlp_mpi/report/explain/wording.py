@@ -94,10 +94,9 @@ class Wording:
 
     def _rivals(self, tile: Columns, columns: Integers, rivals: Integers) -> Cells:
         names: Vector | None = self._problem.column_names
-        if self._headings.id and names is not None:
-            return _names(names, tile.ids_at(rivals))
-        if not self._names_lines.any():
-            return _joined("id ", _names(names, tile.ids_at(rivals)))
+        if (self._headings.id and names is not None) or not self._names_lines.any():
+            ids = _names(names, tile.ids_at(rivals))
+            return _joined(pc.if_else(pc.ascii_is_decimal(ids), f"{self._headings.id or 'id'} ", ""), ids)
         rows, own = self._naming_rows(tile, rivals), self._naming_rows(tile, columns)
         return self._rows.take(pa.array(rows, mask=(rows == NONE) | (rows == own))).fill_null("another line")
 
