@@ -54,6 +54,8 @@ def test_a_partition_named_null_keeps_its_label(tmp_path):
     problem, _ = converted(table, *LIMIT, "--resource-column", "site", "--limit", "site=1")
     assert problem.row_names == ["w", "NULL"]
     assert problem.A[1] == [1, 0]
+    text = lay_out(tmp_path / "_text", {"site=NULL/0.csv": "value,w\n1,1\n"})
+    assert converted(text, *LIMIT, "--resource-column", "site", "--limit", "site=1")[0].A == [[1], [1]]
 
 
 def test_an_older_duckdb_may_mean_a_missing_value_by_null(tmp_path):

@@ -61,6 +61,14 @@ def test_a_budget_that_was_lost_is_refused(tmp_path, word):
     assert "is no limit" in refusal(*arguments(tmp_path, f"ad,min_spend,budget\nA,0,{word}\nB,0,{word}\n"))
 
 
+def test_a_side_that_is_stated_in_words_is_not_passed_over(tmp_path):
+    for heading, word in (("type", "floor"), ("note", "at least")):
+        assert f"{heading!r} is none of" in refusal(
+            *arguments(tmp_path, f"ad,n,{heading}\nA,1,{word}\nB,1,\n")
+        )
+    assert converted(*arguments(tmp_path, "ad,n,unit\nA,1,min\nB,2,g\n"))[0].b == [1, 2]
+
+
 def test_a_column_of_errors_is_no_remark(tmp_path):
     assert "'#REF!' is a formula" in refusal(*arguments(tmp_path, "ad,max,min_spend\nA,1,#REF!\nB,1,#REF!\n"))
 

@@ -256,6 +256,7 @@ class MissingLabels:
         self._table, self._column, self._meaning, self._reading = table, column, meaning, reading
         words = [] if layout.na_is_label else [word for word in MISSING_LABELS if word not in known_labels]
         self._words = pa.array(words, pa.string())
+        self._lost = pa.array([word for word in words if table.means_missing(column, word)], pa.string())
         self._initials = bytes({word.encode()[0] for word in words})
 
     def among(self, keys: Cells, batch: Batch, codes: Array | None = None) -> Mask:
@@ -265,9 +266,7 @@ class MissingLabels:
         if not any(initial in data for initial in self._initials):
             return missing
         worded = as_mask(pc.is_in(keys, self._words))
-        lost = worded & (not self._table.has_nulls)
-        if self._column in self._table.null_is_a_word:
-            lost |= worded & as_mask(pc.equal(keys, "NULL"))
+        lost = as_mask(pc.is_in(keys, self._lost))
         for found, meaning in (
             (lost, f"{self._meaning}; if it is a label, as for Namibia, give --na-is-label"),
             (worded & ~lost, "a label, since this kind of table has missing values of its own"),

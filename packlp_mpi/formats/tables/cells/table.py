@@ -44,7 +44,6 @@ class Table(ABC):
     sheet: str | None = None  # of a workbook
     has_nulls = False  # whether it can mark a cell as missing, and so needs no word for that
     writer = ""  # the program that made it, if it says so
-    null_is_a_word: Collection[int] = ()  # the columns in which it has to write NULL all the same
     # Columns that a program has added, which may hold numbers and yet need no role. An index comes first.
     index: int | None = None
     incidental: Collection[int] = ()
@@ -67,6 +66,10 @@ class Table(ABC):
     @property
     def is_typed(self) -> bool:
         return self.delimiter is None
+
+    def means_missing(self, column: int, word: str) -> bool:
+        """Whether a word such as NA stands for a missing value there."""
+        return not self.has_nulls
 
     def find(self, name: str) -> int | None:
         keys = [name_key(each) for each in self.names]

@@ -25,9 +25,8 @@ REMARKS = ("unit", "units", "note", "notes", "remark", "remarks", "comment", "co
 
 # How R, databases and Stata write an empty cell. Other words, as NaN, stand for a number that was lost.
 _EMPTY_WORDS = ("NA", "NULL", "null", "\\N", ".")
-_RELATION = (
-    r"(?i)^([<>=≤≥]+|[lge]|le|ge|eq|leq|geq|min|max|lower|upper|minimum|maximum|at least|at most|exactly)$"
-)
+_RELATION = r"[<>=≤≥]+|(lower|upper)([ _](bound|limit))?|minimum|maximum|at[ _](least|most)|exactly|floor"
+_SHORT_RELATION = r"[lge]|le|ge|eq|leq|geq|min|max"  # among remarks, these are units
 
 
 @dataclass(frozen=True)
@@ -118,12 +117,14 @@ def find_limit_columns(
         numeric = others  # so that the message says what is wrong with its cells
     limiting, unknown = [*sides.values(), *numeric], []
     for column in others:
-        cells, beside = first.columns[column], [each for each in limiting if each != column]
+        beside = [each for each in limiting if each != column]
         side = side_of(table, column, beside, reading.notify) if column in numeric else None
         if side and side not in sides:
             sides[side] = column
-        elif column in numeric or (is_text(cells) and matching(cells, _RELATION).any()):
+        elif column in numeric or _holds(first, column, f"{_RELATION}|{_SHORT_RELATION}"):
             unknown.append(table.names[column])
+    remarks = [column for column, key in keys.items() if key in REMARKS and column not in labels]
+    unknown += [table.names[at] for at in remarks if "lower" not in sides and _holds(first, at, _RELATION)]
     if unknown:
         raise InputError(
             f"{table.source}: column {unknown[0]!r} is none of {usual_names[0]}, limit and lower"
@@ -170,6 +171,11 @@ def _label_column(
     for column in telling + (indexes if is_lone else []) + written + indexes:
         return column
     raise InputError(f"{table.source}: none of its columns {list_names(table.names)} holds labels")
+
+
+def _holds(batch: Batch, column: int, words: str) -> bool:
+    cells = batch.columns[column]
+    return is_text(cells) and bool(matching(cells, f"(?i)^({words})$").any())
 
 
 def _has_spoilt_numbers(batch: Batch, column: int) -> bool:

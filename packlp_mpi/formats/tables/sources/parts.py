@@ -41,8 +41,7 @@ class PartedTable(Table):
             for place, column in enumerate(kept)
             if column in first.incidental or column >= len(first.names)
         }
-        if _WRITES_NULL_FOLDERS.match(first.writer):
-            self.null_is_a_word = {place for place, column in enumerate(kept) if column >= len(first.names)}
+        self.writer, self._first_key = first.writer, sum(column < len(first.names) for column in kept)
         keys = list(map(name_key, self.names))
         self._places = []
         for number, table in enumerate(self._tables):
@@ -57,6 +56,12 @@ class PartedTable(Table):
                     f"but those of {first.source} are {list_names(self.names)}"
                 )
             self._places.append([own[key] for key in keys])
+
+    def means_missing(self, column: int, word: str) -> bool:
+        """Folders have a name of their own for that."""
+        if column < self._first_key:
+            return super().means_missing(column, word)
+        return word == "NULL" and _WRITES_NULL_FOLDERS.match(self.writer) is not None
 
     def _keys_of(self, number: int) -> dict[str, str]:
         """DuckDB may store a key in the files as well."""
