@@ -57,7 +57,7 @@ class _Chains:
             *_plain(np.float64, *by_column),
             *_plain(np.bool_, core.whole),
             *_runs(columns.domain.groups),
-            *_runs(None),
+            *_runs(columns.domain.subgroups),
             *_plain(np.int32, rough_order(sizes + guide.tie * random.random(size))),
             np.count_nonzero(sizes < guide.tie),
             *_plain(np.float64, guide.prices, guide.weights),

@@ -85,10 +85,9 @@ def leaders(groups: Groups, merit: Floats) -> Integers:
     return first
 
 
-def leavers(domain: Domain, reduced: Floats, x: Floats) -> Integers:
-    """The column that each group would give up first, or -1."""
-    assert domain.groups
-    return leaders(domain.groups, np.where(x > domain.lower, -domain.marginal(reduced, x), -np.inf))
+def leavers(runs: Groups, domain: Domain, reduced: Floats, x: Floats) -> Integers:
+    """The column that each group or subgroup would give up first, or -1."""
+    return leaders(runs, np.where(x > domain.lower, -domain.marginal(reduced, x), -np.inf))
 
 
 def scores(margins: Floats, jitter: Floats, crowding: Floats | float) -> Floats:
@@ -98,7 +97,7 @@ def scores(margins: Floats, jitter: Floats, crowding: Floats | float) -> Floats:
 
 def with_leavers(domain: Domain, reduced: Floats, x: Floats, scored: Floats) -> Floats:
     """A column can only rise if another of its group makes way, so that one scores as well as any."""
-    if domain.groups:
-        leaving = leavers(domain, reduced, x)
-        scored[leaving[leaving >= 0]] = domain.groups.minima(scored)[leaving >= 0]
+    for runs in reversed(domain.levels):
+        leaving = leavers(runs, domain, reduced, x)
+        scored[leaving[leaving >= 0]] = runs.minima(scored)[leaving >= 0]
     return scored

@@ -29,9 +29,11 @@ class Neighbourhoods:
         self._margins = np.where(core.whole, margins, np.minimum(margins, shared.losses))
         self.open = np.flatnonzero((shared.losses <= self.reach) & (margins < np.inf))
         self._is_open = np.bincount(self.open, minlength=len(x)) > 0
-        if domain.groups:
-            merit = np.where(x < domain.upper, domain.marginal(self._reduced, x), -np.inf)
-            self._partners = np.array([leavers(domain, self._reduced, x), leaders(domain.groups, merit)])
+        merit = np.where(x < domain.upper, domain.marginal(self._reduced, x), -np.inf)
+        self._partners = [
+            np.array([leavers(runs, domain, self._reduced, x), leaders(runs, merit)])
+            for runs in domain.levels
+        ]
 
     def cheapest(self, size: int, evenness: float) -> Integers:
         """The columns that lose least by moving. With an `evenness` of 1, as many for each row."""
@@ -73,6 +75,8 @@ class Neighbourhoods:
 
     def _with_partners(self, columns: Integers, kinds: int) -> Integers:
         """Add what each of their groups would give up first, and with 2 `kinds` its next choice."""
-        if groups := self._shared.core.columns.domain.groups:
-            columns = np.append(columns, self._partners[:kinds, groups.owner[columns]])
+        levels = zip(self._shared.core.columns.domain.levels, self._partners, strict=True)
+        columns = np.concatenate(
+            [columns, *(each[:kinds, runs.owner[columns]].ravel() for runs, each in levels)]
+        )
         return np.unique(columns[columns >= 0])

@@ -160,6 +160,8 @@ class Pool:
 def _strays(tile: Columns, x: Floats, picked: Mask) -> bool:
     """Whether x is outside a bound or a group's limit that no picked column can mend."""
     domain = tile.domain
-    mendable = domain.groups.each(domain.groups.sums(picked) > 0) if domain.groups else picked
-    astray = (domain.excess(x) > ANSWER.tolerance) & ~mendable
-    return bool(astray.any() or (~picked & ((x < domain.lower) | (x > domain.upper))).any())
+    astray = ~picked & ((x < domain.lower) | (x > domain.upper))
+    for runs in domain.levels:
+        alone = replace(domain, lower=-np.inf, upper=np.inf, groups=runs, subgroups=None)
+        astray |= (alone.excess(x) > ANSWER.tolerance) & runs.each(runs.sums(picked) == 0)
+    return bool(astray.any())

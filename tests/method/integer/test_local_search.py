@@ -75,6 +75,28 @@ class TestRounds:
         assert soft.objective == pytest.approx(problem["c"] @ soft.x - penalty @ missed)
         assert soft.gap < hard.gap / 2
 
+    @pytest.mark.parametrize("upper", [1, 1.5])
+    def test_subgroups_hold_and_cost_little(self, upper):
+        problem = ads() | {"group_upper": 3}
+        problem["b"] = 3 * problem["b"]
+        user = problem["group"]
+        kind = np.unique(
+            4 * user + (np.arange(len(user)) - np.searchsorted(user, user)) // 3 % 4, return_inverse=True
+        )[1]
+        solution = solve(**problem, subgroup=kind, subgroup_upper=upper, integer=True)
+        assert np.bincount(kind, solution.x).max() == 1
+        assert np.bincount(user, solution.x).max() == 3
+        assert (problem["A"] @ solution.x <= problem["b"]).all()
+        assert solution.objective > 0.998 * solve(**problem, subgroup=kind, subgroup_upper=1).objective
+
+    def test_a_ridge_is_rounded_as_well_as_its_secant(self):
+        problem = ads()
+        ridge = problem["c"].mean()
+        secant = solve(**problem | {"c": problem["c"] - ridge / 2}, integer=True)
+        solution = solve(**problem, ridge=ridge, integer=True)
+        assert solution.objective == pytest.approx((problem["c"] - ridge / 2) @ solution.x)
+        assert solution.objective > 0.995 * secant.objective
+
     def test_without_a_compiler_a_plan_is_still_filled(self, monkeypatch):
         monkeypatch.setenv("PACKLP_PASS", "numpy")
         assert whole_solution(ads()).gap < 0.02
