@@ -76,7 +76,7 @@ def test_the_network_simplex_method_sees_a_cycle_that_gains_without_end():
 def test_the_interior_point_method_reaches_the_optimum(rows, density, groups):
     """The shapes give dense and sparse factors, and mixes. One row repeats another."""
     random, count = np.random.default_rng(rows), 700
-    A = sp.random_array((rows, count), density=density, rng=random, format="csr")
+    A = sp.random_array((rows, count), density=density, random_state=random, format="csr")
     members = sp.csr_array((np.ones(count), (np.arange(count) * groups // count, np.arange(count))))[:groups]
     columns, x = standard_form(random, sp.vstack([A, A[[0]], members]), np.ones(count), equalities=0.2)
     lower, upper = columns.domain.lower, columns.domain.upper
@@ -94,7 +94,7 @@ def test_the_interior_point_method_reaches_the_optimum(rows, density, groups):
 
 def test_both_passes_shortlist_each_rows_best_columns():
     random = np.random.default_rng(0)
-    A = sp.random_array((20, 900), density=0.1, rng=random, format="csc")
+    A = sp.random_array((20, 900), density=0.1, random_state=random, format="csc")
     tile = Columns(np.ones(900), SparseMatrix.from_scipy(A), Domain(900, 0.0, 1.0), range(900))
     places, scores, found = np.arange(0, 900, 2), random.normal(size=450), []
     for kernels in (REFERENCE, fastest_kernels()):
