@@ -91,7 +91,15 @@ class Reference:
         domain, step = tile.domain_at(smoothing.worth), smoothing.step
         if domain.terms:
             response = domain.response(reduced).held_near(centre, 1 / (step * weights))
-            x[:], trading = response.best(domain.groups)
+            bounded = response
+            if domain.subgroups:
+                inner = domain.within(response.best(domain.full_subgroups.groups)[0])
+                bounded = replace(
+                    response,
+                    lower=spread_out(inner.lower, len(x)),
+                    upper=np.minimum(inner.upper, response.upper),
+                )
+            x[:], trading = bounded.best(domain.groups)
             squares, rates = response.squares(x, centre), response.rates(x) / step
         else:
             x[:], trading = _project(domain, centre + step * weights * reduced)

@@ -213,8 +213,9 @@ class Domain:
         if not self.terms:
             return np.zeros(self.size, bool)
         most = spread_out(self.upper, self.size)
-        if self.groups:
-            most = np.minimum(most, self.lower + self.groups.each(self.groups.upper - self._floor_sums))
+        for runs in self.levels:
+            spare = runs.upper - runs.sums(spread_out(self.floor, self.size))
+            most = np.minimum(most, self.lower + runs.each(spare))
         below_zero = np.less(self.upper, 0) & self.terms.is_steep
         has_no_prior = np.greater(self.terms.entropy, 0) & np.equal(self.terms.prior, 0) & (self.lower > 0)
         starved: Mask = below_zero | has_no_prior | (self.terms.is_barrier & (most <= 0))

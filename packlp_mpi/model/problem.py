@@ -75,8 +75,6 @@ class Problem:
         self._check_row_terms()
         if "subgroup" in self.extensions and self.group is None:
             raise self.error("subgroup needs group: a subgroup is a limit within a group")
-        if "subgroup" in self.extensions and self.has_column_terms:
-            raise self.error("subgroups cannot go with a ridge, entropy, a utility or --smooth")
         if self.sense not in ("max", "min"):
             raise self.error(f"sense is {self.sense!r}; it must be 'max' or 'min'")
         if not np.isfinite(self.offset):

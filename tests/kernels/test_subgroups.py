@@ -8,11 +8,12 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from packlp_mpi.kernels.choice import REFERENCE
-from packlp_mpi.kernels.protocol import EARNINGS, STRAYS, SUMS, Pricing, Weighing
+from packlp_mpi.kernels.protocol import EARNINGS, RUNS_AWAY, STRAYS, SUMS, Pricing, Weighing
 from packlp_mpi.method.program import as_program, group_duals
 from packlp_mpi.model.limits import Limits
 from packlp_mpi.model.loading import read_columns
 from packlp_mpi.model.problem import problem_from_arrays
+from tests.concave import KINDS, with_terms
 from tests.kernels.test_kernels import assert_close, compiled, smoothed  # noqa: F401
 from tests.oracle import whole_solve
 from tests.problems import general
@@ -20,11 +21,13 @@ from tests.subgroups import as_rows, with_subgroups
 
 
 @st.composite
-def cases(draw, columns=(6, 150, 1500), held=True):
+def cases(draw, columns=(6, 150, 1500), held=True, terms=False):
     features = draw(st.sets(st.sampled_from(["signs", "bounds", "no upper", "whole data"])))
     seed = draw(st.integers(0, 10_000))
     problem = general({"groups", *features}, 3, draw(st.sampled_from(columns)), seed, draw(st.booleans()))
     problem, random = with_subgroups(problem, seed), np.random.default_rng(seed)
+    if terms:
+        problem = with_terms(problem, draw(st.sampled_from(KINDS)), seed)
     tile = read_columns(problem_from_arrays(**problem), range(len(problem["c"])))
     assume(tile.domain.subgroups and not len(tile.domain.impossible_groups()))
     prices = 1.0 * random.integers(-1, 3, 3) if "whole data" in features else random.normal(0.3, 1, 3)
@@ -89,3 +92,21 @@ def test_the_best_choice_is_highs_s_and_its_prices_prove_it(case):
     assert (left[x < program.upper] <= 1e-9).all()
     assert (left[x > program.lower] >= -1e-9).all()
     assert Limits(program.b_lower, program.b).worth(duals) == pytest.approx(duals @ program.matrix.load(x))
+
+
+@settings(max_examples=40)
+@given(cases(columns=(6, 300), held=False, terms=True))
+def test_passes_with_terms_agree(compiled, case):  # noqa: F811
+    _, tile, prices, random = case
+    direction, products, sums = random.normal(size=3), [], np.zeros((2, SUMS + 6))
+    with np.errstate(all="ignore"):
+        found = [smoothed(each, tile, prices, 0) for each in (compiled, REFERENCE)]
+        for kernels, (own, *_), its_sums in zip((compiled, REFERENCE), found, sums, strict=True):
+            products.append(
+                kernels.curvature(tile.part(0, 0), [own.movers], np.zeros(3), 1.0).times(direction)
+            )
+            kernels.price(tile, Pricing(prices), its_sums)
+    assert found[0][1] == pytest.approx(found[1][1], abs=1e-7)
+    assert tile.domain.excess(found[0][1]).max() <= 1e-9
+    assert products[0] == pytest.approx(products[1], rel=1e-5, abs=1e-5)
+    assert sums[0, RUNS_AWAY] or sums[0, EARNINGS] == pytest.approx(sums[1, EARNINGS])

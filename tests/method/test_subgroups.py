@@ -10,6 +10,7 @@ from packlp_mpi import InputError, read_problem, solve, write_problem
 from packlp_mpi.method.passes import share
 from packlp_mpi.model import memory
 from tests.cli.command import as_json, run, succeed
+from tests.concave import clarabel_solve
 from tests.oracle import assert_feasible, parts, whole_solve
 from tests.problems import general, save
 from tests.subgroups import as_rows, recommendations, with_subgroups
@@ -47,6 +48,15 @@ def test_stage_two_ends_at_a_vertex(counts, changes):
     assert_solved(problem, solution)
     assert counts["steps"] <= 100
     assert np.count_nonzero(np.abs(solution.x - np.rint(solution.x)) > 1e-9) <= 2 * len(problem["b"])
+
+
+@pytest.mark.parametrize("term", ["ridge", "entropy", "utility"])
+def test_with_a_concave_term(term):
+    problem = recommendations(30) | {term: 0.05}
+    solution = solve(**problem)
+    assert solution.status == "optimal"
+    assert_feasible(parts(as_rows(problem)), solution.x)
+    assert solution.objective == pytest.approx(clarabel_solve(as_rows(problem))[0], rel=1e-6)
 
 
 @pytest.mark.parametrize("users", [20, 200])

@@ -91,6 +91,14 @@ class Nesting {
         return {movers, runs};
     }
 
+    // The movers of a projection, with subgroups or without.
+    std::pair<Index, Index> list_movers(const Walk& walk, Projection& projection, const double* x,
+                                        std::int32_t* places, std::int64_t* sizes) {
+        if (!walk.has_subgroups()) return projection.list_movers(walk, x, places, sizes);
+        const auto trades = [&](Index group) { return projection.trades(group); };
+        return list_movers(walk, x, trades, [](Index) { return true; }, places, sizes);
+    }
+
   private:
     static bool is_idle(const Subgroup& part, const Group& group, double wanted, double amount) {
         return wanted <= amount && group.least <= group.floor && part.least < part.most;

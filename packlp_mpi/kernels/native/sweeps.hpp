@@ -238,13 +238,8 @@ inline Smoothed smooth(const Tile& tile, const Smoothing& smoothing, double* x, 
         if (walk.has_subgroups()) nesting.bound_projection(walk, wish);
         projection.project(walk, wish, own);
         if (walk.has_subgroups()) walk.widen();
-        std::int32_t* places = list.places + found.movers;
-        std::int64_t* sizes = list.sizes + found.runs;
-        const auto trades = [&](Index group) { return projection.trades(group); };
-        const auto [movers, runs] = walk.has_subgroups()
-                                        ? nesting.list_movers(
-                                              walk, own, trades, [](Index) { return true; }, places, sizes)
-                                        : projection.list_movers(walk, own, places, sizes);
+        const auto [movers, runs] =
+            nesting.list_movers(walk, projection, own, list.places + found.movers, list.sizes + found.runs);
         found.movers += movers, found.runs += runs;
         double value = 0, distance = 0;
         const Index length = size;

@@ -6,6 +6,7 @@
 
 #include "projection.hpp"
 #include "response.hpp"
+#include "subgroups.hpp"
 
 namespace packlp {
 namespace {
@@ -85,6 +86,18 @@ class Responses {
 
     Response& operator[](Index j) { return columns_.sized(0)[j]; }
 
+    // Put bounds in the place of the subgroups.
+    void bound_by_subgroups(Walk& walk, Nesting& nesting) {
+        Response* columns = columns_.sized(0);
+        nesting.narrow(walk, [&](const Subgroup& part, const Group&, double, double* ends) {
+            const Index size = part.last - part.first;
+            Sharing(copies_.copy_of(columns + part.first, size), size, part.most, ends + part.first).run();
+        });
+        for (Index j = 0; j < walk.strip.size; ++j)
+            columns[j].lower = walk.lower[j], columns[j].upper = smaller(columns[j].upper, walk.upper[j]);
+        walk.widen();
+    }
+
     // Fills the group's x. True if the group is on a limit.
     bool choose(const Group& group, double* x) {
         Response* columns = columns_.sized(0);
@@ -100,7 +113,7 @@ class Responses {
     }
 
   private:
-    Scratch<Response> columns_;
+    Scratch<Response> columns_, copies_;
 };
 
 // What a thread works in, from one strip to the next.
@@ -108,6 +121,14 @@ struct Space {
     Scratch<double> reduced, wish, logs;
     Projection projection;
     Responses responses;
+    Nesting nesting;
+    std::vector<char> trades;  // for each group of a strip
+
+    void project(Walk& walk, const double* wanted, double* x) {
+        if (walk.has_subgroups()) nesting.bound_projection(walk, wanted);
+        projection.project(walk, wanted, x);
+        if (walk.has_subgroups()) walk.widen();
+    }
 };
 
 Space& own_space() {
@@ -124,7 +145,7 @@ void each_group(const Walk& walk, const Visit& visit) {
 // One strip of the smoothed pass. Vectors over columns begin at the strip's first.
 struct SmoothedStrip {
     const Tile& tile;
-    const Walk& walk;
+    Walk& walk;
     double step;
     const double *reduced, *centre, *weights;
     double* x;
@@ -143,9 +164,9 @@ struct SmoothedStrip {
                     (centre[j] + (reach * (reduced[j] + (ridge * target_at(j))))) / (1 + (reach * ridge));
             }
         });
-        space.projection.project(walk, wish, x);
-        const auto [movers, runs] =
-            space.projection.list_movers(walk, x, list.places + found.movers, list.sizes + found.runs);
+        space.project(walk, wish, x);
+        const auto [movers, runs] = space.nesting.list_movers(
+            walk, space.projection, x, list.places + found.movers, list.sizes + found.runs);
         for (Index k = found.movers; k < found.movers + movers; ++k) {
             const Index column = list.places[k], j = column - first;
             list.weights[column] = weights[j] / (1 + (step * weights[j] * ridge));
@@ -174,7 +195,12 @@ struct SmoothedStrip {
                 column.gain += stiffness * centre[j], column.ridge += stiffness;
             }
         }
-        each_group(walk, [&](const Group& group) { list_movers(group, columns, columns.choose(group, x)); });
+        if (walk.has_subgroups()) {
+            choose_nested(space);
+        } else {
+            each_group(walk,
+                       [&](const Group& group) { list_movers(group, columns, columns.choose(group, x)); });
+        }
         double distance = 0;
         for (Index j = 0; j < size; ++j) {
             double twice = (x[j] - centre[j]) * (x[j] - centre[j]);
@@ -187,16 +213,35 @@ struct SmoothedStrip {
         found.distance += distance / step;
     }
 
+    // Whether the column moves with the prices. If so, its weight and value are noted.
+    [[nodiscard]] bool note_mover(Responses& columns, Index j) const {
+        columns[j].upper = walk.upper[j];  // the search may have lowered it to what the group allows
+        const double rate = columns[j].rate(x[j]);
+        if (!(rate > 0)) return false;
+        const Index column = walk.strip.first + j;
+        list.weights[column] = rate / step;
+        list.values[column] = tile.values[column] + slope_of(tile.terms, column, x[j]);
+        return true;
+    }
+
+    void choose_nested(Space& space) const {
+        Responses& columns = space.responses;
+        columns.bound_by_subgroups(walk, space.nesting);
+        space.trades.clear();
+        walk.each_group(
+            [&](const Group& group) { space.trades.push_back(static_cast<char>(columns.choose(group, x))); });
+        const auto [movers, runs] = space.nesting.list_movers(
+            walk, x, [&](Index group) { return space.trades[group] != 0; },
+            [&](Index j) { return note_mover(columns, j); }, list.places + found.movers,
+            list.sizes + found.runs);
+        found.movers += movers, found.runs += runs;
+    }
+
     void list_movers(const Group& group, Responses& columns, bool trades) const {
         const Index before = found.movers;
         for (Index j = group.first; j < group.last; ++j) {
-            columns[j].upper = walk.upper[j];  // the search may have lowered it to what the group allows
-            const double rate = columns[j].rate(x[j]);
-            if (!(rate > 0)) continue;
-            const Index column = walk.strip.first + j;
-            list.places[found.movers++] = static_cast<std::int32_t>(column);
-            list.weights[column] = rate / step;
-            list.values[column] = tile.values[column] + slope_of(tile.terms, column, x[j]);
+            if (note_mover(columns, j))
+                list.places[found.movers++] = static_cast<std::int32_t>(walk.strip.first + j);
         }
         const Index count = found.movers - before;
         if (!trades) {
@@ -239,7 +284,7 @@ void add_slopes(const Tile& tile, Strip strip, const double* x, double* reduced)
     for (Index j = 0; j < strip.size; ++j) reduced[j] += slope_of(terms, strip.first + j, x[j]);
 }
 
-bool respond(const Tile& tile, const Walk& walk, const double* reduced, double* x) {
+bool respond(const Tile& tile, Walk& walk, const double* reduced, double* x) {
     Space& space = own_space();
     const Index size = walk.strip.size;
     if (is_even_ridge(tile.terms)) {
@@ -249,11 +294,12 @@ bool respond(const Tile& tile, const Walk& walk, const double* reduced, double* 
             tile.terms.target.from(walk.strip.first, [&](const auto& target_at) {
                 for (Index j = 0; j < size; ++j) wish[j] = target_at(j) + (reach * reduced[j]);
             });
-            space.projection.project(walk, wish, x);
+            space.project(walk, wish, x);
         });
         if (space.projection.kept_its_digits()) return false;
     }
     space.responses.load(tile.terms, walk, reduced);
+    if (walk.has_subgroups()) space.responses.bound_by_subgroups(walk, space.nesting);
     each_group(walk, [&](const Group& group) { space.responses.choose(group, x); });
     bool runs_away = false;
     for (Index j = 0; j < size; ++j) {

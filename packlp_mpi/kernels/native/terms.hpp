@@ -20,7 +20,7 @@ Total terms_at(const Tile& tile, Strip strip, const double* x, Places without = 
 void add_slopes(const Tile& tile, Strip strip, const double* x, double* reduced);
 
 // The x of a strip that earns most. True if some column runs away; it then stays at its lower bound.
-bool respond(const Tile& tile, const Walk& walk, const double* reduced, double* x);
+bool respond(const Tile& tile, Walk& walk, const double* reduced, double* x);
 
 struct Smoothing {
     const double* prices;

@@ -16,6 +16,7 @@ from ...kernels.protocol import SUMS, Pricing
 from ...model.arrays import Floats, Integers, Mask
 from ...model.block import Collector
 from ...model.columns import CROWD, Columns
+from ...model.groups import Groups
 from ...model.limits import Limits, dot
 from ...model.noise import Purpose, chance
 from ...model.packed import Implied, Packed
@@ -230,20 +231,25 @@ def _stakes(run: Run, tile: Columns, x: Floats) -> Floats:
 
 
 def _shrunk(tile: Columns, x: Floats, scales: Floats) -> Columns:
-    domain, groups = tile.domain, tile.domain.groups
+    def limited(runs: Groups) -> Groups:
+        sums, shrunk, scale = runs.sums(x), runs.sums(x * scales), runs.sums(scales) / runs.sizes
+        return replace(
+            runs, lower=shrunk + scale * (runs.lower - sums), upper=shrunk + scale * (runs.upper - sums)
+        )
+
     if (scales == 1).all():
         return tile
-    if groups:
-        sums, shrunk, scale = groups.sums(x), groups.sums(x * scales), groups.sums(scales) / groups.sizes
-        groups = replace(
-            groups, lower=shrunk + scale * (groups.lower - sums), upper=shrunk + scale * (groups.upper - sums)
-        )
+    domain = tile.domain
+    groups, subgroups = (runs and limited(runs) for runs in (domain.groups, domain.subgroups))
     lower, upper, terms = (
         domain.lower * scales,
         domain.upper * scales,
         domain.terms and domain.terms.scaled(scales),
     )
-    return replace(tile, domain=replace(domain, lower=lower, upper=upper, groups=groups, terms=terms))
+    return replace(
+        tile,
+        domain=replace(domain, lower=lower, upper=upper, groups=groups, terms=terms, subgroups=subgroups),
+    )
 
 
 def _radius(run: Run, part: Subproblem, last: Estimate, point: Iterate, change: Floats) -> Floats:

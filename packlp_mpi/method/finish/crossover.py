@@ -9,6 +9,7 @@ import numpy as np
 from ...model.arrays import Floats
 from ...model.columns import Columns
 from ...model.domain import Domain
+from ...model.groups import Groups
 from ...model.limits import OPTIMAL_GAP, Limits
 from ...model.noise import Purpose, chance
 from ..newton.proximal import Estimate, Iterate, ProximalPoint
@@ -82,8 +83,12 @@ def _on_face(tile: Columns, x: Floats, widths: Floats) -> Columns:
 
 def _with_full_groups_held(domain: Domain, x: Floats) -> Domain:
     """A group on its limit may have a price, and would then lose value by leaving it."""
-    if not (groups := domain.groups):
-        return domain
-    sums, is_free = groups.sums(x), np.logical_and(*domain.free_sums(x))
-    lower, upper = (np.where(is_free, end, sums) for end in (groups.lower, groups.upper))
-    return replace(domain, groups=replace(groups, lower=lower, upper=upper))
+
+    def held(groups: Groups | None) -> Groups | None:
+        if not groups:
+            return None
+        sums, is_free = groups.sums(x), np.logical_and(*groups.free_sums(x))
+        lower, upper = (np.where(is_free, end, sums) for end in (groups.lower, groups.upper))
+        return replace(groups, lower=lower, upper=upper)
+
+    return replace(domain, groups=held(domain.groups), subgroups=held(domain.subgroups))

@@ -225,6 +225,8 @@ def _implied_value(found: _Facts, by_row: Floats) -> float:
 def _holds_arcs(tile: Columns) -> bool:
     stored, groups = tile.stored, tile.domain.groups
     most = 1 if groups else 2
+    if tile.domain.subgroups:
+        return False
     if isinstance(stored, DenseMatrix):
         return stored.shape[0] <= most
     if len(stored.data) > 2 * len(tile):
