@@ -159,6 +159,7 @@ class ProximalSettings:
     margin_share: float = 0.2  # of the gap, which that step spends on aiming inside the rows' limits
     largest_margin: float = 0.01  # of a row's load
     answer_work: float = 1e8  # a tenth of a second: nobody stops a shorter run
+    answer_spacing: float = 4.0  # times the work, before the next; so all of them cost a small share
     answer_gain: float = 0.1  # of the gap, to which a restored x must promise to bring it
     least_gap: float = 1e-10  # proximal steps get no nearer for rounding
     patience_in_work: float = 1.5  # sifting may cost so many times the steps so far; flat from 1 to 3

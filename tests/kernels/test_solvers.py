@@ -64,6 +64,22 @@ def test_the_network_simplex_method_reaches_an_optimal_vertex(gains, grouped, se
     assert np.count_nonzero((x > columns.domain.lower) & (x < columns.domain.upper)) <= rows + groups
 
 
+def test_the_network_simplex_method_keeps_its_digits_round_a_cycle_of_great_gain():
+    count = 60
+    gains = np.where(np.arange(count) % 2, 3.0, 1.5)
+    for ring in (
+        np.diag(gains) + np.roll(np.eye(count), 1, 0),
+        np.eye(count) + np.roll(np.diag(gains), 1, 0),
+    ):
+        load, A = ring.sum(axis=1), sp.csc_array(np.c_[ring, -np.eye(count)])
+        domain = Domain(2 * count, np.zeros(2 * count), np.append(np.full(count, 9.0), load))
+        values = np.append(ring.sum(axis=0), np.zeros(count))
+        columns = Columns(values, SparseMatrix.from_scipy(A), domain, range(2 * count))
+        simplex = solvers.NetworkSimplex(columns, count, np.zeros(2 * count), np.zeros(count), 1e-13)
+        assert simplex.run(10_000) is solvers.Pivoting.OPTIMAL
+        assert_optimal(columns, *simplex.point(), 1e-9)
+
+
 def test_the_network_simplex_method_sees_a_cycle_that_gains_without_end():
     matrix = SparseMatrix.from_scipy(sp.csc_array([[1.0, -1.0], [-1.0, 1.0]]))
     columns = Columns(np.array([2.0, -1.0]), matrix, Domain(2, 0.0, np.inf), range(2))

@@ -347,18 +347,35 @@ class NetworkSimplex {
         if (at.next == kNone && is_group(at.parent)) join_parent(at.parent);
     }
 
+    // The node's price as base + factor * that of the node at which its path of parents ends or repeats.
+    Link follow_path(Id node) {
+        Link path{0.0, 1.0, node};
+        for (++visit_; path.parent != ground_ && nodes_[path.parent].visit != visit_;) {
+            nodes_[path.parent].visit = visit_;
+            const Link& next = links_[path.parent];
+            path = {path.base + (path.factor * next.base), path.factor * next.factor, next.parent};
+        }
+        return path;
+    }
+
+    void reverse_cycle(Id top) {
+        Node taken = nodes_[top];
+        const Id first = std::exchange(taken.parent, top);
+        std::swap(taken.own_entry, taken.parent_entry);
+        turn_path(first, top, taken);
+    }
+
     // Of the node and all below it. If its parents lead back to it, its price is that of the cycle.
     void update_prices(Id top) {
-        double constant = 0, factor = 1;
-        Id node = top;
-        for (++visit_; node != ground_ && nodes_[node].visit != visit_; node = nodes_[node].parent) {
-            nodes_[node].visit = visit_;
-            constant += factor * links_[node].base;
-            factor *= links_[node].factor;
+        Link path = follow_path(top);
+        // A cycle is followed the way in which it shrinks errors.
+        if (path.parent == top && std::abs(path.factor) > 1) {
+            reverse_cycle(top);
+            path = follow_path(top);
         }
         const Id parent = nodes_[top].parent;
-        if (node != top) prices_[parent] = price(parent);
-        prices_[top] = node == top ? constant / (1 - factor) : price_by_parent(top);
+        if (path.parent != top) prices_[parent] = price(parent);
+        prices_[top] = path.parent == top ? path.base / (1 - path.factor) : price_by_parent(top);
         below_.assign(1, top);
         for (std::size_t place = 0; place < below_.size(); ++place) {
             for (Id child = nodes_[below_[place]].first_child; child != kNone; child = nodes_[child].next) {

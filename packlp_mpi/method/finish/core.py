@@ -82,9 +82,8 @@ def solve_core(kernels: Kernels, core: Core, effort: Effort, stop: StopCheck) ->
 def _solve(program: Elastic, effort: Effort, stop: StopCheck) -> Found:
     if effort.by_simplex or program.kernels is REFERENCE:
         return solve_simplex(program, stop)
-    if is_network(program):
-        found = solve_network(program, stop)
-        return found if found.status is Status.VERTEX else solve_simplex(program, stop)
+    if is_network(program) and (found := solve_network(program, stop)).status is Status.VERTEX:
+        return found
     if effort.allowed_loss:
         start = Found(Status.ROUGH, on_priced_limits(program), program.duals)
         if vertex := vertex_near(program, start, effort.allowed_loss, stop):
@@ -92,18 +91,27 @@ def _solve(program: Elastic, effort: Effort, stop: StopCheck) -> Found:
     method = Interior(program, effort.tolerance)
     if not method.is_affordable:
         return solve_simplex(program, stop)
-    if not effort.to_vertex and method.reach(effort.tolerance, stop):
-        return method.point(projected=False)
+    if method.reach(effort.tolerance, stop):
+        rough = method.point(projected=False)
+        # A vertex at which rows give way is of no use, and a poor start for the next core.
+        if not effort.to_vertex or _gives_way(program, rough).any():
+            return rough
     # Nearer the optimum the face shows more clearly, until rounding takes over.
     for share in (1, 1e-2, 1e-4):
         is_reached, near = method.reach(share * effort.tolerance, stop), method.point(projected=True)
-        if not (is_reached or share < 1):
-            break
         if vertex := vertex_near(program, near, 3 * effort.tolerance, stop):
             return vertex
         if not is_reached:
             break
     return solve_simplex(replace(program, x=near.x, duals=near.duals), stop)
+
+
+def _gives_way(program: Elastic, found: Found) -> Mask:
+    """Near the optimum: the elastic columns that are in use, rather than on their way to 0."""
+    elastic = slice(program.own, program.slacks.start)
+    costs = np.abs(program.reduced_values(found.duals) / program.value_sizes)
+    gives: Mask = (found.x / program.widths)[elastic] * CORE.edge > costs[elastic]
+    return gives
 
 
 def _may_bind(kernels: Kernels, core: Core) -> Mask:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...model.limits import GAP_ALLOWANCE
+from ...model.limits import FEASIBILITY_TOLERANCE, GAP_ALLOWANCE
 from ...model.matrix import SparseMatrix
 from ...parallel.background import StopCheck
 from ..settings import CORE
@@ -32,4 +32,8 @@ def solve_network(program: Elastic, stop: StopCheck) -> Found:
     most, state = CORE.steps_per_variable * (len(program.x) + program.rows), Pivoting.PAUSED
     while state is Pivoting.PAUSED and simplex.pivots < most and not stop():
         state = simplex.run(_PIVOTS_BETWEEN_LOOKS)
-    return Found(Status.VERTEX if state is Pivoting.OPTIMAL else Status.FAILED, *simplex.point())
+    x, duals = simplex.point()
+    # Long chains of unequal entries can take all digits from a basis.
+    scale = program.by_row("absolute", x) + program.widths[program.slacks]
+    holds = (np.abs(program.by_row("product", x)) <= FEASIBILITY_TOLERANCE * scale).all()
+    return Found(Status.VERTEX if state is Pivoting.OPTIMAL and holds else Status.FAILED, x, duals)

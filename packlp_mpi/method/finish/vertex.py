@@ -34,7 +34,9 @@ def vertex_near(program: Elastic, near: Found, allowed_loss: float, stop: StopCh
     x, duals = near.x, [near.duals]
     face, places = _face_of(program, x)
     if face.is_between(face.x).sum() > 2 * face.rows + CORE.pushed_columns:
-        x = _with(x, places[: face.slacks.start], _tilted(face, stop))
+        if (tilted := _tilted(face, stop)) is None:
+            return None
+        x = _with(x, places[: face.slacks.start], tilted)
         face, places = _face_of(program, x)
     if face.is_between(face.x).sum() == face.rows:
         # It is a vertex already, most likely, and its basis gives the prices to the last digit.
@@ -56,18 +58,26 @@ def vertex_near(program: Elastic, near: Found, allowed_loss: float, stop: StopCh
     return Found(Status.VERTEX, x, duals[best]) if is_feasible and losses[best] <= allowed_loss else None
 
 
-def _tilted(face: Elastic, stop: StopCheck) -> Floats:
+def _tilted(face: Elastic, stop: StopCheck) -> Floats | None:
     """Random values leave no ties, so their optimum is a vertex, however many columns the face has."""
     values = (chance(face.columns.ids, Purpose.FACE) - 0.5) / face.widths
     # Towards a bound that is there, or the face might have no optimum.
     values = np.where(np.isinf(face.upper), -np.abs(values) * np.isfinite(face.lower), values)
     values = np.where(np.isinf(face.lower), np.abs(values), values)
-    columns, sizes = replace(face.columns, values=values), 1 / face.widths[face.slacks]
-    tolerance = CORE.face_gap * len(values) ** 0.5
-    method = Interior(replace(face, columns=columns, duals=0 * face.duals, dual_sizes=sizes), tolerance)
-    return (
-        method.point(projected=True).x if method.is_affordable and method.reach(tolerance, stop) else face.x
+    # Rows may depend on each other, so limits that x misses even by rounding can leave no x at all.
+    shift = np.append(np.zeros(face.slacks.start), face.by_row("product", face.x))
+    domain = Domain(len(values), face.lower + shift, face.upper + shift)
+    tilted = replace(
+        face,
+        columns=replace(face.columns, values=values, domain=domain),
+        x=face.x + shift,
+        duals=np.zeros(face.rows),
+        dual_sizes=1 / face.widths[face.slacks],
     )
+    method = Interior(tilted, tolerance := CORE.face_gap * len(values))
+    if not (method.is_affordable and method.reach(tolerance, stop)):
+        return None
+    return method.point(projected=True).x
 
 
 def _face_of(program: Elastic, x: Floats) -> tuple[Elastic, Integers]:

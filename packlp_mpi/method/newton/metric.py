@@ -9,6 +9,7 @@ import numpy as np
 from ...kernels.protocol import Kernels, Weighing
 from ...model.arrays import Floats, Mask
 from ...model.columns import Columns
+from ...model.groups import AT_LIMIT
 from ...model.limits import HUGE_BOUND, Limits
 from ...parallel.ranks import Ranks
 from ...records import record
@@ -86,7 +87,9 @@ def room_for_widths(survey: Survey, limits: Limits, magnitude: Floats | None = N
 def widths_of(kernels: Kernels, columns: Columns, room: Floats) -> Floats:
     """How far each column can move within its bounds, its group and the rows' room; 1 if not at all."""
     widths = kernels.weigh(columns, Weighing(room, 1.0, 1.0, np.inf))[0]
-    return np.where(widths > 0, widths, 1.0)
+    # What a full group leaves a column is rounding.
+    usual = np.minimum(columns.domain.upper - columns.domain.lower, 1.0)
+    return np.where(widths > AT_LIMIT * usual, widths, np.where(usual > 0, usual, 1.0))
 
 
 def _low_value(ranks: Ranks, values: Floats) -> float:

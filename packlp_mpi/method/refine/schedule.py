@@ -41,7 +41,7 @@ class Schedule:
         self._moves = [Move.STEP]
         self._held_back = 0
         self._prices = np.zeros(run.problem.rows)
-        self._restored_at = np.inf
+        self._answer_due = PROXIMAL.answer_work
 
     @property
     def prices_are_final(self) -> bool:
@@ -79,18 +79,17 @@ class Schedule:
             return Move.SIFT
         if is_final and not wants_vertex(run.options) and self._moves.count(Move.RESTORE) < PROXIMAL.patience:
             return Move.STEP if last is Move.RESTORE or point.feasible else Move.RESTORE
+        cost, has_ties = sifting_cost(run, point, self.gap), point.freedom > spare_columns(run, point) / 2
+        if is_final and cost > CORE.cheap_rounds * CORE.cheap_work:
+            if not point.feasible and last is not Move.RESTORE:
+                return Move.RESTORE
+            return Move.CROSS_OVER if has_ties else Move.SIFT
+        is_worn_out = method.step >= PROXIMAL.largest_step or len(self._moves) >= PROXIMAL.most_iterations
         # Steps go on until they have cost about as much as sifting would, so that neither can waste much.
-        if sifting_cost(run, point, self.gap) <= PROXIMAL.patience_in_work * method.work.spent:
+        is_due = cost <= PROXIMAL.patience_in_work * method.work.spent and not self._held_back
+        if is_final or is_worn_out or is_due:
             return Move.SIFT
-        if not is_final:
-            if method.step >= PROXIMAL.largest_step or len(self._moves) >= PROXIMAL.most_iterations:
-                return Move.SIFT
-            return Move.RESTORE if self._wants_early_answer(method, point) else Move.STEP
-        if not point.feasible and last is not Move.RESTORE:
-            return Move.RESTORE
-        return (
-            Move.CROSS_OVER if run.is_network or point.freedom > spare_columns(run, point) / 2 else Move.SIFT
-        )
+        return Move.RESTORE if self._wants_early_answer(method, point) else Move.STEP
 
     def _proves_conflict(self, point: Iterate) -> bool:
         """Prices that run off do so along a ray, which proves that these columns cannot meet the limits."""
@@ -105,9 +104,8 @@ class Schedule:
 
         It costs some Newton steps. In a packing problem x is cut to fit instead, at every step.
         """
-        is_due = method.work.spent > PROXIMAL.answer_work and point.converged and not point.pinned.any()
-        gains = self.gap <= PROXIMAL.answer_gain * min(self.record.gap, self._restored_at)
-        if self._run.survey.packing or not (is_due and gains):
+        is_due = method.work.spent > self._answer_due and point.converged and not point.pinned.any()
+        if self._run.survey.packing or not is_due or self.gap > PROXIMAL.answer_gain * self.record.gap:
             return False
-        self._restored_at = self.gap
+        self._answer_due = PROXIMAL.answer_spacing * method.work.spent
         return True

@@ -1,0 +1,41 @@
+"""Random mixtures of real traits end certified, without the fallback. `tools/stalls` runs more."""
+
+import pytest
+
+from packlp_mpi import solve
+from tests.method.engine import freedom
+from tests.oracle import assert_certified, assert_solved
+from tools.problems.mixtures import mixture
+
+pytestmark = pytest.mark.usefixtures("counts")
+
+
+def assert_ends_at_a_vertex(problem, solution):
+    assert solution.status == "optimal"
+    assert solution.notes == ()
+    assert freedom(problem, solution.x) <= len(problem["b"])
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_small_mixture_ends_at_the_value_that_highs_finds(seed):
+    problem = mixture(seed, 2000, 60)
+    solution = solve(**problem)
+    assert_ends_at_a_vertex(problem, solution)
+    assert_solved(problem, solution)
+
+
+@pytest.mark.parametrize("seed", range(30, 45))
+def test_a_mixture_ends_certified_by_the_way_of_a_large_one(seed, by_steps):
+    problem = mixture(seed, 4000, 60)
+    solution = solve(**problem)
+    assert_ends_at_a_vertex(problem, solution)
+    assert_certified(problem, solution)
+
+
+@pytest.mark.large
+@pytest.mark.parametrize("seed", range(45, 65))
+def test_a_wide_mixture_takes_few_steps(seed):
+    problem = mixture(seed, 120_000, 1000)
+    solution = solve(**problem)
+    assert_ends_at_a_vertex(problem, solution)
+    assert len(solution.history) <= 60
