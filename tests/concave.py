@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from tests.oracle import assert_feasible, parts
 
@@ -30,6 +31,17 @@ def with_terms(problem, kind, seed=0, strength=1.0, power=0.0):
         "utility": weights * (names == "utility") * positive,
         "utility_power": power,
     }
+
+
+def entropic_transport(size, entropy):
+    """Between two clouds of points in the plane. The sources are groups, and the destinations rows."""
+    random = np.random.default_rng(1)
+    (sources, destinations), (supply, demand) = random.random((2, size, 2)), random.dirichlet([3] * size, 2)
+    source, destination = np.divmod(np.arange(size * size), size)
+    A = sp.csc_array((np.ones(size * size), (destination, np.arange(size * size))))
+    costs = ((sources[source] - destinations[destination]) ** 2).sum(axis=1)
+    limits = {"b": demand, "b_lower": demand, "group_lower": supply, "group_upper": supply, "upper": np.inf}
+    return {"c": costs, "A": A, "group": source, "entropy": entropy, "sense": "min", **limits}
 
 
 def terms_of(problem):

@@ -259,5 +259,5 @@ def _radius(run: Run, part: Subproblem, last: Estimate, point: Iterate, change: 
     scale = np.maximum(np.abs(point.prices), run.price_scale / 10)
     move = np.abs(point.prices - last.prices)
     usual = np.median((move / scale)[move > 0]) if move.any() else 0.0  # rows share columns, and so errors
-    radius = np.maximum(error * np.maximum(move, usual * scale), last.reach * CONCAVE.radius_fall)
+    radius: Floats = np.maximum(error * np.maximum(move, usual * scale), last.reach * CONCAVE.radius_fall)
     return np.where(point.pinned, np.maximum(radius, WORKING.held_back_growth * last.reach), radius)

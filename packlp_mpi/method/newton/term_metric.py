@@ -124,7 +124,7 @@ def _closed_rows(run: Run, problem: Subproblem) -> tuple[Mask, Floats]:
             upper <= PROXIMAL.closed_room * survey.mean_entries, upper * survey.row_ratios, np.inf
         )
         worth = dot(run.price_scale, np.minimum(upper, survey.row_sums)) / survey.density
-        closed |= costs <= CONCAVE.closed_worth * worth / max(np.count_nonzero(costs < np.inf), 1)
+        closed |= costs <= CONCAVE.closed_worth * worth / max(int((costs < np.inf).sum()), 1)
     if not closed.any():
         return closed, np.zeros(len(closed))
     first_units = problem.each(lambda tile: tile.first_values)
