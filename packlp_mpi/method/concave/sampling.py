@@ -49,7 +49,7 @@ class PriceStep:
 def sample_size(run: Run) -> float:
     """In columns. Half of the memory is left for those that are drawn by their load."""
     wanted = max(CONCAVE.sampled_share * run.survey.columns, PILOT.least_columns)
-    return min(wanted, run.ranks.size * run.working_capacity / 2)
+    return min(wanted, PILOT.fill * run.ranks.size * run.working_capacity / 2)
 
 
 def draw(run: Run, estimate: Estimate, share: float) -> Draw:
@@ -57,45 +57,45 @@ def draw(run: Run, estimate: Estimate, share: float) -> Draw:
     problem, block, kernels, rows = run.everything, run.block, run.kernels, run.problem.rows
     pricing = Pricing(estimate.prices, signed=problem.signed, variance=estimate.reach**2, tallies=False)
     sums, doubts = problem.blank_sums(), np.zeros((block.lanes.count, 2 * rows + 1))
+    # Some of the memory is open to the first tiles, since sorted data has all of its picks together.
+    rooms = np.full(block.lanes.count, WORKING.open_share * run.working_capacity / block.lanes.count)
 
     def work(index: int, tile: Columns, lane: int) -> tuple[Columns, Integers, Floats, Floats]:
         x, places, _ = kernels.price(tile, pricing, sums[lane])
         kernels.tally(tile, x, sums[lane, :-1], signed=problem.signed)
         in_doubt, hubs = np.zeros(len(x)), _hubs(run, tile)
         in_doubt[places] = 1.0
-        kernels.by_row(tile, "product", in_doubt * x, doubts[lane, :rows])
+        doubtful_x = in_doubt * x
+        kernels.by_row(tile, "product", doubtful_x, doubts[lane, :rows])
         if run.survey.packing:
             kernels.by_row(tile, "squares", in_doubt * _stakes(run, tile, x), doubts[lane, rows:-1])
         doubts[lane, -1] += len(places)
-        drawn, chances = _drawn(run, tile, in_doubt * x, share, doubts[lane, :rows])
-        kept = np.flatnonzero((drawn & (in_doubt > 0)) | hubs)
-        # A packing problem's rows make up for greater chances by their own shares.
-        scales = 1.0 if run.survey.packing else share / np.minimum(chances[kept], 1.0)
-        return kernels.take(tile, kept, x), kept, x[kept], np.where(hubs[kept], share, scales)
+        rooms[lane] += (PILOT.fill - WORKING.open_share) * run.working_capacity * len(x) / block.size
+        lots, chances = _lots(
+            tile, doubtful_x, _chances(run, tile, doubtful_x, share, doubts[lane, :rows]), share, block.passes
+        )
+        chances *= min(max(rooms[lane], 1.0) / max(chances @ in_doubt, 1.0), 1.0)
+        kept = np.flatnonzero(((lots < chances) & (in_doubt > 0)) | hubs)
+        rooms[lane] -= len(kept)
+        # A packing problem's rows make up for other chances by their own shares.
+        scales = np.where(hubs[kept], share, 1.0 if run.survey.packing else share / chances[kept])
+        return kernels.take(tile, kept, x), kept.astype(np.int32), x[kept], scales
 
-    collector, places, starts, scales, room = Collector(block), [], [], [], run.working_capacity
+    collector, places, starts, scales = Collector(block), [], [], []
     for columns, kept, x, scale in block.map(work):
-        room -= len(kept)
-        fitting = len(kept) if room >= 0 or (scale == share).all() else 0
-        collector.add(columns.part(0, fitting))
-        places.append(kept[:fitting].astype(np.int32))
-        starts.append(x[:fitting])
-        scales.append(scale[:fitting])
-    sums[0, -1] = 1
-    x_of_all: list[Packed] = [
-        Implied.by(size, partial(_best_x, run, estimate.prices, index))
-        for index, size in enumerate(run.survey.tile_sizes)
-    ]
+        collector.add(columns)
+        places.append(kept)
+        starts.append(x)
+        scales.append(scale)
+    sums[0, -1] = 1  # x is not whole
+    sizes = enumerate(run.survey.tile_sizes)
+    x_of_all = [Implied.by(size, partial(_best_x, run, estimate.prices, index)) for index, size in sizes]
     trial = Trial.of(problem, estimate.prices, x_of_all, run.ranks.sum(sums.sum(axis=0)))
     drawn, start, doubted = collector.block(), joined(starts), run.ranks.sum(doubts.sum(axis=0))
     inner = replace(problem, block=drawn, columns=run.ranks.count(drawn.size))
     inner = replace(inner, fixed=_less(trial.answer.totals, inner.tally(run.ranks, start)))
-    if run.ranks.count(room < 0):
-        share = min(share, inner.columns / max(doubted[-1], 1))
-    sample = Narrowed(inner, block, places, start, np.zeros(0))
-    return Draw(
-        trial, sample, share, joined(scales), doubted[-1] / run.survey.columns, *doubted[:-1].reshape(2, -1)
-    )
+    sample, doubtful = Narrowed(inner, block, places, start, np.zeros(0)), doubted[-1] / run.survey.columns
+    return Draw(trial, sample, share, joined(scales), doubtful, doubted[:rows], doubted[rows:-1])
 
 
 def _best_x(run: Run, prices: Floats, index: int) -> Floats:
@@ -125,36 +125,34 @@ def _hubs(run: Run, tile: Columns) -> Mask:
     return hubs & domain.groups.each(domain.groups.numbers < 0) if domain.groups and hubs.any() else hubs
 
 
-def _drawn(run: Run, tile: Columns, x: Floats, share: float, load: Floats) -> tuple[Mask, Floats]:
-    """Which columns are drawn, and with what chance. It is greater for those that make up much of a load.
-
-    `load` is what the columns in doubt have added up to so far.
-    """
-    groups, chances = tile.domain.groups, np.full(len(x), share)
+def _chances(run: Run, tile: Columns, x: Floats, share: float, load: Floats) -> Floats:
+    """They are greater for columns that make up much of a row's load. `load` is what has added up so far."""
+    chances = np.full(len(x), share)
     if not run.survey.signed:
         sizes = np.maximum(run.limits.sizes, load * run.ranks.size / CONCAVE.drawn_overfill)
         weights = np.where(sizes > 0, CONCAVE.drawn_by_load * sample_size(run) / len(sizes) / sizes, 0.0)
         chances += x * run.kernels.by_column(tile, "product", weights)
     if (terms := tile.domain.terms) and not tile.domain.is_bounded:
         chances[np.greater(terms.utility, 0) & (x == 0)] = np.inf  # it has run away
-    lots = tile.ids
-    if groups:
-        together = groups.each(groups.sums(chances) / groups.sizes)
-        is_crowd: Mask | bool = False
-        if groups.sizes.max() * share >= CONCAVE.traders:
-            # Where many columns of a group share its sum, a few can trade as all would, and more groups fit.
-            sharing = groups.sums(np.abs(x)) ** 2 / groups.sums(x * x)
-            is_crowd = groups.each((sharing * share >= CONCAVE.traders) | (groups.sizes > CROWD))
-        if not np.any(is_crowd):
-            drawn = (
-                chance(lots[groups.starts] + (run.block.passes << 40), Purpose.TIES) < together[groups.starts]
-            )
-            return groups.each(drawn), together
-        chances, lots = (
-            np.where(is_crowd, chances, together),
-            np.where(is_crowd, lots, groups.each(lots[groups.starts])),
-        )
-    return chance(lots + (run.block.passes << 40), Purpose.TIES) < chances, chances
+    return chances
+
+
+def _lots(tile: Columns, x: Floats, chances: Floats, share: float, salt: int) -> tuple[Floats, Floats]:
+    """A number from 0 to 1 for each column, and its chance. A group has one of each, unless it is a crowd."""
+
+    def lots(numbers: Integers) -> Floats:
+        return chance(numbers + (salt << 40), Purpose.TIES)
+
+    if not (groups := tile.domain.groups):
+        return lots(tile.ids), np.minimum(chances, 1.0)
+    shared = groups.each(lots(tile.ids_at(groups.starts)))
+    together = groups.each(np.minimum(groups.sums(chances) / groups.sizes, 1.0))
+    if groups.sizes.max() < min(CONCAVE.traders / share, CROWD):
+        return shared, together
+    # Where many columns of a group share its sum, a few can trade as all would, and more groups fit.
+    sharing = groups.sums(np.abs(x)) ** 2 / groups.sums(x * x)
+    is_crowd = groups.each((sharing * share >= CONCAVE.traders) | (groups.sizes > CROWD))
+    return np.where(is_crowd, lots(tile.ids), shared), np.where(is_crowd, np.minimum(chances, 1.0), together)
 
 
 def step_prices(run: Run, found: Draw, estimate: Estimate, box: Limits) -> PriceStep:

@@ -88,7 +88,8 @@ class Newton:
         move, prices, coherence = point.prices - prices, point.prices, 1.0
         if hessian and (apart := dot(hessian.diagonal, move**2)) > 0:
             coherence = math.sqrt(max(dot(move, hessian.times(move)), 0.0) / apart)
-        if hessian and converged:
+        # Once terms curve the columns more than the step does, the centre hardly bears on the prices.
+        if hessian and converged and dual.step < self._metric.natural_step:
             # The next centre is x, so the prices need no longer hold the movers away from the last one.
             pull = hessian.least_squares_gradient(prices, dual.problem.worth)
             damping = NEWTON.prediction_damping * hessian.diagonal
