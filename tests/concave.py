@@ -122,8 +122,10 @@ def clarabel_solve(problem):
         for side, end in zip((-1, 1), ends, strict=True):
             if len(on := np.flatnonzero(np.isfinite(p[end]))):
                 limits.append(side * sums[on] <= side * p[end][on])
-    value = cp.Problem(cp.Maximize(gain), limits).solve("CLARABEL")
-    return p["sign"] * value + p["offset"], x.value
+    model = cp.Problem(cp.Maximize(gain), limits)
+    model.solve("CLARABEL")
+    # CVXPY's own value is infinite where x is below 0 by rounding.
+    return p["sign"] * model.solution.opt_val + p["offset"], x.value
 
 
 def assert_optimal(problem, solution):

@@ -19,7 +19,7 @@ from ...model.columns import CROWD, Columns
 from ...model.groups import Groups
 from ...model.limits import Limits, dot
 from ...model.noise import Purpose, chance
-from ...model.packed import Implied, Packed
+from ...model.packed import Implied
 from ..newton.proximal import Estimate, Iterate, ProximalPoint
 from ..passes.pricing import Subproblem, Trial, joined
 from ..passes.working_set import Narrowed, linking_columns, screen

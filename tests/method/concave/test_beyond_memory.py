@@ -1,4 +1,4 @@
-"""Concave objectives where the columns that move do not fit in memory; on several ranks; from a checkpoint."""
+"""Concave objectives with more movers than memory holds; on several ranks; from a checkpoint."""
 
 import json
 
