@@ -37,6 +37,8 @@ def apply_prices(
     group: ArrayLike | None = None,
     group_lower: ArrayLike | Mapping[Any, float] = 0.0,
     group_upper: ArrayLike | Mapping[Any, float] = 1.0,
+    subgroup: ArrayLike | None = None,
+    subgroup_upper: ArrayLike = 1.0,
     ridge: ArrayLike | None = None,
     target: ArrayLike | None = None,
     entropy: ArrayLike | None = None,
@@ -60,7 +62,7 @@ def apply_prices(
     groups, group_names = numbered_groups(group, group_lower, group_upper, Ranks())
     problem = problem_from_arrays(
         c, A, np.full(len(values), np.inf), sense=sense or own or "max", lower=lower, upper=upper,
-        **groups, **terms,
+        subgroup=subgroup, subgroup_upper=subgroup_upper, **groups, **terms,
     )  # fmt: skip
     problem = with_groups_adjacent(replace(problem, group_names=group_names), Ranks())
     if not problem.columns:

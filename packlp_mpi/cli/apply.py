@@ -45,9 +45,13 @@ def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
     from ..formats.export import check_export
     from ..formats.inputs import cores_of_node
     from ..formats.io.atomic import check_output
+    from ..formats.io.dependency import keep_pyarrow_from_pandas, require
     from ..formats.kinds import TABLE_SUFFIXES
     from ..formats.policy_file import read_policy
     from ..report.summary import table
+
+    require("pyarrow", arguments.problem[0], "reading a table")
+    keep_pyarrow_from_pandas()
     from ..serving.tables import Serving, decided, write_decisions
 
     out, request = arguments.output, invocation.request(arguments)

@@ -12,15 +12,16 @@ from ..model.errors import InputError
 from ..model.origin import Origin, OwnLimits, Resource, Rule
 from ..model.solution import Solution
 from .io.atomic import replacing
+from .tables.layout import BY_LINE
 
 FORMAT, VERSION = "packlp-policy", 1
 POLICY_SUFFIX = ".json"
 # What a number is if the policy does not state it.
 USUAL = {
-    **{"lower": 0.0, "upper": 1.0, "group_lower": 0.0, "group_upper": 1.0},
+    **{"lower": 0.0, "upper": 1.0, "group_lower": 0.0, "group_upper": 1.0, "subgroup_upper": 1.0},
     **{"ridge": 0.0, "target": 0.0, "entropy": 0.0, "prior": 1.0, "utility": 0.0, "utility_power": 0.0},
 }
-ROLES = ("value", "id", "group")
+ROLES = ("value", "id", "group", "subgroup")
 # The options that say where a table's parts are and how they are written, and not what they mean.
 READING = (
     *("sheet", "uses", "uses_sheet", "group_limits", "group_limits_sheet", "ignored_columns"),
@@ -36,6 +37,8 @@ def rule_of(solution: Solution, source: str = "the solution") -> Rule:
     if origin is None:
         raise InputError(f"{source} does not say how its table was read; solve again with this release")
     numbers, resources = column_numbers(solution), origin.resources
+    if isinstance(numbers.get("subgroup_upper"), str):
+        raise InputError(f"{source} has a subgroup_upper for each subgroup, and a policy holds one for all")
     if resources is None:
         names = origin.row_names or map(str, range(len(prices)))
         resources = tuple(Resource((), name, {"": row}) for row, name in enumerate(names))
@@ -129,7 +132,7 @@ def _parsed(document: dict[str, Any]) -> Rule:
     for name in sorted((document["numbers"].keys() - USUAL.keys()) | (document["columns"].keys() - {*ROLES})):
         raise ValueError(f"{name!r} is not part of version {VERSION}")
     numbers = {
-        name: part if isinstance(part, str) else _number(name, part)
+        name: part if isinstance(part, str) and name in BY_LINE else _number(name, part)
         for name, part in document["numbers"].items()
     }
     prices: list[float] = []

@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Integers
+from .arrays import Floats, Integers, Mask
 from .domain import Domain
 from .limits import HUGE_BOUND, REDUCED_VALUE_ALLOWANCE, ROUNDING_ALLOWANCE
 from .matrix import Matrix, absolute, in_float64, side_by_side
 
 # Random choices keep a group together up to this size. A larger one is a crowd, and is thinned like one.
 CROWD = 1000
+# Reduced values that differ by less than this share of their terms tie: optimal prices are no surer.
+TIE = 1e-6
 
 
 @dataclass
@@ -82,6 +84,11 @@ class Columns:
     def runs_away(self, reduced: Floats, worth: float = 1.0) -> bool:
         """Whether some column earns without end at these reduced values."""
         return not self.domain.is_bounded and bool(self.domain_at(worth).runs_away(reduced).any())
+
+    def ties(self, reduced: Floats) -> Mask:
+        """The columns whose best x these reduced values leave open, for all that prices can tell."""
+        sizes = np.abs(self.values) + np.abs(self.values - reduced)
+        return self.domain.margins(reduced, self.domain.best(reduced)) < TIE * sizes
 
     def part(self, start: int, stop: int) -> Columns:
         """A view of adjacent columns, cut between groups."""

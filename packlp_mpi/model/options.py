@@ -37,6 +37,7 @@ class Options:
     relative_limits: tuple[str, ...] = ()  # such as clicks>=98%
     smooth: float | None = None  # the share of the linear optimum that may be given up
     change_cost: float | None = None
+    tie: float = 0.0  # the whole-number search takes columns whose losses differ by less in no order
 
     def __post_init__(self) -> None:
         fixed_eps_f = None if self.eps_f == "theory" else self.eps_f

@@ -114,6 +114,18 @@ class Anchor:
             for slab in self._slabs
         ]
 
+    def share_tied(self, prices: Floats | None) -> float:
+        """Of the columns, at these prices of the problem. A pass, and collective."""
+        assert prices is not None
+        counts = np.zeros(2)
+        for _, columns in self._columns():
+            counts += (
+                np.count_nonzero(columns.ties(columns.reduced_values(self._problem.sign * prices))),
+                len(columns),
+            )
+        tied, count = self._ranks.sum(counts).tolist()
+        return float(tied / count)
+
     def tally(self, x: Vector, first: int = 0) -> Tally:
         """This rank's columns start at `first` in `x`. A pass, and collective."""
         sums, shift = np.zeros(7), first - self._first

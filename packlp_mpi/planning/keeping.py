@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from ..model.limits import OPTIMAL_GAP, ObjectiveScale
+from ..model.limits import GAP_ALLOWANCE, OPTIMAL_GAP, ObjectiveScale
+from ..model.options import Options
 from ..model.problem import Problem
 from ..model.revisions import Changes
 from ..model.solution import Report, Solution
@@ -20,14 +22,17 @@ from .views import PackedVector
 
 # The bound and the answer come from different solves, and each may use this share of the gap.
 SOLVER_GAP_SHARE = 0.25
-# A bonus of b for staying sways the share b of the choices, by b each, so its loss goes as its square.
-# The first is this share of the root of the gap, in units of the mean value.
-FIRST_BONUS = 0.3
-MOST_BONUSES = 4
-# From one try to the next, the bonus changes by a factor between these.
-LEAST_STEP, MOST_STEP = 3.0, 30.0
+# A bonus of b for staying sways the share b of the choices, by b each, so its loss goes as its square. The
+# first is this many times the root of the gap, in units of the mean value. Less is slower to solve.
+FIRST_BONUS = 3.0
+MOST_BONUSES = 5
+# The next aims at this share of the gap, but differs by a factor between these.
+AIM, LEAST_STEP, MOST_STEP = 0.5, 1.5, 30.0
 # With no more than this share of the groups changed, a larger bonus is not worth another solve.
 FEW_CHANGES = 0.02
+# The whole-number search looks at the columns that lose least. Where this share tie, the bonus would rank
+# those by their size, and columns of one size fill limits badly. So it is told to take them in no order.
+MOSTLY_TIED, FAR_APART = 0.3, 3.0  # the second in units of the mean value
 
 
 @record
@@ -39,6 +44,14 @@ class _Candidate:
     @property
     def summary(self) -> Solution:
         return self.report.summary
+
+    @property
+    def gap(self) -> float:
+        return math.inf if self.summary.gap is None else self.summary.gap
+
+    @property
+    def is_stopped(self) -> bool:
+        return self.summary.stop_reason in EARLY_STOPS
 
 
 def solve_keeping(runner: Runner, task: Task) -> Report:
@@ -108,44 +121,46 @@ def gap_between(problem: Problem, objective: float, bound: float, size: float) -
 
 def _within_gap(runner: Runner, task: Task, anchor: Anchor) -> _Candidate | Report:
     """The plain problem gives the bound. Then a bonus for staying is sought whose loss is within the gap."""
-    options = task.options
-    target = options.target_gap
-    tighter = replace(options, gap=SOLVER_GAP_SHARE * target)
+    options, target = task.options, task.options.target_gap
     relaxed = replace(
-        tighter, gap=SOLVER_GAP_SHARE * min(target, OPTIMAL_GAP), integer=False, crossover=False
+        options, gap=SOLVER_GAP_SHARE * min(target, OPTIMAL_GAP), integer=False, crossover=False
     )
-    plain = _measured(runner.solve(replace(task, options=relaxed)), task, anchor)
-    if isinstance(plain, Report) or plain.summary.stop_reason in EARLY_STOPS:
+    first = _measured(runner.solve(replace(task, options=relaxed)), task, anchor)
+    if isinstance(first, Report) or first.is_stopped:
         # That an integer problem's relaxation is unbounded, or has an answer, says nothing yet.
-        return _plainly(runner, task, anchor) if options.integer else plain
-    proof = plain.summary
-    warm = replace(task, start=all_prices(proof))
-    allowed = max(target, 2 * (proof.gap or 0.0))
-    bonus = FIRST_BONUS * math.sqrt(max(target, OPTIMAL_GAP**2)) * _mean_value(plain.tally)
-    best = nearest = None
-    for _ in range(MOST_BONUSES):
+        return _plainly(runner, task, anchor) if options.integer else first
+    task = replace(task, start=all_prices(first.summary))
+    plain = cache(lambda: _plainly(runner, task, anchor) if options.integer else first)
+    usual_gap, trials = 0.0, list[_Candidate]()
+    unit = _mean_value(first.tally)
+    bonus = FIRST_BONUS * math.sqrt(max(target, OPTIMAL_GAP**2)) * unit
+    tie = unit * FAR_APART * (options.integer and anchor.share_tied(first.summary.prices) > MOSTLY_TIED)
+    while bonus and len(trials) < MOST_BONUSES and not (trials and trials[-1].is_stopped):
         runner.say(f"Solving again with a bonus of {bonus:.2g} for each unit that stays.")
-        trial = _at_cost(runner, replace(warm, options=tighter), anchor, bonus)
+        tighter = replace(options, gap=SOLVER_GAP_SHARE * target, tie=tie)
+        trial = _at_cost(runner, replace(task, options=tighter), anchor, bonus)
         if isinstance(trial, Report):
             break
-        own_gap, trial = trial.summary.gap or 0.0, _certified(trial, task, trial.objective, proof)
-        gap = trial.summary.gap or 0.0
-        step = math.sqrt(allowed / gap) if gap else math.inf
-        if gap <= allowed:
-            helped = best is None or trial.tally.changed < best.tally.changed
-            best = trial if helped else best
-            is_last = not helped or nearest or trial.tally.changed <= FEW_CHANGES * trial.tally.compared
-            bonus *= min(step / 2, MOST_STEP)
-            is_last = is_last or step / 2 < LEAST_STEP
-        else:
-            # If the solve itself fell that far short, a smaller bonus would not help.
-            nearest, is_last = trial, best is not None or gap - own_gap <= allowed / 2
-            bonus /= min(max(2 / step, LEAST_STEP), MOST_STEP)
-        if is_last or trial.summary.stop_reason in EARLY_STOPS:
-            break
-    if best:
-        return _ended(best, "gap" if (best.summary.gap or 0.0) <= target else proof.stop_reason)
-    return _best_effort(nearest, _plainly(runner, warm, anchor) if options.integer else plain, task)
+        trials.append(_certified(trial, task, trial.objective, first.summary))
+        if trials[-1].gap > target and isinstance(usual := plain(), _Candidate) and usual.gap > target:
+            usual_gap = usual.gap  # the bound is out of reach, as it may be in whole numbers
+        bonus *= _next_step(trials, usual_gap, target)
+    if fitting := [trial for trial in trials if trial.gap <= target]:
+        return _ended(min(fitting, key=lambda trial: trial.tally.changed), "gap")
+    return _beside_plain(trials, plain(), options)
+
+
+def _next_step(trials: list[_Candidate], usual_gap: float, target: float) -> float:
+    """The factor for the next bonus, or 0 for none. A trial may lose `target` more than the `usual_gap`."""
+    *earlier, last = trials
+    allowed, loss = usual_gap + target, last.gap - usual_gap
+    step = math.sqrt(AIM * target / loss) if loss > 0 else MOST_STEP
+    if last.gap > allowed:
+        is_bracketed = any(trial.gap <= allowed for trial in earlier)
+        return min(max(step, 1 / MOST_STEP), 1 / LEAST_STEP) * (not is_bracketed)
+    has_helped = all(trial.gap <= allowed and trial.tally.changed > last.tally.changed for trial in earlier)
+    is_enough = last.tally.changed <= FEW_CHANGES * last.tally.compared
+    return min(max(step, LEAST_STEP), MOST_STEP) * (has_helped and not is_enough)
 
 
 def _mean_value(tally: Tally) -> float:
@@ -157,18 +172,27 @@ def _plainly(runner: Runner, task: Task, anchor: Anchor) -> _Candidate | Report:
     return _measured(runner.solve(task, checkpointed=False), task, anchor)
 
 
-def _best_effort(kept: _Candidate | None, plain: _Candidate | Report, task: Task) -> _Candidate | Report:
-    """Where the bound is out of reach, as it may be in whole numbers, the gap is from the plain answer."""
-    if kept is None or isinstance(plain, Report):
-        return kept or plain
-    short = task.problem.sign * (plain.objective - kept.objective)
-    if short > task.options.target_gap * abs(plain.objective) or not task.options.integer:
-        return plain
+def _beside_plain(
+    trials: list[_Candidate], plain: _Candidate | Report, options: Options
+) -> _Candidate | Report:
+    """No trial came within the gap of the bound, so one within the gap of the plain answer must do."""
+    if isinstance(plain, Report):
+        return min(trials, key=lambda trial: trial.gap) if trials else plain
+    near = [trial for trial in trials if trial.gap <= plain.gap + options.target_gap]
+    best = min([plain, *near], key=lambda found: found.tally.changed)
     reason = plain.summary.stop_reason
-    if short > np.spacing(plain.tally.size) and reason not in EARLY_STOPS:
-        reason = "search_gap" if reason == "search_complete" else "work_limit"
-    return _ended(kept, reason) if kept.tally.changed < plain.tally.changed else plain
+    if trials and trials[-1].is_stopped:
+        reason = trials[-1].summary.stop_reason
+    elif best.gap > plain.gap + GAP_ALLOWANCE and reason in ("gap", "search_gap", "search_complete"):
+        reason = (
+            "search_gap" if reason == "search_complete" else "work_limit" if options.integer else "stalled"
+        )
+    if best is plain and trials and (nearest := trials[0]).tally.changed < plain.tally.changed:
+        other = f"One with a gap of {nearest.gap:.2g} changes only {nearest.tally.changed:,}."
+        return _ended(best, reason, f"No plan nearer to that of --keep was found within --gap. {other}")
+    return _ended(best, reason)
 
 
-def _ended(found: _Candidate, reason: str) -> _Candidate:
-    return replace(found, report=replace(found.report, summary=replace(found.summary, stop_reason=reason)))
+def _ended(found: _Candidate, reason: str, *notes: str) -> _Candidate:
+    summary = replace(found.summary, stop_reason=reason, notes=(*found.summary.notes, *notes))
+    return replace(found, report=replace(found.report, summary=summary))

@@ -2,84 +2,19 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from math import inf, isfinite
-from typing import Any, TypeAlias
+from typing import Any
 
 from ..formats.policy_file import USUAL
-from ..formats.tables.layout import JOINER, name_key
+from ..formats.tables.layout import BY_LINE, name_key
 from ..model.ends import INFINITE
 from ..model.errors import InputError
-from ..model.origin import Resource, Rule
+from ..model.limits import FEASIBILITY_TOLERANCE, REDUCED_VALUE_ALLOWANCE
+from ..model.origin import Rule
 from .draws import WHOLE_ONLY, chance_of, draw_group
-from .one_group import EntropyLine, Line, RidgeLine, UtilityLine, best_x
-
-Cells: TypeAlias = Mapping[str, Any]
-USES = "uses"  # the key of a line's own part of the table of uses: {label: amount}
-_BY_LINE = ("lower", "upper", "ridge", "target", "entropy", "prior", "utility")
-_WHOLE_NUMBER = re.compile(r"(-?\d+)\.0+")
-# As in a solve: a margin below this share of its terms does not send a line to an endless bound.
-_ROUNDING = 1e-9
-
-
-def label_of(cell: Any) -> str:
-    """A cell as a table would show it; empty if it is missing."""
-    if type(cell) is str:
-        cell = cell.strip()
-        return (
-            whole[1]
-            if cell[-1:] == "0" and "." in cell and (whole := _WHOLE_NUMBER.fullmatch(cell))
-            else cell
-        )
-    if type(cell) is int:
-        return str(cell)
-    kind, text = type(cell).__name__, str(cell)
-    if cell is None or kind in ("NAType", "NaTType") or (kind.startswith("float") and text == "nan"):
-        return ""
-    return text.lower() if kind.startswith("bool") else label_of(text)
-
-
-def _keys(labels: Sequence[str], parts: int) -> list[str]:
-    """Equal for two spellings of one label. That takes pyarrow, without which only one spelling is known."""
-    try:
-        from ..formats.tables.cells.compounds import stated_keys
-    except ImportError:
-        return list(labels)
-    return stated_keys(labels, parts)
-
-
-class _Prices:
-    """Of one resource, by label."""
-
-    def __init__(self, resource: Resource, rule: Rule) -> None:
-        self.columns, self.amount = resource.columns, resource.amount
-        self.known = {label_of(label): rule.prices[row] for label, row in resource.rows.items()}
-        self._by_key: dict[str, float] | None = None
-
-    def label_in(self, line: Cells) -> str:
-        parts = [label_of(line[column]) for column in self.columns]
-        if len(parts) == 1 or not all(parts):
-            return parts[0] * all(parts)
-        quoted = (
-            '"' + part.replace('"', '""') + '"' if JOINER in part or '"' in part else part for part in parts
-        )
-        return JOINER.join(quoted)
-
-    def of(self, label: str) -> float:
-        if label in self.known:
-            return self.known[label]
-        parts = len(self.columns) or 1
-        if self._by_key is None:
-            self._by_key = dict(zip(_keys(list(self.known), parts), self.known.values(), strict=True))
-        if (price := self._by_key.get(_keys([label], parts)[0])) is None:
-            raise InputError(unknown_labels(repr(label), JOINER.join(self.columns) or USES))
-        self.known[label] = price
-        return price
-
-
-def unknown_labels(listed: str, heading: str) -> str:
-    return f"the policy has no price for {listed} under {heading!r}; leave such lines out, or solve again"
+from .labels import USES, Cells, Prices, label_of
+from .one_group import EntropyLine, Line, RidgeLine, UtilityLine, best_x, hold_to
 
 
 class Chooser:
@@ -88,13 +23,14 @@ class Chooser:
         resources = origin.resources or ()
         self._sign = 1.0 if rule.sense == "max" else -1.0
         self._value, self._id, self._group = (origin.roles.get(role) for role in ("value", "id", "group"))
+        self._subgroup, self._subgroup_upper = origin.roles.get("subgroup"), float(numbers["subgroup_upper"])
         self._wide = [(str(each.amount), rule.prices[each.rows[""]]) for each in resources if each.is_wide]
-        self._long = [_Prices(each, rule) for each in resources if each.columns]
-        self._uses = next((_Prices(each, rule) for each in resources if each.in_uses), None)
+        self._long = [Prices(each, rule) for each in resources if each.columns]
+        self._uses = next((Prices(each, rule) for each in resources if each.in_uses), None)
         if self._uses:  # a label there may be the name of a limited column
             self._uses.known = dict(self._wide) | self._uses.known
         self._blank_is_zero = bool(origin.options.get("blank_is_zero"))
-        self._numbers = [numbers[name] for name in _BY_LINE]
+        self._numbers = [numbers[name] for name in BY_LINE]
         self._varies = any(isinstance(number, str) for number in self._numbers)
         self._power = float(numbers["utility_power"])
         self._shape = None if self._varies else self._shaped(*map(float, self._numbers))
@@ -118,38 +54,42 @@ class Chooser:
             options.append(line)
         label = self._label_of_group(lines)
         least, most = self._limits_of(label, limits)
-        if integer and not all(end % 1 == 0 or not isfinite(end) for end in _ends(options, least, most)):
+        if integer and not _are_whole(options, least, most, self._subgroup_upper):
             raise InputError(WHOLE_ONLY)
-        if (
-            sum([line.upper for line in options]) < least - 1e-9
-            or sum([line.lower for line in options]) > most + 1e-9
-        ):
-            raise InputError(f"the bounds of these lines allow no sum from {least:g} to {most:g}")
+        subgroups = self._subgroups(lines) if self._subgroup and label != "" else []
+        for places in subgroups:
+            members = [options[place] for place in places]
+            _check_room(members, -inf, self._subgroup_upper)
+            hold_to(members, self._subgroup_upper)
+        _check_room(options, least, most)
         x = best_x(options, least, most)
         if not isfinite(sum(x)):
             place = next(place for place, each in enumerate(x) if not isfinite(each))
             raise InputError(f"lines[{place}] gains without end at these prices; bound it")
         if not integer:
             return x
-        if label == "":
-            names = [label_of(cells.get(self._id or "", place)) for place, cells in enumerate(lines)]
-            return [
-                draw_group([each], [0], chance_of(name, seed))[0] for each, name in zip(x, names, strict=True)
-            ]
         if label is None:
-            raise InputError(
-                f"whole numbers are drawn by the group's label, so the lines need {self._group!r}"
-            )
-        order = sorted(range(len(x)), key=lambda place: (values[place], options[place].margin))
-        return draw_group(x, order, chance_of(label, seed))
+            raise InputError(f"whole numbers are drawn by the group's label; the lines need {self._group!r}")
+        if label:
+            return draw_group(x, _drawing_order(values, options, subgroups), chance_of(label, seed))
+        names = [label_of(cells.get(self._id or "", place)) for place, cells in enumerate(lines)]
+        return [draw_group([own], [0], chance_of(name, seed))[0] for own, name in zip(x, names, strict=True)]
+
+    def _subgroups(self, lines: Sequence[Cells]) -> list[list[int]]:
+        """The places of each one's lines."""
+        column, found = _spelt_as_in(lines[0], str(self._subgroup)), dict[str, list[int]]()
+        for place, cells in enumerate(lines):
+            if column not in cells:
+                raise InputError(f"lines[{place}] has no {column!r}")
+            if label := label_of(cells[column]):
+                found.setdefault(label, []).append(place)
+        return list(found.values())
 
     def _label_of_group(self, lines: Sequence[Cells]) -> str | None:
         """Empty if the lines are in none, and None if they do not say which."""
-        group = self._group
-        if group is None or not lines:
+        if self._group is None or not lines:
             return ""
-        if group not in lines[0]:
-            group = next((name for name in lines[0] if name_key(str(name)) == name_key(group)), group)
+        group = _spelt_as_in(lines[0], self._group)
         cells = {each[group] for each in lines if group in each}
         if len(labels := set(map(label_of, cells))) > 1:
             first, second, *_ = sorted(labels)
@@ -187,8 +127,12 @@ class Chooser:
         kind, lower, upper, weight, centre = self._shape or self._shaped(
             *[float(cells[each]) if isinstance(each, str) else each for each in self._numbers]
         )
-        if not weight and upper - lower == inf and abs(margin) < _ROUNDING * (abs(value) + abs(charge)):
-            margin = 0.0
+        if (
+            not weight
+            and upper - lower == inf
+            and abs(margin) < REDUCED_VALUE_ALLOWANCE * (abs(value) + abs(charge))
+        ):
+            margin = 0.0  # as in a solve, mere rounding sends no line to an endless bound
         return value, kind(margin, lower, upper, weight, centre)
 
     def _shaped(
@@ -253,5 +197,29 @@ def _is_number(cell: Any, *, infinite: bool) -> bool:
         return False
 
 
-def _ends(lines: list[Line], least: float, most: float) -> set[float]:
-    return {least, most, *[line.lower for line in lines], *[line.upper for line in lines]}
+def _spelt_as_in(cells: Cells, column: str) -> str:
+    if column in cells:
+        return column
+    return next((name for name in cells if name_key(str(name)) == name_key(column)), column)
+
+
+def _are_whole(lines: list[Line], *limits: float) -> bool:
+    ends = {*limits, *[line.lower for line in lines], *[line.upper for line in lines]}
+    return all(end % 1 == 0 or not isfinite(end) for end in ends)
+
+
+def _check_room(lines: list[Line], least: float, most: float) -> None:
+    lowest, highest = sum([line.lower for line in lines]), sum([line.upper for line in lines])
+    if highest < least - FEASIBILITY_TOLERANCE or lowest > most + FEASIBILITY_TOLERANCE:
+        raise InputError(f"lines that can sum to {lowest:g} to {highest:g} must sum to {least:g} to {most:g}")
+
+
+def _drawing_order(values: list[float], lines: list[Line], subgroups: list[list[int]]) -> list[int]:
+    """It does not depend on the order in which the lines came, and keeps each subgroup together."""
+    own = [(value, line.margin) for value, line in zip(values, lines, strict=True)]
+    shared = [(*key, place) for place, key in enumerate(own)]
+    for places in subgroups:
+        key = min([own[place][0] for place in places]), min([own[place][1] for place in places]), places[0]
+        for place in places:
+            shared[place] = key
+    return sorted(range(len(own)), key=lambda place: (shared[place], own[place]))

@@ -10,8 +10,6 @@ from ..model.errors import InputError
 from ..model.matrix import SparseMatrix
 from ..model.problem import Problem
 
-# A column ties if a change of its margin by this share of its value would change its x. Prices are no surer.
-TIE = 1e-6
 # At a vertex each row may leave two columns tied. Beyond those, this share of the columns are many.
 MANY_TIES, FEWEST_TIES = 0.01, 10
 
@@ -33,11 +31,9 @@ class Decider:
         for column in np.flatnonzero(tile.domain.runs_away(margins))[:1]:
             name = self._problem.name_column(tile.numbers[column])
             raise InputError(f"{name} gains without end at these prices; bound it")
-        x = tile.domain.best(margins)
         if not self._problem.has_column_terms:
-            sizes = np.abs(tile.values) + np.abs(tile.values - margins)
-            self._tied += int(np.count_nonzero(tile.domain.margins(margins, x) < TIE * sizes))
-        return x
+            self._tied += int(np.count_nonzero(tile.ties(margins)))
+        return tile.domain.best(margins)
 
     def warnings(self) -> list[str]:
         """About the tiles that were decided."""

@@ -73,6 +73,8 @@ SHAPES = {
     "log": LONG | {"utility": "weight", "group_upper": 3},
     "root": LONG | {"utility": 1, "utility_power": 0.5, "lower": 0.01},
     "mixed": LONG | {"ridge": "a", "entropy": "b", "limit": "site=100"},
+    "kinds": LONG
+    | {"subgroup_column": "day", "group_upper": 3, "subgroup_upper": 2, "limit": "site=25", "smooth": 0.3},
     "fair": {"resource_column": "site=cost", "fair": "site", "smooth": 0.05},
     "soft": LONG | {"soft": {"site": 0.1}, "smooth": 0.05},
 }

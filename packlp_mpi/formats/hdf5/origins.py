@@ -32,9 +32,11 @@ def origin_of(problem: Problem, file: Path | None = None) -> Origin:
         with open_file(file, PROBLEM) as opened, reading(str(file)):
             origin = stored_origin(opened, TABLE_ORIGIN)
     if origin is None:
-        origin = Origin(roles={"value": "value"} | ({} if problem.group is None else {"group": "group"}))
+        roles = ["value", *["group"] * (problem.group is not None), *problem.extensions.keys() & {"subgroup"}]
+        origin = Origin(roles={role: role for role in roles})
     parts = {"lower": problem.lower, "upper": problem.upper}
     parts |= {name: part for name, part in problem.extensions.items() if EXTENSIONS[name].per != "row"}
+    parts.pop("subgroup", None)
     numbers = dict(origin.numbers)
     for name, part in parts.items():
         numbers[name] = float(part) if isinstance(part, float | int) else numbers.get(name, name)

@@ -100,7 +100,9 @@ def _ways_to_match(
         own = origin.roles[role]  # a wide table's plan has the role's name for a header
         return own if own in shown else role, own if plan.has(own) else role
 
-    group = [names("group")] if "group" in origin.roles and names("group")[0] in shown else []
+    group = [
+        names(role) for role in ("group", "subgroup") if role in origin.roles and names(role)[0] in shown
+    ]
     resources = [(name, name) for each in origin.resources or () for name in each.columns]
     if origin.resources is None and not origin.roles:  # it was converted by an earlier release
         resources = [(name, name) for name in shown if name != "id"]
@@ -113,8 +115,8 @@ def _ways_to_match(
     if resources or "id" in origin.roles:
         missing = next(ours for ours, theirs in labels[-1] if not plan.has(theirs))
         raise InputError(f"{source}: there is no column {missing!r}, by which its lines could be matched")
-    if group and plan.has(group[0][1]):
-        yield [group[0][0]], [group[0][1]], True
+    if group and all(plan.has(theirs) for _, theirs in group):
+        yield [ours for ours, _ in group], [theirs for _, theirs in group], True
     yield ["id"], ["id"], False
 
 
