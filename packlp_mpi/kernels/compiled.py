@@ -11,16 +11,13 @@ import numpy as np
 from ..model.arrays import Array, Floats, Integers
 from ..model.columns import Columns
 from ..model.domain import Domain
-from ..model.errors import InputError
 from ..model.groups import Groups
-from ..model.matrix import NARROW_TYPES, DenseMatrix, Matrix, SparseMatrix
+from ..model.matrix import NARROW_TYPES, DenseMatrix, Matrix, SparseMatrix, check_countable
 from ..records import record
 from .protocol import Movers, Priced, Pricing, Smoothed, Smoothing, Surveyed, Term, Weighing
 
 # BLAS multiplies this many pairs of entries in the time that a scattered pair takes.
 BLAS_GAIN = 25
-# The C++ counts the entries of a sparse tile in 32 bits.
-MOST_ENTRIES = 2**31 - 1
 
 _native: Any = importlib.import_module("._native", __package__)
 _NONE, _NO_PLACES, _NO_SIZES = np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int64)
@@ -38,14 +35,6 @@ def _plain(array: Array | float, dtype: type) -> Array:
     return plain if plain.flags.aligned else plain.copy()
 
 
-def _check_entries(count: int) -> None:
-    if count > MOST_ENTRIES:
-        raise InputError(
-            f"one rank would have to work on {count:,} entries of A in one piece, where {MOST_ENTRIES:,} is "
-            "the most; split the largest group, use more ranks, or lower --memory"
-        )
-
-
 def _view(tile: Columns) -> _View:
     if tile.view is not None:
         known: _View = tile.view
@@ -53,8 +42,7 @@ def _view(tile: Columns) -> _View:
     entries = tile.stored if tile.stored.data.dtype in NARROW_TYPES else tile.matrix
     data = entries.data
     if isinstance(entries, SparseMatrix):
-        _check_entries(entries.entries_before(len(tile)))
-        index = _plain(entries.indices, np.int32), _plain(entries.indptr, np.int32)
+        index = _plain(entries.indices, np.int32), _plain(entries.narrow_indptr, np.int32)
         entries = SparseMatrix(_plain(data, data.dtype.type), *index, entries.shape[0])
         matrix = _native.sparse_matrix(entries.data, *index, entries.shape[0])
     else:
@@ -201,7 +189,7 @@ def _copied(picks: Sequence[tuple[Columns, Integers]]) -> Matrix:
             done += len(places)
         return DenseMatrix(lines.T)
     entries = sum(_native.count_entries(view.matrix, places) for view, places in views)
-    _check_entries(entries)
+    check_countable(entries)
     data, indices, indptr = (
         np.empty(entries, dtype),
         np.empty(entries, np.int32),

@@ -9,7 +9,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .arrays import Array, Floats, Integers, Mask
+from .errors import InputError
 
+# The C++ counts the entries of a sparse matrix in 32 bits.
+MOST_COMPILED_ENTRIES = 2**31 - 1
 # The compiled pass reads these as they are. Other types are widened to float64.
 NARROW_TYPES = (np.float32, np.uint8)
 # Above this density BLAS multiplies a dense copy faster than the sparse kernels multiply the original.
@@ -159,6 +162,12 @@ class SparseMatrix:
     def entries_before(self, column: int) -> int:
         return int(self.indptr[column])
 
+    @property
+    def narrow_indptr(self) -> Integers:
+        """In 32 bits, for compiled code."""
+        check_countable(int(self.indptr[-1]))
+        return self.indptr.astype(np.int32, copy=False)
+
     def entry_columns(self) -> Integers:
         """The column of each stored entry."""
         return np.repeat(np.arange(self.shape[1]), np.diff(self.indptr))
@@ -303,6 +312,14 @@ def in_float64(matrix: Matrix) -> Matrix:
 
 def absolute(matrix: Matrix) -> Matrix:
     return matrix.with_data(np.abs(matrix.data))
+
+
+def check_countable(entries: int) -> None:
+    if entries > MOST_COMPILED_ENTRIES:
+        raise InputError(
+            f"one rank would have to work on {entries:,} entries of A in one piece, where "
+            f"{MOST_COMPILED_ENTRIES:,} is the most; split the largest group, or lower --memory"
+        )
 
 
 def stored_bytes_per_entry(matrix: Matrix) -> int:
