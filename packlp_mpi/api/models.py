@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
@@ -96,7 +97,9 @@ def solve_model(
 ) -> Answer:
     """`settings` holds keywords of `solve`, and `threads`. With `log`, the progress goes to that file."""
     options = _options(model, {name: value for name, value in settings.items() if name != "threads"})
-    with deferring_interrupt(), threads_at_most(settings.get("threads")), _logging_to(log):
+    if not isinstance(threads := settings.get("threads") or 0, Integral):
+        raise InputError(f"threads is {threads!r}; it must be a whole number")
+    with deferring_interrupt(), threads_at_most(max(int(threads), 0)), _logging_to(log):
         return _solve(_as_meant(model), options, verbose=verbose or bool(log))
 
 

@@ -23,11 +23,11 @@ _asked_threads: ContextVar[int] = ContextVar("threads", default=0)
 
 
 @contextmanager
-def threads_at_most(count: int | None) -> Iterator[None]:
-    """For one call, in place of the variables of the environment. None or 0 leaves the choice as it is."""
-    token = _asked_threads.set(int(count or 0))
+def threads_at_most(count: int) -> Iterator[None]:
+    """For one call, in place of the variables of the environment. 0 leaves the choice as it is."""
+    token = _asked_threads.set(count)
     try:
-        with BLAS_THREADS.at_most(int(count)) if count else nullcontext():
+        with BLAS_THREADS.at_most(count) if count else nullcontext():
             yield
     finally:
         _asked_threads.reset(token)

@@ -178,3 +178,18 @@ def test_pyomo_refuses_by_name(extra, cause):
     model.extra = extra(model)
     with pytest.raises(InputError, match=cause):
         pyo.SolverFactory("packlp").solve(model)
+
+
+def test_pyomo_refuses_a_block_that_is_deactivated():
+    model = depot()
+    model.site.deactivate()
+    with pytest.raises(InputError, match="site is deactivated"):
+        pyo.SolverFactory("packlp").solve(model.site)
+
+
+def test_pyomo_limits_cross_by_rounding_before_a_constant_shrinks_them():
+    model = depot()
+    model.least = pyo.Param(initialize=3e5 + 1e-9, mutable=True)
+    model.range = pyo.Constraint(expr=(model.least, model.stock + 299_996, 3e5))
+    pyo.SolverFactory("packlp").solve(model)
+    assert model.stock.value == 4

@@ -76,9 +76,7 @@ def read_pyomo(block: Any) -> PyomoModel:
                 columns.of(list(identify_variables(expression, include_fixed=False)))
     variables = list(columns.variables.values())
     rows = csr_array((np.array(entries, np.float64), places, starts), (len(starts) - 1, len(variables)))
-    b_lower, b = uncrossed_limits(*np.array(limits, np.float64).reshape(-1, 2).T)
-    for row in np.flatnonzero(b_lower > b)[:1]:
-        raise CrossedLimits(f"{_name(constraints[row])} has its lower limit above its upper")
+    b_lower, b = np.array(limits, np.float64).reshape(-1, 2).T
     bounds = np.array([variable.bounds for variable in variables], np.float64).reshape(-1, 2)
     lower, upper = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T  # None has become NaN
     problem = problem_from_arrays(
@@ -115,6 +113,10 @@ class _Columns:
 def _check_components(block: Any) -> None:
     if not getattr(block, "is_constructed", lambda: True)():
         raise InputError(f"{_name(block)} is an abstract model; solve the result of its create_instance")
+    if not block.active:
+        raise InputError(f"{_name(block)} is deactivated, so it holds nothing to solve; activate it")
+    if any(kind.__name__ in ("DerivativeVar", "Integral") for kind in block.collect_ctypes(active=True)):
+        raise InputError(f"{_name(block)} has derivatives or integrals; discretise it first")
     _, unknown = categorize_valid_components(block, active=True, valid=_UNDERSTOOD)
     for kind, (first, *_) in unknown.items():
         cure = _CURES.get(kind.__name__, "transform it into linear constraints first")
@@ -129,7 +131,12 @@ def _check_components(block: Any) -> None:
 def _limits_less(constant: float, constraint: Any, body: Any) -> tuple[float, float]:
     """What the constant leaves of each limit: 0, where fixed variables use it up but for rounding."""
     lower, upper = constraint.lb, constraint.ub
-    limits = (-np.inf if lower is None else lower - constant, np.inf if upper is None else upper - constant)
+    lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
+    if lower > upper:
+        lower, upper = map(float, uncrossed_limits(np.array(lower), np.array(upper)))
+    if lower > upper:
+        raise CrossedLimits(f"{_name(constraint)} has its lower limit above its upper")
+    limits = lower - constant, upper - constant
     if not constant:
         return limits
     rounding = FEASIBILITY_TOLERANCE * max(abs(constant), _fixed_size(body))
