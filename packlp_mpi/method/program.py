@@ -48,10 +48,3 @@ def as_program(columns: Columns, limits: Limits) -> Program:
         b_lower, b = np.append(b_lower, level.lower[runs]), np.append(b, level.upper[runs])
     lower, upper = (np.array(spread_out(bound, len(columns))) for bound in (domain.lower, domain.upper))
     return Program(columns.values, matrix, b_lower, b, lower, upper)
-
-
-def power_of_two(sizes: Floats) -> Floats:
-    """The least power of two at or above each size; 1 for 0 or inf. Scaling by these loses no digit."""
-    usable = np.where((sizes > 0) & np.isfinite(sizes), sizes, 1.0)
-    powers: Floats = np.exp2(np.clip(np.ceil(np.log2(usable)), -1000, 1000))
-    return powers

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ...highs.binding import Highs, Program, Result
+from ...highs.scaling import power_of_two
 from ...model.arrays import Floats, Mask
 from ...model.limits import FEASIBILITY_TOLERANCE, Limits, dot
 from ...model.matrix import SparseMatrix
 from ...parallel.background import StopCheck
 from ...records import record
-from ..program import power_of_two
 from ..settings import CORE
 from .elastic import Elastic, Found, Status
 

@@ -16,13 +16,13 @@ from typing import Any
 import numpy as np
 
 from ...highs.binding import Program
+from ...highs.scaling import power_of_two
 from ...model.arrays import Floats, Integers
 from ...model.ends import INFINITE
 from ...model.matrix import DenseMatrix, Matrix, SparseMatrix
 from ...model.noise import Purpose, chance
 from ...model.problem import Problem
 from ...records import record
-from ..program import power_of_two
 from ..settings import TALL
 from .tall_slacks import Slacks
 
