@@ -29,7 +29,7 @@ class _Form:
         )
         # The C++ side does not own them.
         self._arrays = (
-            *(np.ascontiguousarray(part, np.int32) for part in (matrix.indptr, matrix.indices)),
+            *(np.ascontiguousarray(part, np.int32) for part in (matrix.narrow_indptr, matrix.indices)),
             *(np.ascontiguousarray(part, np.float64) for part in numbers),
         )
         self.native = _native.standard_form(*self._arrays, self.rows, first_group)

@@ -2,10 +2,32 @@
 
 from __future__ import annotations
 
+from enum import Enum
+
 from ..model.limits import OPTIMAL_GAP
 from ..model.options import Options
 from .settings import ANSWER, INTEGER
 from .state.incumbent import Incumbent
+
+
+class StopReason(str, Enum):
+    """Why a run ended. Solutions and their files hold the strings."""
+
+    GAP = "gap"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    STALLED = "stalled"
+    TIME_LIMIT = "time_limit"
+    SIGNAL = "signal"
+    NO_REFINE = "no_refine"  # stage 1 alone was asked for, and has an answer
+    OVERFULL = "overfull"  # or has none
+    SEARCH_COMPLETE = "search_complete"  # these three end a search for whole numbers
+    SEARCH_GAP = "search_gap"
+    WORK_LIMIT = "work_limit"
+    RUNNING = "running"  # in a checkpoint
+
+    def __str__(self) -> str:
+        return str(self.value)
 
 
 def target_gap(options: Options) -> float:
@@ -30,11 +52,11 @@ def is_finished(best: Incumbent, options: Options) -> bool:
     return is_closed(best, options.target_gap, vertex=wants_vertex(options))
 
 
-def ending_of(best: Incumbent, options: Options) -> str | None:
+def ending_of(best: Incumbent, options: Options) -> StopReason | None:
     """The stop reason, once the linear program needs no more work."""
     if best.dual_ray is not None:
-        return "infeasible"
+        return StopReason.INFEASIBLE
     if best.primal_ray is not None and best.answer is not None:
-        return "unbounded"
+        return StopReason.UNBOUNDED
     closed = is_finished(best, options) or is_closed(best, target_gap(options), vertex=wants_vertex(options))
-    return "gap" if closed else None
+    return StopReason.GAP if closed else None

@@ -28,7 +28,6 @@ class Task:
     problem: Subproblem
     target: float  # the gap to close
     lift: Callable[[Floats], Sequence[Packed]]
-    leaves_ties: bool = False  # it is a working set that holds only some of the tied columns
 
 
 class Record:

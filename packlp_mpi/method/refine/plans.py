@@ -1,0 +1,96 @@
+"""How each working set is picked: the first from the pilot or known prices, the next from the last."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.arrays import Floats
+from ...model.packed import Packed
+from ...records import record
+from ..newton.proximal import Estimate
+from ..passes.working_set import Ration
+from ..settings import WORKING
+from ..start.pilot import Pilot, as_sample, estimate_prices, is_telling
+from ..start.standing import standing_start
+from ..state.run import Run
+from .descent import Outcome, few_must_move
+from .schedule import Ending
+
+
+@record
+class Plan:
+    estimate: Estimate
+    takes_all: bool  # columns, if they are in memory
+    ration: Ration
+    x: Sequence[Packed] | None = None  # where the last working set left the columns
+    onward: Estimate | None = None  # if the steps are to carry on from that x
+
+    def radius(self, run: Run) -> Floats:
+        return run.price_scale if self.estimate.radius is None else self.estimate.radius
+
+
+@record
+class Solved:
+    """A working set."""
+
+    outcome: Outcome
+    prices: Floats  # to try on all columns
+    x: Sequence[Packed] | None  # of all columns
+    columns: int
+    rationed: bool  # memory cut it short
+
+
+def fits_in_place(run: Run) -> bool:
+    """Whether steps can be taken on all columns as they lie. Collective."""
+    return not run.ranks.count(run.block.streamed or run.block.size > run.working_capacity)
+
+
+def first_plan(run: Run, start: Estimate, pilot: Pilot | None) -> Plan:
+    """Collective."""
+    survey, ration = run.survey, Ration(run.working_capacity)
+    if pilot is None:
+        screens = start.radius is not None and is_telling(run.problem.rows, survey.columns, survey.entries)
+        return Plan(start, not screens, ration)
+    if fits_in_place(run):
+        # A sample sees too little of an answer that has only some columns for each row.
+        sample = as_sample(run, pilot.block)
+        point = standing_start(run, sample, start, run.far_box(start.prices), None)
+        if few_must_move(run, point, sample.columns / survey.columns):
+            return Plan(start, True, ration)
+    found, rationed = estimate_prices(run, pilot, start.prices)
+    return Plan(found, rationed is None, rationed or ration)
+
+
+def next_plan(run: Run, plan: Plan, solved: Solved, *, gained: bool) -> Plan:
+    """After a working set that did not end the run. `gained` if it bettered the answer or the bound."""
+    outcome, best = solved.outcome, run.incumbent
+    prices, radius, found = plan.estimate.prices, plan.radius(run), solved.prices
+    is_closed = outcome.ending is Ending.CLOSED
+    if plan.ration.perturbation and outcome.ending is Ending.OUTGROWN and not solved.rationed:
+        # The prices on perturbed values still hold, but some rows need more of their tied columns.
+        wider = radius * np.where(outcome.pinned, WORKING.held_back_growth, 1.0)
+        return replace(plan, estimate=replace(plan.estimate, radius=wider))
+    if solved.rationed and not is_closed:
+        # Too few columns could move, so the prices overshot. Only those that were held back get more room.
+        wider = np.clip(run.price_scale, radius, WORKING.held_back_growth * radius)
+        estimate = Estimate((prices + found) / 2, np.where(outcome.pinned, wider, radius))
+    elif gained and is_closed:
+        is_near = best.gap <= WORKING.small_miss or solved.rationed
+        estimate = Estimate(found, radius * (WORKING.radius_fall if is_near else 2.0))
+    else:
+        estimate = Estimate(found, np.maximum(2 * radius, np.abs(found - prices)))
+    # A feasible x keeps the next working set feasible. That of a packing problem may be a mere scaled trial.
+    x = best.answer.x if best.answer and solved.rationed and not run.survey.packing else solved.x
+    carries_on = is_closed or solved.rationed or fits_in_place(run)
+    onward = replace(outcome.onward, prices=estimate.prices) if carries_on else None
+    return Plan(estimate, False, Ration(plan.ration.capacity), x, onward)
+
+
+def broadened(run: Run, plan: Plan) -> Plan:
+    """The radii have failed, so the working set is as many of the nearest columns as memory holds."""
+    prices = plan.estimate.prices
+    estimate = Estimate(prices, WORKING.broad_radius * np.maximum(run.price_scale, np.abs(prices)))
+    return replace(plan, estimate=estimate, ration=Ration(plan.ration.capacity))
