@@ -39,7 +39,9 @@ class Guide:
         tie = INTEGER.tied_loss * float(
             np.clip(charges.sum() / max(len(charges), 1), INTEGER.tied_loss * unit, unit)
         )
-        return cls(worth, worth * prices, weights, scarcity, unit, tie, run.kernels)
+        return cls(
+            worth, worth * prices, weights, scarcity, unit, max(tie, worth * run.options.tie), run.kernels
+        )
 
     def reduced(self, columns: Columns) -> Floats:
         return self.worth * columns.values - self.kernels.by_column(columns, "product", self.prices)
