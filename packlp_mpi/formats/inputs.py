@@ -153,10 +153,8 @@ def _read_whole(request: Request, kind: str) -> tuple[Problem, Rearrangement, Pr
     if kind in ("npz", "mat"):
         from .arrays.array_files import read_mat, read_npz
 
-        problem = (
-            read_npz(request.path, request.for_tables.notify) if kind == "npz" else read_mat(request.path)
-        )
-        return problem, Rearrangement(), None
+        read = read_npz if kind == "npz" else read_mat
+        return read(request.path, request.for_tables.notify), Rearrangement(), None
     from .models.group_rows import find_groups
     from .models.model_file import read_model
 

@@ -367,7 +367,6 @@ class TallSettings:
     rows_per_column: int = 10  # for each structural one, so that the dual is wide
     slack_entries: int = 3  # an absolute value takes two rows, and a loss with a flat middle three
     far_bound: float = 1e6  # a slack's bound so far away stands for none; the last pass checks that
-    no_bound: float = 1e20  # as for HiGHS
     dense: float = 0.5  # from this density on, a dense dual is swept faster
     bytes_per_entry: int = 50  # the gathered columns, their transpose and the copies between, measured
 

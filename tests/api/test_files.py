@@ -3,6 +3,7 @@ from dataclasses import asdict
 import h5py
 import numpy as np
 import pytest
+import scipy.io
 
 from packlp_mpi import InputError, read_problem, read_solution, solve, write_problem, write_solution
 from tests.cli.command import succeed
@@ -80,12 +81,14 @@ def test_a_refusal_writes_nothing(tmp_path, call, name, message):
     assert not any(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("suffix", [".h5", ".npz"])
+@pytest.mark.parametrize("suffix", [".h5", ".npz", ".mat"])
 def test_an_array_of_an_unknown_name_is_not_left_out_in_silence(tmp_path, suffix):
     path = tmp_path / f"p{suffix}"
     arrays = {"c": [3, 2, 1], "A": [[1, 1, 1]], "b": [2], "uper": [4, 4, 4], "remark": [1, 2]}
     if suffix == ".npz":
         np.savez(path, **arrays)
+    elif suffix == ".mat":
+        scipy.io.savemat(path, {name: part for name, part in arrays.items() if name != "remark"})
     else:
         with h5py.File(path, "w") as file:
             file.update(arrays)

@@ -16,7 +16,7 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.errors import InputError
 from ...model.problem import Problem
-from ..hdf5.part_names import PARTS, note_unknown_parts
+from ..hdf5.part_names import PARTS, note_left_out, note_unknown_parts
 from ..io.size_limits import MAX_DEFLATE_RATIO, check_memory
 from .named_arrays import Compressed, check_names, problem_from_parts
 
@@ -49,7 +49,7 @@ def read_npz(path: Path, notify: Callable[[str], None] = lambda notice: None) ->
     return problem
 
 
-def read_mat(path: Path) -> Problem:
+def read_mat(path: Path, notify: Callable[[str], None] = lambda notice: None) -> Problem:
     """The problem in a MATLAB file of any version."""
     with _reading(path, "a MATLAB file (save it with -v7 or -v7.3)"):
         with path.open("rb") as file:
@@ -58,8 +58,10 @@ def read_mat(path: Path) -> Problem:
             from .mat_hdf5 import read_variables
         else:
             from .mat_binary import read_variables
-        parts = read_variables(path, MEMORY_PER_BYTE)
-    return problem_from_parts(path, parts)
+        parts, names = read_variables(path, MEMORY_PER_BYTE)
+    problem = problem_from_parts(path, parts)
+    note_left_out(problem, [name for name in names if name and name not in parts], notify)
+    return problem
 
 
 @contextmanager

@@ -33,7 +33,8 @@ _HEADER_BYTES, _TAG_BYTES = 128, 8
 _NAME_WITHIN_BYTES = 4096  # a variable's name lies this near its start, packed or not
 
 
-def read_variables(path: Path, memory_per_byte: int) -> dict[str, Array | Compressed]:
+def read_variables(path: Path, memory_per_byte: int) -> tuple[dict[str, Array | Compressed], list[str]]:
+    """The parts of a problem, and the names of all variables."""
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
         if 0 in header[:4]:
@@ -57,19 +58,19 @@ def read_variables(path: Path, memory_per_byte: int) -> dict[str, Array | Compre
             alone = io.BytesIO(header + struct.pack(order + "II", _MATRIX, size) + content)
             del content
             variables[name] = _plain(scipy.io.loadmat(alone)[name])
-    return variables
+    return variables, list(places)
 
 
-def _read_version_4(path: Path, memory_per_byte: int) -> dict[str, Array | Compressed]:
+def _read_version_4(path: Path, memory_per_byte: int) -> tuple[dict[str, Array | Compressed], list[str]]:
     listed = scipy.io.whosmat(path, appendmat=False)
-    check_names(path, [name for name, _, _ in listed])
+    check_names(path, names := [name for name, _, _ in listed])
     for name, shape, kind in listed:
         if kind != "sparse" and math.prod(shape) > path.stat().st_size:
             raise InputError(f"{path}: {name!r} claims the shape {shape}, which is more than the file holds")
     starts = sum(8 * shape[1] for _, shape, kind in listed if kind == "sparse")
     check_memory(path, memory_per_byte * (path.stat().st_size + starts))
     variables = scipy.io.loadmat(path, appendmat=False, variable_names=PARTS)
-    return {name: _plain(variables[name]) for name in PARTS if name in variables}
+    return {name: _plain(variables[name]) for name in PARTS if name in variables}, names
 
 
 def _list_variables(file: IO[bytes], order: str, file_size: int) -> Iterator[tuple[str, tuple[int, int]]]:

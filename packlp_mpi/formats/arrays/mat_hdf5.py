@@ -19,14 +19,15 @@ _NUMBER_CLASSES = ("double", "single", "logical", "int", "uint")
 _SPARSE_PARTS = ("data", "ir", "jc")
 
 
-def read_variables(path: Path, memory_per_byte: int) -> dict[str, Array | Compressed]:
+def read_variables(path: Path, memory_per_byte: int) -> tuple[dict[str, Array | Compressed], list[str]]:
+    """The parts of a problem, and the names of all variables."""
     with open_file(path, PROBLEM) as file:
-        check_names(path, [name for name in file if not name.startswith("#")])
+        check_names(path, listed := [name for name in file if not name.startswith("#")])
         names = [name for name in PARTS if name in file]
         check_memory(path, memory_per_byte * sum(_size(file[name]) for name in names))
     parts = [*names, *(f"{name}/{part}" for name in names for part in _SPARSE_PARTS)]
     with open_file(path, PROBLEM, parts=parts) as file:
-        return {name: _variable(file, name) for name in names}
+        return {name: _variable(file, name) for name in names}, listed
 
 
 def _size(node: Any) -> int:

@@ -38,12 +38,21 @@ def note_unknown_parts(
 ) -> None:
     """An array that is as long as c or b may be a part of the problem, under a misspelt name."""
     lengths = {problem.columns, problem.rows}
-    notes = []
-    for name, shape in sorted(shapes.items()):
-        if lengths & ({max(shape), *(length for length in shape if length > 1)} if shape else set()):
-            from difflib import get_close_matches
+    suspects = [
+        name
+        for name, shape in shapes.items()
+        if shape and lengths & {max(shape), *(length for length in shape if length > 1)}
+    ]
+    note_left_out(problem, suspects, notify)
 
-            near = get_close_matches(name.lstrip("/").lower(), PARTS, n=1, cutoff=0.7)
-            notes.append(f"{name} (is {near[0]} meant?)" if near else name)
-    if notes:
-        notify(f"{problem.source}: left out, since a problem has no part of that name: {', '.join(notes)}")
+
+def note_left_out(problem: Problem, names: Collection[str], notify: Callable[[str], None]) -> None:
+    if not names:
+        return
+    from difflib import get_close_matches
+
+    notes = []
+    for name in sorted(names):
+        near = get_close_matches(name.lstrip("/").lower(), PARTS, n=1, cutoff=0.7)
+        notes.append(f"{name} (is {near[0]} meant?)" if near else name)
+    notify(f"{problem.source}: left out, since a problem has no part of that name: {', '.join(notes)}")
