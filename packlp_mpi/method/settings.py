@@ -345,14 +345,16 @@ class ImproveSettings:
 
     first_work: float = 1.5e8  # of annealing on a small core without --improve: about a second
     long_columns: float = 4  # up to so many times that where columns are long, and an entry costs less
-    first_width: float = 32  # the largest neighbourhood then, in smallest ones
+    first_width: float = 80  # the largest neighbourhood then, in smallest ones; less for long columns
     epochs: int = 3  # in which that is spent, and the attempts in each
     attempts: int = 4
     attempt_work: float = 4e7  # with --improve
     work_per_pair: float = 50  # of a column and an entry, so that a tiny neighbourhood is soon done
     least_columns: int = 40
     per_row: tuple[float, float] = (10, 300)  # columns that a neighbourhood takes from each of its rows
-    heat: tuple[float, float] = (0.005, 1.5)  # the first temperature, in losses of an average priced row
+    breadth: tuple[float, float] = (32, 160)
+    depth: tuple[float, float] = (6, 32)
+    heat: tuple[float, float] = (0.01, 3)  # the first temperature, in losses of an average priced row
     branching_seconds: float = 0.5  # for HiGHS around some rows
     growth: float = 1.3  # of HiGHS's neighbourhoods
     memory: float = 0.8  # what is left of a method's record after each attempt

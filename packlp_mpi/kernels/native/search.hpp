@@ -20,6 +20,7 @@ class Search {
         : plan(std::move(filled)),
           moves_(plan, seed),
           least_gain_(least_gain),
+          is_dense_(2 * plan.entries.size() > plan.rows.size() * plan.columns.size()),
           best_x_(plan.columns.size()),
           has_left_best_(plan.columns.size()),
           notes_(plan.rows.size()) {
@@ -101,10 +102,12 @@ class Search {
     static constexpr double kWeightStep = 0.2, kLargestStep = 100;
     static constexpr int kLongestRest = 4;
     // Chosen on ads, knapsacks and assignment, each of which does best at another end of the range.
-    static constexpr double kLeastDiscount = 0.005;
+    static constexpr double kLeastDiscount = 0.005, kLeastDenseDiscount = 1e-4;
     // Chosen on ads and matching: most chains open at the most promising of a few rows.
     static constexpr double kShareOfRowOpenings = 0.8;
     static constexpr int kMostDraws = 12;
+    // Chosen on knapsacks: with more dense rows than this, one row's room says little of the next move.
+    static constexpr std::size_t kFewRows = 4;
 
     struct RowNotes {
         double first_weight = 0, openings = 1;
@@ -115,7 +118,8 @@ class Search {
     // chosen as if room were worth a little less than its price, and excess cost a little more. Every move
     // that is looked at might also end the chain, and the best ending stands if it gains over `threshold`.
     void chain(Id breadth, Id depth, double threshold) {
-        const double start = plan.gain, discount = std::pow(kLeastDiscount, moves_.random.uniform());
+        const double start = plan.gain, discount = std::pow(is_dense_ ? kLeastDenseDiscount : kLeastDiscount,
+                                                            moves_.random.uniform());
         Choice next, ending{{}, threshold};
         std::size_t before_ending = 0;
         const auto weigh = [&](const Move& move, const Effect& effect) {
@@ -156,7 +160,8 @@ class Search {
     template <class Weigh>
     void open_chain(Id breadth, const Weigh& weigh) {
         Random& random = moves_.random;
-        if (!plan.rows.empty() && random.uniform() < kShareOfRowOpenings) {
+        if (!plan.rows.empty() && (!is_dense_ || plan.rows.size() < kFewRows) &&
+            random.uniform() < kShareOfRowOpenings) {
             const auto promise = [&](Id i) { return plan.rows[i].priced_room() / notes_[i].openings; };
             Id i = random.below(plan.rows.size());
             for (int draws = random.below(kMostDraws); draws > 0; --draws) {
@@ -246,7 +251,9 @@ class Search {
     }
 
     Moves moves_;
-    double least_gain_, best_gain_ = 0;
+    double least_gain_;
+    bool is_dense_;  // most moves change most rows, as in a knapsack
+    double best_gain_ = 0;
     std::size_t best_broken_ = 0;
     std::vector<double> best_x_;  // of the columns that have left the best plan
     std::vector<bool> has_left_best_;

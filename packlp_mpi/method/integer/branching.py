@@ -10,6 +10,7 @@ from ...model.assessment import WIDE_COLUMNS_PER_ROW
 from ..settings import INTEGER
 from ..state.answer import Answer
 from ..state.run import Run
+from .choosing import most_slacks
 from .core_search import Effort, search_among
 from .goal import Goal
 from .improving import SEARCHING
@@ -55,7 +56,7 @@ def _is_a_true_mix(pool: Pool) -> bool:
     run = pool.run
     is_small = run.survey.columns <= max(INTEGER.small_problem, WIDE_COLUMNS_PER_ROW * run.problem.rows)
     is_small &= run.survey.columns <= INTEGER.large_problem
-    return pool.mixed and (is_small or pool.continuous > 2 * run.problem.rows + 1)
+    return pool.mixed and (is_small or pool.continuous > most_slacks(run))
 
 
 def suits_complete_search(shared: SharedCore) -> bool:

@@ -42,9 +42,9 @@ class Explorer:
         self._shared, self._goal, run = shared, goal, shared.run
         self._random = np.random.default_rng([run.options.seed, run.ranks.rank, stream])
         self._near = Neighbourhoods(shared, self._random)
-        self._least = 3 * shared.fractional + IMPROVE.least_columns
+        self._least = shared.fractional + IMPROVE.least_columns
         self._methods = [
-            _Method(attempt, is_local, IMPROVE.least_columns * 5 if is_local else self._least)
+            _Method(attempt, is_local, IMPROVE.least_columns * 5 if is_local else 3 * self._least)
             for attempt in (self._anneal_in_time, self._branch)
             for is_local in (False, True)
         ]
@@ -66,12 +66,12 @@ class Explorer:
     def anneal(self, work: float) -> None:
         """A fixed amount of work, so that runs repeat. Collective."""
 
+        widest = IMPROVE.first_width * self._least / math.sqrt(self._shared.run.survey.density)
+
         def attempts(x: Floats, should_stop: StopCheck) -> Floats:
             for _ in range(IMPROVE.attempts):
                 if not should_stop() and not self._is_enough(x):
-                    x = self._anneal(
-                        x, work / IMPROVE.attempts, should_stop, IMPROVE.first_width * self._least
-                    )
+                    x = self._anneal(x, work / IMPROVE.attempts, should_stop, widest)
             return x
 
         self._together(attempts)
@@ -146,9 +146,9 @@ class Explorer:
         loss = shared.run.incumbent.bound.value - shared.others - shared.core.value(x)
         pace = Pace(
             min(work, IMPROVE.work_per_pair * len(places) * part.columns.matrix.data.size + 1),
-            int(_between(breadth, 2 * LOCAL.breadth, 16 * LOCAL.breadth)),
-            int(_between(depth, LOCAL.depth, 8 * LOCAL.depth)) if self._goal.worth else 0,
-            _between(heat, *IMPROVE.heat) * max(loss, 0) / max(np.count_nonzero(shared.guide.prices), 1),
+            int(_between(breadth, *IMPROVE.breadth)),
+            int(_between(depth, *IMPROVE.depth)) if self._goal.worth else 0,
+            _between(heat, *IMPROVE.heat) * max(loss, 0) / max(int(np.count_nonzero(shared.guide.prices)), 1),
             shared.effort(self._goal).enough - shared.core.value(x),
         )
         search = local_search(part, shared.guide, shared.losses[places], random)

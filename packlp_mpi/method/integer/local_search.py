@@ -53,7 +53,7 @@ class _Chains:
         by_column = columns.values, spread_out(core.ridge, size), *core.bounds
         self._search: Any = importlib.import_module("...kernels._native", __package__).Search(
             *_plain(np.float64, matrix.data),
-            *_plain(np.int32, matrix.indices, matrix.indptr),
+            *_plain(np.int32, matrix.indices, matrix.narrow_indptr),
             *_plain(np.float64, *by_column),
             *_plain(np.bool_, core.whole),
             *_runs(columns.domain.groups),
@@ -84,7 +84,7 @@ class _Chains:
 
 
 def _plain(kind: type, *arrays: Array) -> list[Array]:
-    return [np.require(array, kind, "CA") for array in arrays]
+    return [np.require(array, kind, ["C", "A"]) for array in arrays]
 
 
 def _runs(groups: Groups | None) -> list[Array]:
@@ -105,7 +105,7 @@ class _Greedy:
         if not len(x) or lower.any() or matrix.data.min(initial=0) < 0 or (groups and groups.lower.max() > 0):
             return x
         limits = Limits(room.lower, room.upper + room.tolerance).less(-matrix.load(x))
-        x = np.where(absolute(matrix).charges(1.0 * (room.upper < -room.tolerance)) > 0, 0.0, x)
+        x = np.where(absolute(matrix).charges(np.where(room.upper < -room.tolerance, 1.0, 0.0)) > 0, 0.0, x)
         program = as_program(columns, limits)
         gains = columns.values - self.core.ridge * (x + 0.5)
         upper = np.minimum(program.upper, np.where(np.greater(self.core.ridge, 0), x + 1, np.inf))

@@ -49,7 +49,7 @@ class Guide:
     def crowding(self, columns: Columns) -> Floats:
         """That of each column's least crowded row."""
         presence = self.kernels.by_column(columns, "present", self.scarcity)
-        return 1 / np.maximum(presence, self.scarcity[self.scarcity > 0].min(initial=1.0))
+        return 1 / np.maximum(presence, float(self.scarcity[self.scarcity > 0].min(initial=1.0)))
 
 
 def step_margins(domain: Domain, reduced: Floats, x: Floats, whole: Mask) -> Floats:

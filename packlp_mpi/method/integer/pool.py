@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -12,34 +12,38 @@ import numpy as np
 from ...model.arrays import Floats, Mask
 from ...model.columns import Columns
 from ...model.limits import GAP_ALLOWANCE
-from ...model.noise import Purpose, chance
 from ...model.packed import Deferred, Packed
-from ...parallel.ranks import Ranks
-from ..passes.ranking import Ranking
-from ..settings import ANSWER, INTEGER
+from ..settings import ANSWER
 from ..state.answer import Answer
 from ..state.run import Run
+from .choosing import Chosen, choose_pool
 from .core import Core
 from .integrality import Integrality, WholeLoad
-from .losses import Guide, losses, scores, with_leavers
+from .losses import Guide, losses
 from .rounding import rounded
-
-Picks = Callable[[int, Columns], Mask]
 
 
 class Pool:
     """The other columns keep their rounded x. `x` is this rank's part of the plan that is being worked on."""
+
+    core: Core
+    x: Floats
+    relaxed: Floats
+    count: int  # of its columns, on all ranks
+    _columns: Columns  # as the problem has them
+    _outside: WholeLoad  # of the other columns
+    _outside_sums: Floats
+    _strays: bool  # some of those are outside their bounds or their group's limits
 
     def __init__(
         self, run: Run, guide: Guide, relaxed: Sequence[Packed], *, everything: bool = False
     ) -> None:
         """Two passes, or one if it takes all columns. Collective."""
         self.run, self.guide = run, guide
-        self._integrality = Integrality(run.problem, run.block, run.ranks)
-        self.least_loss_outside = math.inf
-        known = run.incumbent.whole_answer
-        self._copy_out(relaxed, None if everything else self._choose(relaxed), known)
-        self.has_all = self.least_loss_outside == math.inf
+        integrality = Integrality(run.problem, run.block, run.ranks)
+        chosen = None if everything else choose_pool(run, guide, integrality, relaxed)
+        self.least_loss_outside = chosen.least_loss_outside if chosen else math.inf
+        self._copy_out(integrality, relaxed, chosen)
         self.load, self.value, self.holds = self._outside, -math.inf, False
         self.offer(self.x, "round")
 
@@ -89,59 +93,29 @@ class Pool:
         parts = np.split(x, np.cumsum([len(places) for places in self._places], dtype=np.int64))
         return list(map(Packed.updated, self._rounded, self._places, parts))
 
-    def _choose(self, relaxed: Sequence[Packed]) -> Picks | None:
-        """The columns that lose least by moving, about equally many for each row. None stands for all."""
-        run, guide, density = self.run, self.guide, self.run.survey.density
-        least = int(INTEGER.least_pool / (10 + density))
-        wanted = max(INTEGER.pool_per_row * run.problem.rows, least)
-        capacity = int(run.workspace / (INTEGER.bytes_per_column + INTEGER.bytes_per_entry * density))
-        if not run.ranks.count(run.survey.columns > 2 * wanted or run.block.size > capacity):
-            return None
-        ranking, most_crowded, slacks = Ranking(), 1e-300, 2 * run.problem.rows + 1
-        for packed, tile in zip(relaxed, run.block.sweep(), strict=True):
-            x, whole, domain = packed.unpack(), self._integrality.of(tile), tile.domain_at(guide.worth)
-            reduced, crowding = guide.reduced(tile), guide.crowding(tile)
-            margins = losses(domain, reduced, x, whole)
-            # So few continuous columns are slacks, which a row may need whatever they cost.
-            if 0 < (continuous := np.count_nonzero(~whole)) <= slacks:
-                margins[~whole], slacks = -np.inf, slacks - continuous
-            jitter = guide.tie * chance(tile.ids, Purpose.TIES)
-            ranking.add(with_leavers(domain, reduced, x, scores(margins, jitter, crowding)))
-            most_crowded = max(most_crowded, float(crowding.max()))
-        cutoffs = ranking.cutoff(run.ranks, wanted), ranking.cutoff(Ranks(), capacity)
-        counts = ranking.cutoff(run.ranks, run.survey.columns), ranking.cutoff(Ranks(), run.block.size)
-        left_out = [cut.score for cut, most in zip(cutoffs, counts, strict=True) if cut.count < most.count]
-        outside = float(run.ranks.min(min(left_out, default=math.inf)))
-        self.least_loss_outside = outside / float(run.ranks.max(most_crowded)) - guide.tie
-        self._spare = capacity - min(cut.count for cut in cutoffs) // 2
-        return lambda index, tile: (
-            ranking.picks(index, tile, cutoffs[0]) & ranking.picks(index, tile, cutoffs[1])
-        )
-
-    def _copy_out(self, relaxed: Sequence[Packed], picks: Picks | None, known: Answer | None) -> None:
-        """Round each tile, copy its picks, and add up the rest."""
+    def _copy_out(self, integrality: Integrality, relaxed: Sequence[Packed], chosen: Chosen | None) -> None:
+        """Round each tile, copy its picks and where an earlier answer differs, and add up the rest."""
         run, everything, kernels = self.run, self.run.everything, self.run.kernels
         sums, outside = everything.blank_sums()[0], WholeLoad.zero(len(run.limits))
         parts, vectors = [run.block.empty], [np.zeros((4, 0))]
         self._rounded: list[Packed] = []
         self._places = []
-        continuous, fractional_bounds, strays, lost = 0, False, False, False
+        known, spare = run.incumbent.whole_answer, chosen.spare if chosen else 0
+        continuous, fractional_bounds, strays = 0, False, False
         for index, tile in enumerate(run.block.sweep()):
-            start, whole = relaxed[index].unpack(), self._integrality.of(tile)
+            start, whole = relaxed[index].unpack(), integrality.of(tile)
             x = rounded(tile, start, whole, down=run.survey.packing)
             had = known.x[index].unpack() if known else x
-            picked = picks(index, tile) if picks else np.ones(len(tile), bool)
-            if picks and known and not lost:
-                self._spare -= np.count_nonzero(~picked & (had != x))
-                lost = self._spare < 0
-                picked |= (had != x) & (not lost)
+            picked = chosen.picks(index, tile) if chosen else np.ones(len(tile), bool)
+            spare -= int(np.count_nonzero(~picked & (had != x)))
+            picked |= (had != x) & (spare >= 0)
             places, rest = np.flatnonzero(picked), np.where(picked, 0.0, x)
-            if picks:
+            if chosen:
                 kernels.tally(tile, x, sums[:-1], signed=everything.signed, without=places)
                 sums[-1] += not whole.all() and not np.array_equal(rest, np.rint(rest))
                 outside = outside.plus(tile, rest, whole)
                 strays |= not (whole.all() and tile.domain.is_whole) and _strays(tile, x, picked)
-            continuous += np.count_nonzero(~whole)
+            continuous += int(np.count_nonzero(~whole))
             fractional_bounds |= not tile.domain.is_whole
             parts.append(kernels.take(tile, places, rest))
             vectors.append(np.array([vector[places] for vector in (start, x, had, whole)]))
@@ -151,10 +125,10 @@ class Pool:
         self._columns = Columns.join(parts).widened()
         self._outside_sums, self._outside = run.ranks.sum(sums), WholeLoad(run.ranks.sum(outside.sums))
         self.core = Core.of(self._columns, flags > 0, self.guide.worth, run.limits, self._outside)
-        counts = run.ranks.sum([len(self.x), continuous, fractional_bounds, strays, lost])
+        counts = run.ranks.sum([len(self.x), continuous, fractional_bounds, strays, spare < 0])
         self.count, self.continuous = map(int, counts[:2])
-        self.mixed, self.has_fractional_bounds, self._strays, lost = map(bool, counts[1:])
-        self._known = had if known and not lost else None
+        self.mixed, self.has_fractional_bounds, self._strays, is_known_lost = map(bool, counts[1:])
+        self._known = had if known and not is_known_lost else None
 
 
 def _strays(tile: Columns, x: Floats, picked: Mask) -> bool:

@@ -38,7 +38,7 @@ class SharedRounds:
         pool, fewest, failures = self._pool, math.inf, 0
         while not pool.holds and failures < LOCAL.rounds // 2:
             self.search(Pace(self._work, 4 * LOCAL.breadth, 0))
-            broken = np.count_nonzero(pool.load.excess(pool.run.limits))
+            broken = int(np.count_nonzero(pool.load.excess(pool.run.limits)))
             fewest, failures = min(fewest, broken), 0 if broken < 0.9 * fewest else failures + 1
 
     def improve(self) -> None:

@@ -70,7 +70,7 @@ def _search_own_columns(pool: Pool, goal: Goal) -> None:
 
 def _has_many_fractions(pool: Pool) -> bool:
     """Collective."""
-    fractional = pool.run.ranks.count(np.count_nonzero(is_fractional(pool.relaxed, pool.core.whole)))
+    fractional = pool.run.ranks.count(int(is_fractional(pool.relaxed, pool.core.whole).sum()))
     return fractional > INTEGER.few_fractions and pool.count > INTEGER.large_problem
 
 
