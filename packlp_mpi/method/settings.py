@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from ..model.limits import FEASIBILITY_TOLERANCE
+from ..records import record
 
 
-@dataclass(frozen=True)
+@record
 class AnswerSettings:
     tolerance: float = FEASIBILITY_TOLERANCE / 2  # so that the promise holds in any order of summing
     loose_gap: float = 1e-4  # who asks for this gap or more wants an early answer, and not a vertex
@@ -19,7 +18,7 @@ class AnswerSettings:
     named_rows: int = 10  # a note on a conflict stays readable with so many rows
 
 
-@dataclass(frozen=True)
+@record
 class BackgroundSettings:
     """For a solver that works in a thread, while the ranks stay ready to stop."""
 
@@ -30,7 +29,7 @@ class BackgroundSettings:
     bytes_per_column: int = 600
 
 
-@dataclass(frozen=True)
+@record
 class SampleSize:
     room: int  # columns that a sampled row has room for; ε_f falls with its square root
     most_entries: int  # a sample's solving time grows faster than its entries
@@ -38,7 +37,7 @@ class SampleSize:
     least_columns: int
 
 
-@dataclass(frozen=True)
+@record
 class SampleSettings:
     alone: SampleSize = SampleSize(2500, 2_000_000, 50_000, 2000)  # ε_f of a few percent
     before_refining: SampleSize = SampleSize(200, 25_000, 600, 200)  # it only has to point the way
@@ -50,7 +49,7 @@ class SampleSettings:
     poor_gap: float = 0.1  # from the paper's method alone, a wider one is explained
 
 
-@dataclass(frozen=True)
+@record
 class SearchSettings:
     """The search for ε_f. Before refinement there is only its first try."""
 
@@ -62,7 +61,7 @@ class SearchSettings:
     tries: int = 10
 
 
-@dataclass(frozen=True)
+@record
 class RepairSettings:
     waste: float = 0.002  # the share of the objective that is not worth another pass
     bins: int = 64  # each pass narrows every overfull row's cutoff down to one of them
@@ -72,7 +71,7 @@ class RepairSettings:
     fill_entries: int = 200_000
 
 
-@dataclass(frozen=True)
+@record
 class PilotSettings:
     fraction: float = 0.1  # its steps then cost about as much as those on the working set that it leaves
     balance: float = 2.5  # half the working set's factor, measured, times its greater cost for a column
@@ -102,7 +101,7 @@ class PilotSettings:
     perturbation: float = 1e-4  # of values, if ties exceed memory; it costs about its square
 
 
-@dataclass(frozen=True)
+@record
 class WorkingSetSettings:
     memory_share: float = 0.9  # the rest is for the core LP and the Newton system
     copies: int = 2  # of its entries: its own, and those of two active sets or a face
@@ -130,7 +129,7 @@ class WorkingSetSettings:
     threaded_entries: int = 200_000  # on fewer, waking a thread takes longer than the sweep
 
 
-@dataclass(frozen=True)
+@record
 class ProximalSettings:
     """At the step σ a column goes from bound to bound as its reduced value moves by 1/σ of its value."""
 
@@ -165,7 +164,7 @@ class ProximalSettings:
     patience_in_work: float = 1.5  # sifting may cost so many times the steps so far; flat from 1 to 3
 
 
-@dataclass(frozen=True)
+@record
 class NewtonSettings:
     most_steps: int = 12  # then recentring helps more than another step
     decrement_share: float = 0.01  # of the squared distance moved: Rockafellar's relative criterion
@@ -191,7 +190,7 @@ class NewtonSettings:
     sampling_fall: float = 0.9
 
 
-@dataclass(frozen=True)
+@record
 class WorkSettings:
     """Nanoseconds on one core, measured. Only the ratios matter."""
 
@@ -205,7 +204,7 @@ class WorkSettings:
     pivot: float = 2000  # of the network simplex method
 
 
-@dataclass(frozen=True)
+@record
 class CoreSettings:
     """Chosen on the benchmark's real problems, unless another reason is given."""
 
@@ -243,7 +242,7 @@ class CoreSettings:
     steps_per_variable: int = 20  # simplex that takes more is cycling
 
 
-@dataclass(frozen=True)
+@record
 class ConcaveSettings:
     most_steps: int = 60  # proximal ones; several times what the tested problems take
     near_gap: float = 1e-4  # from here Newton's method needs no proximal term, if every column has a term
@@ -280,7 +279,7 @@ class ConcaveSettings:
     utility_bonus: float = 1e-6  # of a value: above HiGHS's tolerance, and below what data is likely to mean
 
 
-@dataclass(frozen=True)
+@record
 class WholeSettings:
     """HiGHS's presolve and simplex win on these, as measured on Netlib and on small assignments."""
 
@@ -292,7 +291,7 @@ class WholeSettings:
     small: int = 30_000  # entries, a column counting for five
 
 
-@dataclass(frozen=True)
+@record
 class IntegerSettings:
     """Work limits count nodes and entries, not seconds, so that runs repeat."""
 
@@ -323,7 +322,7 @@ class IntegerSettings:
     row_margin: float = 1e-7  # for a second search, if HiGHS's answer held only within its tolerance
 
 
-@dataclass(frozen=True)
+@record
 class LocalSearchSettings:
     """Work counts the entries that a search looks at: 1e7 take 0.05 s in cache, and 0.5 s outside it."""
 
@@ -339,7 +338,7 @@ class LocalSearchSettings:
     cooling_steps: int = 20
 
 
-@dataclass(frozen=True)
+@record
 class ImproveSettings:
     """The ranges span what was best on rail507, knapsacks, assignment, baskets and grocery_coupons."""
 
@@ -363,7 +362,7 @@ class ImproveSettings:
     longest_epoch: float = 30
 
 
-@dataclass(frozen=True)
+@record
 class TallSettings:
     least_rows: int = 1000  # with fewer, HiGHS is done within a few hundredths of a second
     rows_per_column: int = 10  # for each structural one, so that the dual is wide

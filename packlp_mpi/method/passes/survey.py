@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ from ...model.limits import HUGE_BOUND, Limits, ObjectiveScale, dot
 from ...model.matrix import DenseMatrix
 from ...model.problem import Problem
 from ...parallel.ranks import Ranks
+from ...records import record
 from ..settings import ANSWER, PILOT, PROXIMAL
 from ..state.answer import Bound
 from .group_checks import GroupCensus
@@ -48,7 +48,7 @@ class _Facts(NamedTuple):
     usual_values: float
 
 
-@dataclass(frozen=True)
+@record
 class Survey:
     columns: int
     entries: int  # as stored
