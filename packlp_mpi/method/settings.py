@@ -219,6 +219,7 @@ class CoreSettings:
     whole_network: int = 200_000  # columns, whose copy costs less than the rounds that it saves
     dense_share: float = 0.7  # of the binding rows, which a factor's dense part usually has
     most_dense_rows: int = 6000  # an iteration then takes seconds, and simplex has the better chance
+    few_rows: int = 400  # whose factor takes no longer than the rest of an iteration
     shortlist: int = 4  # columns that each row nominates
     joining_per_violator: int = 4
     joining_growth: float = 1.5  # each round, so that a poor guess at the moves costs few rounds

@@ -29,6 +29,7 @@ class Core:
     widths: Floats
     prices: Floats
     box: Limits  # for the prices
+    needed: Mask  # rows that are not to be left out, whatever their room
     magnitude: Floats  # |A| |x| over all columns, against which a row's excess is measured
 
 
@@ -37,7 +38,7 @@ class Effort:
     tolerance: float = 0.0  # of the interior point method, in the value
     to_vertex: bool = True
     allowed_loss: float = 0.0  # if above 0, x is optimal already, and a vertex may lose so much
-    drops_rows: bool = True  # that are unlikely to bind
+    insists: bool = False  # on a vertex, even if rows give way
     by_simplex: bool = False
 
 
@@ -51,7 +52,7 @@ class Solved:
 
 def solve_core(kernels: Kernels, core: Core, effort: Effort, stop: StopCheck) -> Solved:
     columns, room, box = core.columns, core.room, core.box
-    rows = np.flatnonzero(~room.is_open & (_may_bind(kernels, core) if effort.drops_rows else True))
+    rows = np.flatnonzero(~room.is_open & (core.needed | _may_bind(kernels, core)))
     kept = replace(columns, stored=columns.matrix.take_rows(rows))
     program, giving = make_elastic(
         kernels, kept, room.part(rows), core.x, core.widths, core.prices[rows], box.part(rows)
@@ -94,7 +95,7 @@ def _solve(program: Elastic, effort: Effort, stop: StopCheck) -> Found:
     if method.reach(effort.tolerance, stop):
         rough = method.point(projected=False)
         # A vertex at which rows give way is of no use, and a poor start for the next core.
-        if not effort.to_vertex or _gives_way(program, rough).any():
+        if not effort.to_vertex or (_gives_way(program, rough).any() and not effort.insists):
             return rough
     # Nearer the optimum the face shows more clearly, until rounding takes over.
     for share in (1, 1e-2, 1e-4):

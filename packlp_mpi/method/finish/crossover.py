@@ -26,7 +26,9 @@ def thin_face(method: ProximalPoint, point: Iterate) -> Iterate:
         # Each rank goes to a vertex for its own load, by cancelling cycles.
         x = active.start.copy()
         run.kernels.cancel_cycles(rows, active.problem.block.browse(), x, OPTIMAL_GAP)
-        return replace(point.moved(run.ranks, x), freedom=binding_rows(point) * run.ranks.size)
+        # Long chains of unequal entries can take all digits from a cycle.
+        if (moved := point.moved(run.ranks, x)).feasible or not point.feasible:
+            return replace(moved, freedom=binding_rows(point) * run.ranks.size)
     face, start = optimal_face(method, point), Estimate(np.zeros(rows), step=CORE.face_step)
     on_face = ProximalPoint(run, face.problem, start, Limits.none(rows))
     found = on_face.begin()

@@ -36,7 +36,10 @@ class Sifting:
         self._centre = point.bound
         self._radius = CORE.radii * np.maximum(point.radius, CORE.least_radius * run.price_scale)
         self._members, self._joining = Members(run, task.problem), spare_columns(run, point)
-        self._effort = Effort(drops_rows=not run.is_network)
+        self._effort = Effort()
+        # Rows with room are left out of a factor, unless it is small; and once broken, a row stays in.
+        self._needed = np.full(len(point.prices), run.is_network or len(point.prices) <= CORE.few_rows)
+        self._finite = run.incumbent.bound if task.problem.worth else point.bound
         is_optimal, size = point.feasible and gap <= task.target, core_size(run, point)
         # What the columns outside the core, and prices outside the box, may still gain.
         is_cheap = sifting_cost(run, point, gap) <= CORE.cheap_rounds * CORE.cheap_work
@@ -74,6 +77,7 @@ class Sifting:
         if not self._centre.value < bound.value < np.inf or outside <= FEASIBILITY_TOLERANCE * inner.size:
             self._centre = bound
             self._radius = self._radius * np.where(moved.pinned, CORE.pinned_growth, 1.0)
+        self._finite = bound if bound.value < np.inf else self._finite
         self._missed = outside + dot(solved.given, self._radius)
         return solved.status, replace(moved, prices=solved.prices, bound=bound, radius=self._radius)
 
@@ -81,9 +85,9 @@ class Sifting:
         """For another core, since the last did not close the gap. False if none can do better."""
         violators = self._members.violators()
         has_leads = violators or point.pinned.any() or self._missed > self._target * self._scale(point) / 10
-        if status is Status.FAILED:
-            self._effort = replace(self._effort, drops_rows=False)
-        elif status is Status.VERTEX and not has_leads:
+        self._needed = self._needed | point.pinned
+        self._effort = replace(self._effort, insists=not has_leads)
+        if status is Status.VERTEX and not has_leads:
             # Only rounding keeps the gap open, and simplex has least of it.
             if self._effort.by_simplex:
                 return False
@@ -93,6 +97,13 @@ class Sifting:
             self._members.admit(min(wanted, self._joining))
         self._joining = min(int(CORE.joining_growth * self._joining), self._problem.columns)
         return self._members.count() <= self._run.most_core_columns
+
+    def _box(self) -> Limits:
+        """With prices in it that give a finite bound, no core can be unbounded."""
+        centre = self._centre.prices
+        safe = self._finite.prices if self._centre.value == np.inf > self._finite.value else centre
+        ends = np.minimum(centre, safe) - self._radius, np.maximum(centre, safe) + self._radius
+        return Limits(*np.clip(ends, self._outer.lower, self._outer.upper))
 
     def _scale(self, point: Iterate) -> float:
         """What a gap is a share of. A value near 0 is known no better than its terms allow."""
@@ -113,9 +124,7 @@ class Sifting:
         columns = replace(gathered.columns, values=part.worth * gathered.columns.values)
         magnitude = np.maximum(point.totals.magnitude, part.limits.sizes)
         widths = widths_of(part.kernels, columns, room_for_widths(run.survey, part.limits, magnitude))
-        ends = self._centre.prices - self._radius, self._centre.prices + self._radius
-        box = Limits(*np.clip(ends, self._outer.lower, self._outer.upper))
-        stated = Core(columns, part.room, start, widths, point.prices, box, magnitude)
+        stated = Core(columns, part.room, start, widths, point.prices, self._box(), self._needed, magnitude)
         found = run.on_root(partial(solve_core, part.kernels, stated, effort), "solving the last columns")
         run.watch.pulse()  # a solver that was interrupted has not failed
         shared = ranks.decide(lambda: found and replace(found, x=np.zeros(0)))

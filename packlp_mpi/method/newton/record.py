@@ -38,6 +38,8 @@ class Record:
         self.best = Incumbent(
             Bound(np.zeros(run.problem.rows), math.inf, 0.0), integer=False, target=task.target
         )
+        if task.problem is run.everything:
+            self.best.offer_bound(run.survey.free_bound)
         self.x: Floats | None = None  # of the best answer
         self.closing: Iterate | None = None  # a feasible iterate that closes the gap
         self._earlier: Iterate | None = None  # of the best answer, while it holds no copy of columns
@@ -56,6 +58,8 @@ class Record:
         paid = dot(point.prices, problem.limits.priced(point.prices) - point.totals.load)
         value, bound = problem.worth * point.totals.value + paid, self.best.bound
         gap = abs(bound.value - value) / max(abs(value), 1e-5 * (bound.size + point.totals.size), 1e-300)
+        if not run.survey.value_sum and problem.worth:
+            gap = 0.0  # with no objective, prices of 0 are final from the start
         self.closing = None
         if point.feasible:
             if bound.value == math.inf and _has_run_away(run, point):
