@@ -226,7 +226,7 @@ class CoreSettings:
     most_rounds: int = 60  # by then all columns have joined, and a radius has grown past any price
     radii: float = 3.0  # of an iterate, as the first trust region: errors of a column's rows partly cancel
     whole_radii: float = 100.0  # more, if all columns are in the core
-    pinned_growth: float = 4.0  # of the radius of a row that gave way
+    pinned_growth: float = 4.0  # of the radius of a row that gave way; it doubles while the row goes on
     least_radius: float = 1e-6  # of the price scale: well above the solvers' tolerances
     edge: float = 0.02  # an interior point's price within this share of the box from its end is held back
     near_gap: float = 1e-4  # with less to gain outside it, a core is solved to a vertex

@@ -5,7 +5,7 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
+#include <cstring>
 
 #include "packs.hpp"
 #include "standard_form.hpp"
@@ -18,15 +18,64 @@ inline double inverse_of_pivot(double pivot, double diagonal) {
     return pivot > kCancelled * diagonal ? 1 / pivot : 0.0;
 }
 
+// `out` += left' right over `depth` lines of two strips, a block of sums in registers at a time.
+constexpr Index kStripWidth = 24, kBlockHeight = 8;
+
+template <class Vector, Index kHeight>
+void add_block(const double* left, const double* right, Index depth, double* out, Index stride) {
+    constexpr Index kLanes = sizeof(Vector) / sizeof(double), kVectors = 3;
+    for (Index top = 0; top < kBlockHeight; top += kHeight) {
+        for (Index side = 0; side < kStripWidth; side += kVectors * kLanes) {
+            Vector sums[kHeight * kVectors] = {}, part;
+            for (Index line = 0; line < depth * kStripWidth; line += kStripWidth) {
+#pragma GCC unroll 24
+                for (Index cell = 0; cell < kHeight * kVectors; ++cell) {
+                    std::memcpy(&part, right + line + side + (cell % kVectors * kLanes), sizeof part);
+                    sums[cell] += left[line + top + (cell / kVectors)] * part;
+                }
+            }
+#pragma GCC unroll 24
+            for (Index cell = 0; cell < kHeight * kVectors; ++cell) {
+                double* at = out + ((top + (cell / kVectors)) * stride) + side + (cell % kVectors * kLanes);
+                std::memcpy(&part, at, sizeof part);
+                part += sums[cell];
+                std::memcpy(at, &part, sizeof part);
+            }
+        }
+    }
+}
+
+#if defined(__GNUC__) && defined(__x86_64__)
+// Here alone the arithmetic is dense enough for AVX-512 to pay. Each sum has the same terms in the same
+// order.
+__attribute__((target("avx512f"), flatten, noinline)) inline void add_wide_block(const double* left,
+                                                                                 const double* right,
+                                                                                 Index depth, double* out,
+                                                                                 Index stride) {
+    using Wide = double __attribute__((vector_size(64)));
+    add_block<Wide, kBlockHeight>(left, right, depth, out, stride);
+}
+#endif
+
+inline void add_fastest_block(const double* left, const double* right, Index depth, double* out,
+                              Index stride) {
+#if defined(__GNUC__) && defined(__x86_64__)
+    static const bool has_avx512 = __builtin_cpu_supports("avx512f") != 0;
+    if (has_avx512) return add_wide_block(left, right, depth, out, stride);
+#endif
+    add_block<Pack, kBlockHeight / 2>(left, right, depth, out, stride);
+}
+
 class DenseFactor {
   public:
-    // A block of kHeight x kWidth sums stays in registers, and kDepth lines of a strip in the first cache.
-    static constexpr Index kPacks = 3, kWidth = kPacks * kPackWidth, kHeight = kPackWidth, kDepth = 192;
+    // So many lines of a strip stay in the first cache.
+    static constexpr Index kWidth = kStripWidth, kHeight = kBlockHeight, kDepth = 8 * kWidth;
 
     void clear(Index size) {
         size_ = size;
         stride_ = (size + kWidth - 1) / kWidth * kWidth;
-        cells_.assign(stride_ * stride_, 0.0);
+        cells_.resize(stride_ * stride_);
+        for (Index i = 0; i < stride_; ++i) std::fill(row(i) + (i - (i % kWidth)), row(i) + stride_, 0.0);
         inverses_.resize(size);
         plain_.resize(stride_ * kDepth);
         weighted_.resize(stride_ * kDepth);
@@ -40,7 +89,7 @@ class DenseFactor {
     // Rows `first` to `last` gain the sum of scale * weight * line line' over at most kDepth lines.
     void add_squares(const double* lines, const double* weights, double scale, Index depth, Index first,
                      Index last) {
-        constexpr Index kRowsInCache = 16 * kWidth;
+        constexpr Index kRowsInCache = 8 * kWidth;
         for (Index k = 0; k < depth; ++k) {
             for (Index strip = first; strip < stride_; strip += kWidth) {
                 const double* from = lines + (k * stride_) + strip;
@@ -54,7 +103,7 @@ class DenseFactor {
             for (Index strip = top; strip < stride_; strip += kWidth) {
                 for (Index i = top; i < std::min({last, top + kRowsInCache, strip + kWidth}); i += kHeight) {
                     const double* left = &weighted_[((i - (i % kWidth)) * depth) + (i % kWidth)];
-                    add_block(left, &plain_[strip * depth], depth, row(i) + strip);
+                    add_fastest_block(left, &plain_[strip * depth], depth, row(i) + strip, stride_);
                 }
             }
         }
@@ -98,20 +147,6 @@ class DenseFactor {
 #pragma omp simd
                 for (Index j = below; j < size_; ++j) target[j] -= share * line[j];
             }
-        }
-    }
-
-    void add_block(const double* left, const double* right, Index depth, double* out) const {
-        std::array<Pack, kHeight * kPacks> sums{};
-        for (Index k = 0; k < depth; ++k, left += kWidth, right += kWidth) {
-#pragma GCC unroll 12
-            for (Index cell = 0; cell < kHeight * kPacks; ++cell)
-                sums[cell] += left[cell / kPacks] * pack_at(right + (cell % kPacks * kPackWidth));
-        }
-#pragma GCC unroll 12
-        for (Index cell = 0; cell < kHeight * kPacks; ++cell) {
-            double* at = out + (cell / kPacks * stride_) + (cell % kPacks * kPackWidth);
-            put(at, pack_at(at) + sums[cell]);
         }
     }
 

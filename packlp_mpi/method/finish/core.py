@@ -100,6 +100,8 @@ def _solve(program: Elastic, effort: Effort, stop: StopCheck) -> Found:
     # Nearer the optimum the face shows more clearly, until rounding takes over.
     for share in (1, 1e-2, 1e-4):
         is_reached, near = method.reach(share * effort.tolerance, stop), method.point(projected=True)
+        if stop():
+            return Found(Status.FAILED, program.x, program.duals)
         if vertex := vertex_near(program, near, 3 * effort.tolerance, stop):
             return vertex
         if not is_reached:

@@ -35,6 +35,7 @@ class Sifting:
         self._run, self._problem, self._target, self._outer = run, task.problem, task.target, outer
         self._centre = point.bound
         self._radius = CORE.radii * np.maximum(point.radius, CORE.least_radius * run.price_scale)
+        self._growth = np.full(len(point.prices), CORE.pinned_growth / 2)
         self._members, self._joining = Members(run, task.problem), spare_columns(run, point)
         self._effort = Effort()
         # Rows with room are left out of a factor, unless it is small; and once broken, a row stays in.
@@ -76,7 +77,8 @@ class Sifting:
         outside = bound.value - inner.value if np.isfinite(inner.value) else 0.0
         if not self._centre.value < bound.value < np.inf or outside <= FEASIBILITY_TOLERANCE * inner.size:
             self._centre = bound
-            self._radius = self._radius * np.where(moved.pinned, CORE.pinned_growth, 1.0)
+            self._growth = np.where(moved.pinned, 2 * self._growth, CORE.pinned_growth / 2)
+            self._radius = self._radius * np.where(moved.pinned, self._growth, 1.0)
         self._finite = bound if bound.value < np.inf else self._finite
         self._missed = outside + dot(solved.given, self._radius)
         return solved.status, replace(moved, prices=solved.prices, bound=bound, radius=self._radius)

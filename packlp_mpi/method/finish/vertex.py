@@ -38,7 +38,10 @@ def vertex_near(program: Elastic, near: Found, allowed_loss: float, stop: StopCh
             return None
         x = _with(x, places[: face.slacks.start], tilted)
         face, places = _face_of(program, x)
-    if face.is_between(face.x).sum() == face.rows:
+    is_square = face.is_between(face.x).sum() == face.rows
+    if is_square and face.rows > CORE.few_rows and (found := _checked(program, x, duals, allowed_loss)):
+        return found
+    if is_square:
         # It is a vertex already, most likely, and its basis gives the prices to the last digit.
         basic = solve_simplex(
             replace(face, duals=np.where(face.is_between(face.x)[face.slacks], 0.0, 1.0)), stop
@@ -49,7 +52,12 @@ def vertex_near(program: Elastic, near: Found, allowed_loss: float, stop: StopCh
         on_face = push_to_vertex(face)
     if on_face is None:
         return None
-    x = _with(x, places[: face.slacks.start], on_face)
+    return _checked(program, _with(x, places[: face.slacks.start], on_face), duals, allowed_loss)
+
+
+def _checked(program: Elastic, x: Floats, duals: list[Floats], allowed_loss: float) -> Found | None:
+    """With the last of the duals, unless the first prove clearly more."""
+    x = x.copy()
     x[program.slacks] += program.by_row("product", x)
     outside = np.maximum(program.lower - x, x - program.upper)[program.slacks]
     losses = [program.gap(x, program.reduced_values(each)) for each in duals]

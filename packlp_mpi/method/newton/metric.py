@@ -78,7 +78,9 @@ def room_for_widths(survey: Survey, limits: Limits, magnitude: Floats | None = N
     room = limits.sizes
     if not survey.packing:
         is_telling = (room > 0) & (room < HUGE_BOUND * survey.mean_entries)
-        room = np.where(is_telling, np.maximum(room, survey.mean_entries), survey.row_sums)
+        room = np.where(
+            is_telling, np.maximum(room, survey.mean_entries), survey.row_sums * survey.usual_width
+        )
         room = room if magnitude is None else np.where(magnitude > 0, np.minimum(room, magnitude), room)
     is_open = np.isinf(limits.upper) if survey.packing else limits.is_open
     return np.where(is_open, np.inf, np.maximum(room, 1e-100))

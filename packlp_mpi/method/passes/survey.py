@@ -13,6 +13,7 @@ from ...kernels.protocol import Kernels
 from ...model.arrays import Floats
 from ...model.block import Block
 from ...model.columns import Columns
+from ...model.domain import Domain
 from ...model.ends import read_limits
 from ...model.limits import HUGE_BOUND, Limits, ObjectiveScale, dot
 from ...model.matrix import DenseMatrix
@@ -46,6 +47,8 @@ class _Facts(NamedTuple):
     longer_than_arcs: float
     valued: float
     usual_values: float
+    widths: float  # the sum of those that a sample has, and their count
+    with_width: float
 
 
 @record
@@ -62,6 +65,7 @@ class Survey:
     value_sum: float  # of |c_j|, and of the sizes of the terms' slopes
     implied_value: float  # of a mean column, where nearly all have c = 0 and count only through their rows
     usual_value: float  # that, or the mean |c_j| with prohibitive costs capped
+    usual_width: float  # between the bounds of a column that has both
     signed: bool  # some entry or lower bound is negative
     zero_fits: bool  # x = 0 is feasible
     packing: bool  # lowering any x_j to 0 never breaks anything
@@ -124,6 +128,7 @@ def take_survey(
             kernels.by_row(tile, "ratio", tile.first_values, ratios[lane])
         excludes_zero = np.any(domain.lower > 0) or np.any(domain.upper < 0)
         excludes_zero |= bool(groups and (groups.lower.max() > 0 or groups.upper.min() < 0))
+        widths = _some_widths(domain)
         facts = _Facts(
             columns=len(tile),
             entries=tile.stored.entries_before(len(tile)),
@@ -139,6 +144,8 @@ def take_survey(
             grouped=groups is not None,
             longer_than_arcs=not _holds_arcs(tile),
             usual_values=len(tile) * _usual_value(tile.values),
+            widths=float(widths.sum()),
+            with_width=len(widths),
             valued=_add_value_rates(kernels, tile, by_row[lane, 2:]),
         )
         usable = by_row[lane, 0].max(initial=0.0) <= ANSWER.largest_number >= seen.value_sum
@@ -178,6 +185,7 @@ def take_survey(
         row_ratios=largest[:-1],
         value_sum=value_sum,
         implied_value=implied,
+        usual_width=found.widths / found.with_width if found.widths else 1.0,
         usual_value=value_sum / columns if terms else max(found.usual_values / columns, implied),
         signed=bool(found.signed),
         zero_fits=zero_fits,
@@ -192,6 +200,12 @@ def take_survey(
         or (terms.starved if terms else None),
         terms=terms,
     )
+
+
+def _some_widths(domain: Domain) -> Floats:
+    spans = np.broadcast_to(np.subtract(domain.upper, domain.lower), domain.size)[:: domain.size // 1000 + 1]
+    widths: Floats = spans[spans < HUGE_BOUND]
+    return widths
 
 
 def _usual_value(values: Floats) -> float:
