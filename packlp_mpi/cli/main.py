@@ -44,7 +44,8 @@ LAST_WORDS_SECONDS = 0.2
 LEAVE_SECONDS = 2
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(only: str | None = None) -> argparse.ArgumentParser:
+    """With `only`, the other commands are left out, which saves time."""
     # Without abbreviations a new option can never change what an old command line means.
     style = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
     parser = Parser(
@@ -64,7 +65,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser.set_defaults(collective=False)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, (module, summary) in COMMANDS.items():
-        module.add_arguments(commands.add_parser(name, help=summary, **style))  # type: ignore[arg-type]
+        if only in (None, name):
+            module.add_arguments(commands.add_parser(name, help=summary, **style))  # type: ignore[arg-type]
     return parser
 
 
@@ -77,7 +79,8 @@ def main(words: list[str]) -> int:
     try:
         if launch.leaves_work_to_root and {"-h", "--help", "--version"} & set(words):
             return Exit.FINISHED
-        arguments = build_parser().parse_args([word for word in words if word != "--no-mpi"])
+        given = [word for word in words if word != "--no-mpi"]
+        arguments = build_parser(given[0] if given and given[0] in COMMANDS else None).parse_args(given)
         if not arguments.collective and launch.leaves_work_to_root:
             _remark(
                 f"rank 0 alone runs {arguments.command}; with --no-mpi every rank would",
