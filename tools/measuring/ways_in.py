@@ -59,7 +59,7 @@ def _long_table(lab: Lab) -> tuple[Outcome, Outcome]:
         if not (place / "budgets.csv").exists():
             place.mkdir(parents=True, exist_ok=True)
             sizes = max(round(CSV_LINES * lab.scale), 1000), max(round(CAMPAIGNS * lab.scale), 10)
-            _probe("table_probes", "make_csv", place, *sizes, "sorted", cap=SLACK_SECONDS)
+            _probe("table_probes", "make_csv", place, *sizes, cap=SLACK_SECONDS)
         return place
 
     def solve() -> Outcome:
