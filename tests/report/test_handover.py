@@ -59,6 +59,15 @@ def test_typed_columns_keep_their_types(tmp_path):
     assert openpyxl.load_workbook(tmp_path / "p.xlsx")["Plan"]["C2"].value.date() == day
 
 
+def test_long_codes_get_no_exponent(tmp_path):
+    pyarrow.parquet.write_table(
+        pa.table({"value": [1], "code": [441234567890.0]}), tmp_path / "items.parquet"
+    )
+    options = "--limit", "value=1", "--ignore-column", "code", "--all-columns"
+    succeed("solve", tmp_path / "items.parquet", *options, "-o", tmp_path / "plan.csv")
+    assert lines_of(tmp_path / "plan.csv")[0]["code"] == "441234567890"
+
+
 def test_a_converted_table_has_all_columns_only_if_they_were_kept(tmp_path):
     expected = plan_for(tmp_path, PAIRS, *PAIR_OPTIONS, "--all-columns", "--explain")
     convert = "convert", tmp_path / "items.csv", tmp_path / "items.h5", *PAIR_OPTIONS

@@ -2,6 +2,7 @@
 // Draws each searchable table from the JSON inside it. Text is only ever set as text, never as markup.
 
 const PAGE_LINES = 15;
+const SHORT_TEXT = 20; // characters that stay on one line
 const collator = new Intl.Collator(undefined, { numeric: true });
 const large = new Intl.NumberFormat("en", { maximumFractionDigits: 2 });
 const small = new Intl.NumberFormat("en", { maximumSignificantDigits: 5 });
@@ -62,7 +63,9 @@ class Column {
       const label = element("span", {}, `${large.format(Math.round(1000 * value) / 10)}%`);
       return element("td", { className: "number share" }, element("b", {}, fill), label);
     }
-    return element("td", { className: this.isNumber ? "number" : "" }, figure(value));
+    const text = figure(value);
+    const className = this.isNumber ? "number" : text.length <= SHORT_TEXT ? "short" : "";
+    return element("td", { className }, text);
   }
 }
 

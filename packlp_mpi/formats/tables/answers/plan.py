@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -80,6 +81,9 @@ def typed(batch: Lines, schema: Any) -> Lines:
 
 
 def as_text(cells: Cells) -> Cells:
+    if pa.types.is_float64(cells.type):
+        with suppress(pa.ArrowInvalid):  # a sheet holds long codes as floats, which would get an exponent
+            cells = cells.cast(pa.int64())
     try:
         return cells.cast(pa.string())
     except pa.ArrowException:  # lists, records and raw bytes
