@@ -300,13 +300,13 @@ class IntegerSettings:
     integrality_tolerance: float = 1e-7  # HiGHS's feasibility tolerance, within which a vertex is exact
     pool_per_row: int = 70  # columns that may move; chosen on ads with 10,000 campaigns
     least_pool: float = 1e6  # entries, and ten for each column: so many cost a few hundredths of a second
-    bytes_per_column: int = 700  # of the pool with its search and temporaries, measured
+    bytes_per_column: int = 700  # of the pool, with its search, its shared copy and temporaries
     bytes_per_entry: int = 130
     tied_loss: float = 4e-3  # of a column's charge: little beside rounding it, and above --keep's bonus
     least_weight: float = 0.1  # an excess costs this share of an average value, even where the price is 0
     few_fractions: int = 500  # with more, a second's search of a shared core gains little over the rounds
     dearest_share: float = 0.2  # of the pool, in the rows whose room costs most, is searched last
-    most_dearest: int = 300_000
+    most_dearest: int = 300_000  # these two were chosen on ads and matching, on up to four ranks
     ridge_steps: tuple[int, int] = (8, 1000)  # that HiGHS may move a column with a ridge, or all together
     freed_per_fractional: float = 1.5  # the first core: the fractional columns, and so many more for each
     least_freed: int = 40
@@ -327,16 +327,16 @@ class IntegerSettings:
 class LocalSearchSettings:
     """Work counts the entries that a search looks at: 1e7 take 0.05 s in cache, and 0.5 s outside it."""
 
-    work_per_entry: float = 5  # of the problem, in all rounds: about the LP's time on ads and matching
+    work_per_entry: float = 5  # of the problem, in all rounds: a third less misses 0.3% on ads
     least_work: float = 3e6  # for a small problem
-    most_work_per_entry: float = 100  # of the pool: beyond it, rounds gained next to nothing on ads
+    most_work_per_entry: float = 100  # of the pool, which is a small part of a very wide problem
     rounds: int = 3  # each gives the rows to other ranks
     last_rounds: float = 2.5  # the work on the dearest rows
     breadth: int = 8  # columns of a row in one step, and moves in a chain: best at first on ads and matching
     depth: int = 4
     growth: float = 4  # of the breadth by the last round, and with long columns, as on baskets
     slice: float = 2e6  # between two looks at the clock
-    cooling_steps: int = 20
+    cooling_steps: int = 20  # temperatures in one annealing
 
 
 @record
@@ -350,9 +350,9 @@ class ImproveSettings:
     attempts: int = 4
     attempt_work: float = 4e7  # with --improve
     work_per_pair: float = 50  # of a column and an entry, so that a tiny neighbourhood is soon done
-    least_columns: int = 40
+    least_columns: int = 40  # in a neighbourhood, besides the fractional ones: best on knapsacks
     per_row: tuple[float, float] = (10, 300)  # columns that a neighbourhood takes from each of its rows
-    breadth: tuple[float, float] = (32, 160)
+    breadth: tuple[float, float] = (32, 160)  # of a step, and the moves in a chain
     depth: tuple[float, float] = (6, 32)
     heat: tuple[float, float] = (0.01, 3)  # the first temperature, in losses of an average priced row
     branching_seconds: float = 0.5  # for HiGHS around some rows

@@ -137,7 +137,8 @@ def _within_gap(runner: Runner, task: Task, anchor: Anchor) -> _Candidate | Repo
     tie = unit * FAR_APART * (options.integer and anchor.share_tied(first.summary.prices) > MOSTLY_TIED)
     while bonus and len(trials) < MOST_BONUSES and not (trials and trials[-1].is_stopped):
         runner.say(f"Solving again with a bonus of {bonus:.2g} for each unit that stays.")
-        tighter = replace(options, gap=SOLVER_GAP_SHARE * target, tie=tie)
+        improve = options.improve and options.improve / MOST_BONUSES  # the tries share that time
+        tighter = replace(options, gap=SOLVER_GAP_SHARE * target, tie=tie, improve=improve)
         trial = _at_cost(runner, replace(task, options=tighter), anchor, bonus)
         if isinstance(trial, Report):
             break

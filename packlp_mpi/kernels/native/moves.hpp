@@ -13,15 +13,15 @@ class Random {
   public:
     explicit Random(std::uint64_t seed) : state_(seed) {}
 
-    Id below(std::size_t count) { return static_cast<Id>(((next() >> 32) * count) >> 32); }
-    double uniform() { return (static_cast<double>(next() >> 11) + 0.5) * 0x1p-53; }
+    Id below(std::size_t count) { return static_cast<Id>(((next() >> 32U) * count) >> 32U); }
+    double uniform() { return (static_cast<double>(next() >> 11U) + 0.5) * 0x1p-53; }
 
   private:
     std::uint64_t next() {
         std::uint64_t mixed = state_ += 0x9E3779B97F4A7C15;
-        mixed = (mixed ^ (mixed >> 30)) * 0xBF58476D1CE4E5B9;
-        mixed = (mixed ^ (mixed >> 27)) * 0x94D049BB133111EB;
-        return mixed ^ (mixed >> 31);
+        mixed = (mixed ^ (mixed >> 30U)) * 0xBF58476D1CE4E5B9;
+        mixed = (mixed ^ (mixed >> 27U)) * 0x94D049BB133111EB;
+        return mixed ^ (mixed >> 31U);
     }
 
     std::uint64_t state_;

@@ -76,6 +76,7 @@ void begin(Search& search, const In& x, const In& lower, const In& upper, const 
 
 }  // namespace
 
+// NOLINTNEXTLINE(misc-use-internal-linkage,misc-const-correctness): module.cpp declares and calls it
 void bind_search(nb::module_& module) {
     nb::class_<Search>(module, "Search")
         .def("__init__",
