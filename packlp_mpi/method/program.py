@@ -14,7 +14,9 @@ from ..model.matrix import SparseMatrix
 
 def _as_rows(domain: Domain) -> list[Integers]:
     """For the groups and for the subgroups, the runs that become rows, in order."""
-    found = [np.flatnonzero(np.isfinite(runs.lower) | np.isfinite(runs.upper)) for runs in domain.levels]
+    found: list[Integers] = [
+        np.flatnonzero(np.isfinite(runs.lower) | np.isfinite(runs.upper)) for runs in domain.levels
+    ]
     if runs := domain.subgroups:  # many have too few columns ever to be full
         can_bind = (runs.upper < runs.sums(spread_out(domain.upper, domain.size))) | np.isfinite(runs.lower)
         found[-1] = np.flatnonzero(can_bind)

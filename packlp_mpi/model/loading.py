@@ -56,23 +56,9 @@ def read_columns(problem: Problem, span: range, *, first: int = 0, widen: bool =
             refuse(np.isinf(lower) & (labels >= 0), "lower is -inf, which a column in a group cannot have")
         groups = _read_groups(problem, labels)
         if "subgroup" in problem.extensions:
-            stated_inner = problem.subgroup
-            inner = (
-                np.full(len(span), stated_inner)
-                if isinstance(stated_inner, float | int)
-                else stated_inner[span.start : span.stop]
-            )
-            inner = _numbers("subgroup", inner, refuse)
-            refuse((inner >= 0) & (labels < 0), "subgroup is {}, but the column is in no group", inner)
-            subgroups = groups and _read_subgroups(problem, inner, groups)
+            subgroups = _read_subgroups(problem, span, groups or Groups.none(len(span)), refuse)
     if subgroups and np.isinf(upper).any():
-        # So nothing else need ask whether a subgroup stops a column that has no bound.
-        spare = np.maximum(subgroups.upper - subgroups.sums(np.nan_to_num(spread_out(lower, len(span)))), 0.0)
-        upper = np.where(
-            np.isinf(upper) & subgroups.each(np.isfinite(spare)),
-            lower + subgroups.each(np.nan_to_num(spare, posinf=0.0)),
-            upper,
-        )
+        upper = _bounded_by(subgroups, spread_out(lower, len(span)), upper)
     matrix = problem.matrix.read(span.start, span.stop)
     return Columns(
         values if problem.sense == "max" else -values,
@@ -144,10 +130,21 @@ def _read_groups(problem: Problem, labels: Integers) -> Groups | None:
     return Groups(np.diff(starts, append=len(labels)), lower, upper, numbers)
 
 
-def _read_subgroups(problem: Problem, labels: Integers, groups: Groups) -> Groups | None:
+def _read_subgroups(
+    problem: Problem, span: range, groups: Groups, refuse: Callable[..., None]
+) -> Groups | None:
     """One that goes on in the next group is cut there, and the survey then finds its number twice."""
+    stated = problem.subgroup
+    stated = np.full(len(span), stated) if isinstance(stated, float | int) else stated[span.start : span.stop]
+    labels = _numbers("subgroup", stated, refuse)
     if labels.max() < 0:
         return None
+    if groups.numbers.min() < 0:
+        refuse(
+            (labels >= 0) & groups.each(groups.numbers < 0),
+            "subgroup is {}, but the column is in no group",
+            labels,
+        )
     begins = _beginnings(labels)
     begins[groups.starts] = True
     starts = np.flatnonzero(begins)
@@ -158,6 +155,14 @@ def _read_subgroups(problem: Problem, labels: Integers, groups: Groups) -> Group
     for run in np.flatnonzero(~(upper > -np.inf))[:1]:
         raise problem.error(f"at subgroup {numbers[run]}, subgroup_upper is {upper[run]:g}")
     return Groups(np.diff(starts, append=len(labels)), lower, upper, numbers)
+
+
+def _bounded_by(subgroups: Groups, lower: Floats, upper: Floats | float) -> Floats:
+    """With a bound wherever only its subgroup stops a column, so that no later check need ask."""
+    limited = subgroups.each(np.isfinite(subgroups.upper))
+    floors = np.where(limited, lower, 0.0)
+    spare = subgroups.each(np.maximum(subgroups.upper - subgroups.sums(floors), 0.0))
+    return np.where(limited & np.isinf(upper), floors + spare, upper)
 
 
 def _beginnings(labels: Integers) -> Mask:

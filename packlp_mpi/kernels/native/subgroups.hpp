@@ -116,8 +116,9 @@ class Nesting {
             ends[j] = group.lower[j];
             if (!std::isnan(reduced[j])) order_.push_back(j);
         }
-        std::stable_sort(order_.begin(), order_.end(),
-                         [&](Index a, Index b) { return reduced[a] > reduced[b]; });
+        std::sort(order_.begin(), order_.end(), [&](Index a, Index b) {
+            return reduced[a] > reduced[b] || (reduced[a] == reduced[b] && a < b);
+        });
         for (auto next = order_.begin(); next != order_.end() && amount > 0; ++next) {
             ends[*next] = group.raised(*next, amount);
             amount -= group.room(*next);
