@@ -58,6 +58,11 @@ class InteriorPoint:
         """How far the value may still be from the optimum."""
         return float(self._native.error)
 
+    def bend(self, slopes: Floats, curvatures: Floats) -> None:
+        """Take the objective to be concave, with these at the present x."""
+        self._slopes = slopes  # the C++ side does not own them
+        self._native.bend(slopes, curvatures)
+
     def iterate(self, correctors: int) -> None:
         self._native.iterate(correctors)
 

@@ -275,6 +275,10 @@ class ConcaveSettings:
     least_held: float = 1e-3  # of its share, for a row that the sample has missed all the same
     hubs_per_row: int = 3  # a utility, and a penalty for each limit
     radius_fall: float = 0.05  # the most by which one sample's step narrows a radius
+    most_failures: int = 6  # steps that did not converge; then the interior point method is the quicker way
+    interior_steps: int = 200
+    interior_patience: int = 25  # iterations that bring no better point
+    interior_accuracy: float = 1e-11  # of the objective's terms
     restarts: int = 4  # each lets the prices go as much further as the first start did
     least_shares: tuple[float, ...] = (1e-3, 1e-6)  # of its due, asked for each column that must not be 0
     utility_bonus: float = 1e-6  # of a value: above HiGHS's tolerance, and below what data is likely to mean

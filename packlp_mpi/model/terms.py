@@ -109,6 +109,13 @@ class Terms:
                 slopes += _weighted(self.utility, np.minimum(amount ** (self.power - 1), STEEPEST))
         return slopes
 
+    def curvature(self, x: Floats) -> Floats:
+        """-g''(x) for each column."""
+        amount = np.maximum(x, NEGLIGIBLE)
+        pull = np.minimum(amount ** (self.power - 1), STEEPEST)
+        curvatures: Floats = self.ridge + (self.entropy + self.utility * (1 - self.power) * pull) / amount
+        return curvatures
+
     def scaled(self, share: Floats | float) -> Terms:
         """The terms of columns shrunk to that share, with the same slopes: share * g(x / share)."""
         utility = self.utility * share ** (1 - self.power)

@@ -22,7 +22,8 @@ class InteriorPoint {
           y_(form.rows),
           excess_(form.rows),
           by_row_(form.rows) {
-        for (Doubles* vector : {&x_, &reduced_, &widths_, &least_stiffness_, &weights_, &by_column_})
+        for (Doubles* vector :
+             {&x_, &reduced_, &widths_, &least_stiffness_, &curvatures_, &weights_, &by_column_})
             vector->resize(size_);
         for (Direction* each : {&direction_, &trial_}) {
             each->y.resize(form.rows);
@@ -67,6 +68,14 @@ class InteriorPoint {
         return products_ + priced_residuals_ + (infeasibility_ * first_error_);
     }
 
+    // The objective is concave, with these slopes and curvatures at x. The slopes must outlive the next step.
+    void bend(const double* slopes, const double* curvatures) {
+        form_.values = slopes;
+        std::copy_n(curvatures, size_, curvatures_.begin());
+        is_curved_ = true;
+        measure();
+    }
+
     void iterate(int correctors) {
         predict();
         const Lengths reach = lengths(direction_);
@@ -88,6 +97,8 @@ class InteriorPoint {
             std::swap(direction_, trial_);
             best = found;
         }
+        // Slopes move with x, so the duals must keep in step.
+        if (is_curved_) best.primal = best.dual = kShareOfCurvedStep * smaller(best.primal, best.dual);
         move({kShareOfStep * best.primal, kShareOfStep * best.dual});
     }
 
@@ -114,6 +125,7 @@ class InteriorPoint {
   private:
     static constexpr double kLeastCentring = 1e-4, kShortStep = 0.1, kLongStep = 0.9, kFar = 10;
     static constexpr double kWorthKeeping = 1.01, kShareOfStep = 0.995, kTaken = 0.8;
+    static constexpr double kShareOfCurvedStep = 0.9;  // near 0, a logarithm's curvature soon goes stale
     // It caps the weights, whose range would else take all digits from the last systems.
     static constexpr double kRegularisation = 1e-9;
 
@@ -163,7 +175,9 @@ class InteriorPoint {
             // A free column is held as if by a bound that is always far away.
             const double far = kFar * (std::abs(x_[j]) + widths_[j]);
             const double stiffness = (low.z[j] / low.s[j]) + (high.z[j] / high.s[j]) + (mean / (far * far));
-            weights_[j] = form_.lower[j] < form_.upper[j] ? 1 / (stiffness + least_stiffness_[j]) : 0.0;
+            weights_[j] = form_.lower[j] < form_.upper[j]
+                              ? 1 / (stiffness + least_stiffness_[j] + curvatures_[j])
+                              : 0.0;
         }
         system_.factor(weights_.data());
         each_side([&](Side& side, double, int) {
@@ -270,9 +284,9 @@ class InteriorPoint {
     std::array<Side, 2> sides_;
     Doubles excess_;   // A x
     Doubles reduced_;  // what the multipliers leave unexplained of the reduced values
-    Doubles least_stiffness_, weights_;
+    Doubles least_stiffness_, curvatures_, weights_;
     Doubles by_row_, by_column_;
-    bool refines_ = false;
+    bool refines_ = false, is_curved_ = false;
     Direction direction_, trial_;
     double pairs_ = 0, products_ = 0, priced_residuals_ = 0, first_error_ = 0, infeasibility_ = 1;
 };

@@ -21,6 +21,12 @@ void bind_interior_point(const nb::module_& module) {
              [](InteriorPoint& at, const In& x, const In& y, const In& widths, const In& value_sizes,
                 double product) { at.start(x.data(), y.data(), widths.data(), value_sizes.data(), product); })
         .def(
+            "bend",
+            [](InteriorPoint& at, const In& slopes, const In& curvatures) {
+                at.bend(slopes.data(), curvatures.data());
+            },
+            exact, exact)
+        .def(
             "iterate", [](InteriorPoint& at, int correctors) { vectorised([&] { at.iterate(correctors); }); },
             unlocked)
         .def(

@@ -30,7 +30,14 @@ class Outcome:
 
 
 def descend(
-    run: Run, task: Task, start: Estimate, box: Limits, x: Floats | None = None, *, polishes: bool = True
+    run: Run,
+    task: Task,
+    start: Estimate,
+    box: Limits,
+    x: Floats | None = None,
+    *,
+    polishes: bool = True,
+    patient: bool = True,
 ) -> Outcome:
     """Close the task's gap with prices in the box, from x if one is given. Collective."""
     method, record = ProximalPoint(run, task.problem, start, box), Record(run, task)
@@ -41,6 +48,7 @@ def descend(
         start.prices,
     )
     ending: Ending = "stalled"
+    failures = 0
     spare_steps = CONCAVE.polishing_steps * (polishes and wants_vertex(run.options))
     for _ in range(CONCAVE.most_steps):
         gap = record.offer(_with_finite_bound(method, point))
@@ -55,6 +63,9 @@ def descend(
             record.x is None and _proves_conflict(run, task, point, prices)
         ):
             ending = "outgrown"
+            break
+        failures += not point.converged
+        if failures > CONCAVE.most_failures and not patient:
             break
         prices = point.prices
         point = steps.after(point, gap)

@@ -12,13 +12,14 @@ from ..newton.proximal import Estimate
 from ..newton.record import Task
 from ..passes.pricing import Trial, bound_at
 from ..passes.working_set import Ration, into_packs, offer_screening, screen, widen
-from ..settings import CONCAVE, PILOT, WORKING
+from ..settings import CONCAVE, PILOT, PROXIMAL, WORKING
 from ..start.pilot import Pilot, as_sample, is_telling
 from ..start.sampling_error import solve_sample
 from ..state.run import Run
 from ..termination import ending_of, is_closed, target_gap
 from .descent import Ending, descend
 from .diagnosis import diagnose
+from .inside import fits_interior, solve_from_inside
 from .sampling import draw, sample_size, step_prices
 
 
@@ -28,7 +29,7 @@ def refine_with_terms(run: Run, start: Estimate, pilot: Pilot | None) -> str:
     if not _ending(run):
         diagnose(run)
     for _ in range(CONCAVE.restarts):
-        if _ending(run) or _by_prices(run, Estimate(run.journal.prices), 1.0) == "stalled":
+        if _ending(run) or _once_more(run) == "stalled":
             break
     if ending := _ending(run):
         return ending
@@ -40,6 +41,22 @@ def _ending(run: Run) -> str | None:
     """No vertex is waited for."""
     is_done = is_closed(run.incumbent, target_gap(run.options), vertex=False)
     return ending_of(run.incumbent, run.options) or ("gap" if is_done else None)
+
+
+def _once_more(run: Run) -> Ending:
+    """In a box round the last prices; from inside, if the problem is small enough. Collective."""
+    box = run.far_box(run.journal.prices)
+    if not (fits_interior(run) and (found := solve_from_inside(run, box))):
+        return _by_prices(run, Estimate(run.journal.prices), 1.0, patient=True)
+    prices, x = found
+    radius = (np.abs(prices) + run.price_scale) / PROXIMAL.largest_first_step
+    return descend(
+        run, _whole_task(run), Estimate(prices, radius, PROXIMAL.largest_first_step), box, x
+    ).ending
+
+
+def _whole_task(run: Run) -> Task:
+    return Task(run.everything, target_gap(run.options), partial(into_packs, run.block))
 
 
 def _first_look(run: Run, start: Estimate, pilot: Pilot | None) -> tuple[Estimate, float]:
@@ -55,7 +72,7 @@ def _first_look(run: Run, start: Estimate, pilot: Pilot | None) -> tuple[Estimat
     return start, 0.0 if picks and not survey.terms.steep else 1.0
 
 
-def _by_prices(run: Run, estimate: Estimate, doubtful: float) -> Ending:
+def _by_prices(run: Run, estimate: Estimate, doubtful: float, *, patient: bool = False) -> Ending:
     """Steps go over all columns if those are in memory, unless a working set saves much. Collective."""
     if run.ranks.count(run.block.streamed or run.block.size > run.working_capacity):
         return _by_working_sets(run, estimate, doubtful, CONCAVE.most_rounds)
@@ -63,8 +80,8 @@ def _by_prices(run: Run, estimate: Estimate, doubtful: float) -> Ending:
         if _by_working_sets(run, estimate, doubtful, CONCAVE.rounds_in_memory) == "closed":
             return "closed"
         estimate = replace(estimate, prices=run.journal.prices)
-    task = Task(run.everything, target_gap(run.options), partial(into_packs, run.block))
-    return descend(run, task, estimate, run.far_box(estimate.prices)).ending
+    patient = patient or not fits_interior(run)
+    return descend(run, _whole_task(run), estimate, run.far_box(estimate.prices), patient=patient).ending
 
 
 def _by_working_sets(run: Run, estimate: Estimate, doubtful: float, rounds: int) -> Ending:

@@ -39,6 +39,14 @@ class Interior:
             errors.append(self._method.error)
         return True
 
+    def bend(self, slopes: Floats, curvatures: Floats) -> float:
+        """For a concave objective, before each iteration. Returns how far off the value may be."""
+        self._method.bend(slopes, curvatures)
+        return self._method.error
+
+    def iterate(self) -> None:
+        self._method.iterate(self._correctors)
+
     def point(self, *, projected: bool) -> Found:
         """As it is, or on the face that it is heading for, where a row with room has no price."""
         program, (x, duals) = self._program, self._method.point(projected=projected)
