@@ -260,6 +260,7 @@ class ConcaveSettings:
     least_gap: float = 1e-9  # rough steps may get no nearer
     lacking_share: float = 0.01  # of the gap, for what the rows lack after an exact step
     closed_worth: float = 1e-10  # of the objective, as far as it can be guessed, for all closed rows
+    forbidding_price: float = 1e3  # of its scale: above what others pay, and inside the far box
     closing_margin: float = 2.0  # of their prices, which then shut out columns that a sample has not seen
     working_share: float = 0.3  # of the columns; with more in doubt, a working set saves nothing
     rounds_in_memory: int = 3  # working sets, before steps are taken on all columns

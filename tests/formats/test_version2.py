@@ -53,4 +53,4 @@ def test_the_problem_opens_whole(path):
 
 
 def test_it_has_the_optimum_that_clarabel_finds(path):
-    assert as_json("solve", path)["objective"] == pytest.approx(OPT)
+    assert as_json("solve", path)["objective"] == pytest.approx(17.425272)

@@ -118,8 +118,9 @@ def _closed_rows(run: Run, problem: Subproblem) -> tuple[Mask, Floats]:
     Newton would search long for the little that they have room for. Collective.
     """
     survey, upper = run.survey, run.limits.upper
-    closed = (upper == 0) & (not survey.signed)
-    if survey.packing and survey.terms and not survey.terms.steep:
+    is_steep = bool(survey.terms and survey.terms.steep)
+    closed = (upper == 0) & (survey.packing or (is_steep and not survey.signed))
+    if survey.packing and not is_steep:
         costs = np.where(
             upper <= PROXIMAL.closed_room * survey.mean_entries, upper * survey.row_ratios, np.inf
         )
@@ -129,4 +130,6 @@ def _closed_rows(run: Run, problem: Subproblem) -> tuple[Mask, Floats]:
         return closed, np.zeros(len(closed))
     first_units = problem.each(lambda tile: tile.first_values)
     ratios = np.maximum(run.ranks.max(problem.by_row("ratio", first_units)), survey.row_ratios)
+    if not survey.packing:  # other rows and the groups may pay for their columns
+        ratios += CONCAVE.forbidding_price * run.price_scale
     return closed, CONCAVE.closing_margin * np.where(ratios > 0, ratios, run.price_scale)

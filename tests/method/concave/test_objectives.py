@@ -65,9 +65,11 @@ def test_entropic_transport_takes_few_passes(entropy):
     assert solution.passes < 100
 
 
-def test_a_total_of_0_leaves_its_columns_exactly_0():
-    problem = {"c": np.zeros(4), "A": [[1, 1, 0, 0], [0, 1, 1, 1], [0, 0, 1, -2]], "entropy": 1.0}
-    problem |= {"b": [0, 3, 0], "b_lower": [0, 3, 0], "upper": INF}
+@pytest.mark.parametrize("term", ["entropy", "ridge"])
+@pytest.mark.parametrize(("last_row", "total"), [([0, 0, 1, -2], 0), ([0, 9, 0, 1], 1)])
+def test_a_total_of_0_leaves_its_columns_exactly_0(term, last_row, total):
+    problem = {"c": np.zeros(4), "A": [[1, 1, 0, 0], [0, 1, 1, 1], last_row], term: 1.0}
+    problem |= {"b": [0, 3, total], "b_lower": [0, 3, total], "upper": INF}
     solution = solve(**problem)
     assert_optimal(problem, solution)
     assert solution.x == pytest.approx([0, 0, 2, 1])
