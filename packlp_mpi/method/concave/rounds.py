@@ -12,7 +12,7 @@ from ..newton.proximal import Estimate
 from ..newton.record import Task
 from ..passes.pricing import Trial, bound_at
 from ..passes.working_set import Ration, into_packs, offer_screening, screen, widen
-from ..settings import CONCAVE, PILOT, PROXIMAL, WORKING
+from ..settings import CONCAVE, PILOT, PROXIMAL, WHOLE, WORKING
 from ..start.pilot import Pilot, as_sample, is_telling
 from ..start.sampling_error import solve_sample
 from ..state.run import Run
@@ -80,7 +80,7 @@ def _by_prices(run: Run, estimate: Estimate, doubtful: float, *, patient: bool =
         if _by_working_sets(run, estimate, doubtful, CONCAVE.rounds_in_memory) == "closed":
             return "closed"
         estimate = replace(estimate, prices=run.journal.prices)
-    patient = patient or not fits_interior(run)
+    patient = patient or run.survey.entries > WHOLE.most_entries or not fits_interior(run)
     return descend(run, _whole_task(run), estimate, run.far_box(estimate.prices), patient=patient).ending
 
 

@@ -74,7 +74,7 @@ def draw(run: Run, estimate: Estimate, share: float) -> Draw:
         lots, chances = _lots(
             tile, doubtful_x, _chances(run, tile, doubtful_x, share, doubts[lane, :rows]), share, block.passes
         )
-        chances *= min(max(rooms[lane], 1.0) / max(chances @ in_doubt, 1.0), 1.0)
+        chances *= min(max(rooms[lane], 1.0) / max(float(chances @ in_doubt), 1.0), 1.0)
         kept = np.flatnonzero(((lots < chances) & (in_doubt > 0)) | hubs)
         rooms[lane] -= len(kept)
         # A packing problem's rows make up for other chances by their own shares.
