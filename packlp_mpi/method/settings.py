@@ -246,7 +246,7 @@ class CoreSettings:
 @record
 class ConcaveSettings:
     most_steps: int = 60  # proximal ones; several times what the tested problems take
-    near_gap: float = 1e-4  # from here Newton's method needs no proximal term, if every column has a term
+    near_gap: float = 1e-2  # from here Newton's method needs no proximal term, if every column has a term
     leap: float = 10.0  # it tries that once σ is within this factor of where the terms take over
     leap_length: float = 1e9  # times that σ, which leaves x no memory of the centre
     trace: float = 1e-11  # of a column's width; to clear so little moves no row by its tolerance
