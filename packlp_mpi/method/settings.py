@@ -259,7 +259,7 @@ class ConcaveSettings:
     polished_share: float = 1e-3  # of the gap: the error in x is about the root of that in the objective
     least_gap: float = 1e-9  # rough steps may get no nearer
     lacking_share: float = 0.01  # of the gap, for what the rows lack after an exact step
-    closed_worth: float = 1e-10  # of the objective, as far as it can be guessed, for all closed rows
+    closed_share: float = 0.1  # of the gap, for what the closed rows' room is worth
     forbidding_price: float = 1e3  # of its scale: above what others pay, and inside the far box
     closing_margin: float = 2.0  # of their prices, which then shut out columns that a sample has not seen
     working_share: float = 0.3  # of the columns; with more in doubt, a working set saves nothing

@@ -13,6 +13,7 @@ from ...model.limits import Limits, dot
 from ..passes.pricing import Subproblem, joined
 from ..settings import CONCAVE, PROXIMAL
 from ..state.run import Run
+from ..termination import target_gap
 from .metric import Metric, measure, room_for_widths
 
 
@@ -125,7 +126,10 @@ def _closed_rows(run: Run, problem: Subproblem) -> tuple[Mask, Floats]:
             upper <= PROXIMAL.closed_room * survey.mean_entries, upper * survey.row_ratios, np.inf
         )
         worth = dot(run.price_scale, np.minimum(upper, survey.row_sums)) / survey.density
-        closed |= costs <= CONCAVE.closed_worth * worth / max(int((costs < np.inf).sum()), 1)
+        worth = min(worth, abs(run.incumbent.bound.value))
+        closed |= costs <= CONCAVE.closed_share * target_gap(run.options) * worth / max(
+            int((costs < np.inf).sum()), 1
+        )
     if not closed.any():
         return closed, np.zeros(len(closed))
     first_units = problem.each(lambda tile: tile.first_values)
