@@ -147,6 +147,8 @@ def with_vectors_apart(keywords: TableKeywords, **bounds: Any) -> tuple[TableLay
     vectors = {name: given[name] for name in BY_LINE if np.ndim(given.get(name, 0))}
     stand_ins: Any = dict.fromkeys(vectors.keys() & TERMS, 0.0)
     single = {name: part for name, part in bounds.items() if part is not None and name not in vectors}
+    if "upper" in vectors and "upper_column" not in keywords:
+        single["upper"] = 1.0
     parts: dict[str, Any] = {name: _for_all_lines(name, part) for name, part in single.items()}
     return replace(layout_from(keywords | stand_ins), **parts), vectors
 

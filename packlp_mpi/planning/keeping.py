@@ -25,7 +25,7 @@ SOLVER_GAP_SHARE = 0.25
 # A bonus of b for staying sways the share b of the choices, by b each, so its loss goes as its square. The
 # first is this many times the root of the gap, in units of the mean value. Less is slower to solve.
 FIRST_BONUS = 3.0
-MOST_BONUSES = 5
+MOST_BONUSES = 4
 # The next aims at this share of the gap, but differs by a factor between these.
 AIM, LEAST_STEP, MOST_STEP = 0.5, 1.5, 30.0
 # With no more than this share of the groups changed, a larger bonus is not worth another solve.
@@ -129,7 +129,8 @@ def _within_gap(runner: Runner, task: Task, anchor: Anchor) -> _Candidate | Repo
     if isinstance(first, Report) or first.is_stopped:
         # That an integer problem's relaxation is unbounded, or has an answer, says nothing yet.
         return _plainly(runner, task, anchor) if options.integer else first
-    task = replace(task, start=all_prices(first.summary))
+    options = replace(options, improve=options.improve and options.improve / MOST_BONUSES)  # tries share it
+    task = replace(task, options=options, start=all_prices(first.summary))
     plain = cache(lambda: _plainly(runner, task, anchor) if options.integer else first)
     usual_gap, trials = 0.0, list[_Candidate]()
     unit = _mean_value(first.tally)
@@ -137,8 +138,7 @@ def _within_gap(runner: Runner, task: Task, anchor: Anchor) -> _Candidate | Repo
     tie = unit * FAR_APART * (options.integer and anchor.share_tied(first.summary.prices) > MOSTLY_TIED)
     while bonus and len(trials) < MOST_BONUSES and not (trials and trials[-1].is_stopped):
         runner.say(f"Solving again with a bonus of {bonus:.2g} for each unit that stays.")
-        improve = options.improve and options.improve / MOST_BONUSES  # the tries share that time
-        tighter = replace(options, gap=SOLVER_GAP_SHARE * target, tie=tie, improve=improve)
+        tighter = replace(options, gap=SOLVER_GAP_SHARE * target, tie=tie)
         trial = _at_cost(runner, replace(task, options=tighter), anchor, bonus)
         if isinstance(trial, Report):
             break

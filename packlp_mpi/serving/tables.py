@@ -23,6 +23,7 @@ from ..formats.tables.layout import Source, TableLayout
 from ..formats.tables.reader import Circumstances
 from ..model.arrays import Array, Floats, Integers, Vector
 from ..model.columns import Columns
+from ..model.errors import InputError
 from ..model.loading import into_tiles, read_columns
 from ..model.origin import OwnLimits, Rule
 from ..model.partition import slabs
@@ -58,6 +59,8 @@ def decided(
 ) -> Iterator[Decisions]:
     """The `given` options go before the rule's own."""
     rule = serving.rule
+    if Request(table).kind in ("hdf5", "model", "npz", "mat"):
+        raise InputError(f"{table}: a policy decides a table, and this is none; for arrays, use apply_prices")
     layout = layout_for(rule, serving.origin, serving.integer, table, given)
     with open_input(
         Request(table, layout=layout, for_tables=replace(how, priced=True)), Ranks(), near

@@ -11,6 +11,7 @@ from packlp_mpi import InputError, solve, solve_table, write_problem, write_solu
 from tests.cli.command import as_json, run, succeed
 from tests.serving.campaigns import OPTIONS, ROLES, budgets, saved, visitors
 from tests.support import assert_refused
+from tools.problems.workloads import ads
 
 USERS = 600
 
@@ -107,6 +108,7 @@ def test_a_soft_limit_is_part_of_the_objective_that_is_kept(monday):
     assert kept.missed.sum() > 0
 
 
+@pytest.mark.large
 def test_whole_numbers_change_little_too():
     table, how = visitors(USERS), ROLES | {"integer": True, "gap": 2e-3}
     before = solve_table(table, **how, limits=budgets(USERS))
@@ -172,3 +174,15 @@ def test_verify_recomputes_the_changes_and_their_cost(tmp_path, node, name, faul
     with h5py.File(tmp_path / "kept.h5", "r+") as file:
         file[node].attrs[name] += 1
     assert fault in succeed("verify", tmp_path / "problem.h5", tmp_path / "kept.h5", status=1).stdout
+
+
+@pytest.mark.large
+@pytest.mark.parametrize("whole", [False, True])
+def test_few_users_of_ads_change_when_the_limits_move_by_one_percent(whole):
+    users, campaigns = 40_000, 200
+    problem = ads(0.2) | {"integer": whole}
+    moved = problem["b"] * np.random.default_rng(0).uniform(0.99, 1.01, campaigns)
+    before = solve(**problem)
+    after = solve(**problem | {"b": moved}, keep=before)
+    assert after.stop_reason == "gap"
+    assert len(set(problem["group"][np.abs(after.x - before.x) > 1e-9])) <= 0.03 * users

@@ -13,6 +13,7 @@ from packlp_mpi import InputError, Policy, apply_prices, solve, solve_table, wri
 from tests.cli.command import run, succeed
 from tests.serving.campaigns import OPTIONS, ROLES, budgets, overspend, saved, visitors
 from tests.support import assert_refused
+from tools.problems.workloads import ads
 
 USERS = 3000
 CLOSE = 1e-4
@@ -232,3 +233,18 @@ def test_apply_prices_follows_a_ridge_and_warns_of_ties():
         apply_prices(solve(**problem, b=budgets(500).budget), **problem)
     with pytest.raises(InputError, match="pass ridge for the new ones"):
         apply_prices(solve(**problem, b=budgets(500).budget, ridge=table.cost), **problem)
+
+
+@pytest.mark.large
+def test_as_many_new_users_of_ads_spend_the_budgets_and_keep_the_value():
+    problem, users = ads(1, campaigns=50), 100_000
+    A = problem["A"].tocsc()
+    table = pd.DataFrame(
+        {"user": problem["group"], "campaign": A.indices, "score": problem["c"], "cost": A.data}
+    )
+    limits = pd.DataFrame({"campaign": range(50), "budget": problem["b"] / 2})
+    solution = solve_table(table[table.user < users], **ROLES, limits=limits, smooth=0.01)
+    for integer in (False, True):
+        served = Policy.of(solution).decide(table[table.user >= users], integer)
+        assert overspend(served, limits) <= 0.02
+        assert served.score @ served.x >= 0.97 * solution.smoothing.bound

@@ -11,7 +11,9 @@ HOMES = "id,group,weight,people,trust\na,g,40,1,2\nb,h,55,3,1\nc,g,20,2,4\n"
 
 
 def test_terms_follow_their_lines_and_need_no_value(tmp_path):
-    problem = read_problem(saved(tmp_path, HOMES), limit="people==260", entropy="trust", prior="weight")
+    problem = read_problem(
+        saved(tmp_path, HOMES), limit="people==260", entropy="trust", prior="weight", upper_column="weight"
+    )
     assert problem["column_names"].tolist() == ["a", "c", "b"]
     assert problem["entropy"].tolist() == [2, 4, 1]
     assert problem["prior"].tolist() == [40, 20, 55]
@@ -43,3 +45,10 @@ def test_bounds_are_numbers_or_columns(tmp_path):
 )
 def test_a_wrong_term_is_refused_by_its_place(tmp_path, options, message):
     assert message in refusal(saved(tmp_path, HOMES.replace("3,1", "3,-1")), "--limit", "people=9", *options)
+
+
+def test_a_prior_above_the_bound_that_nobody_stated_gets_a_notice(tmp_path):
+    options = ["--limit", "people==260", "--entropy", "trust", "--prior", "weight"]
+    (notice,) = converted(saved(tmp_path, HOMES), *options)[1]
+    assert "line 2, column 'weight': the prior is 40, but no line is taken more than once" in notice
+    assert converted(saved(tmp_path, HOMES), *options, "--upper", "inf")[1] == []

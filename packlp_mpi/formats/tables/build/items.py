@@ -183,6 +183,13 @@ class ItemReader:
             raise InputError(
                 f"{where}: the {rule.noun} is {numbers[row]:g}; it must be {rule.least:g} or more"
             )
+        is_bounded = "upper" in self._roles.by_line or self._layout.upper is not None
+        for row in np.flatnonzero(numbers > 1)[: role in ("target", "prior") and not is_bounded]:
+            self._reading.notify_once(
+                "above the usual bound",
+                f"{self._table.place(batch.lines[row], column)}: the {role} is {numbers[row]:g}, but "
+                "no line is taken more than once unless --upper says so",
+            )
         return numbers
 
     def _checked_ids(self, batch: Batch, ids: Cells) -> Cells:

@@ -107,6 +107,7 @@ def _ways_to_match(
     if origin.resources is None and not origin.roles:  # it was converted by an earlier release
         resources = [(name, name) for name in shown if name != "id"]
     others = [name for name in shown if name not in dict(group + resources)]
+    group = group[:1] + [pair for pair in group[1:] if plan.has(pair[1])]  # subgroups may be new today
     labels = [[names("id")]] if "id" in origin.roles else []
     labels += [group + resources] if resources else [[(name, name)] for name in others if name != "id"]
     for pairs in labels:
