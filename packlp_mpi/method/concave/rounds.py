@@ -12,12 +12,13 @@ from ..newton.proximal import Estimate
 from ..newton.record import Task
 from ..passes.pricing import Trial, bound_at
 from ..passes.working_set import Ration, into_packs, offer_screening, screen, widen
+from ..refine.schedule import Ending
 from ..settings import CONCAVE, PILOT, PROXIMAL, WHOLE, WORKING
 from ..start.pilot import Pilot, as_sample, is_telling
 from ..start.sampling_error import solve_sample
 from ..state.run import Run
 from ..termination import ending_of, is_closed, target_gap
-from .descent import Ending, descend
+from .descent import descend
 from .diagnosis import diagnose
 from .inside import fits_interior, solve_from_inside
 from .sampling import draw, sample_size, step_prices
@@ -29,7 +30,7 @@ def refine_with_terms(run: Run, start: Estimate, pilot: Pilot | None) -> str:
     if not _ending(run):
         diagnose(run)
     for _ in range(CONCAVE.restarts):
-        if _ending(run) or _once_more(run) == "stalled":
+        if _ending(run) or _once_more(run) is Ending.STALLED:
             break
     if ending := _ending(run):
         return ending
@@ -77,8 +78,8 @@ def _by_prices(run: Run, estimate: Estimate, doubtful: float, *, patient: bool =
     if run.ranks.count(run.block.streamed or run.block.size > run.working_capacity):
         return _by_working_sets(run, estimate, doubtful, CONCAVE.most_rounds)
     if estimate.radius is not None and doubtful <= CONCAVE.working_share:
-        if _by_working_sets(run, estimate, doubtful, CONCAVE.rounds_in_memory) == "closed":
-            return "closed"
+        if _by_working_sets(run, estimate, doubtful, CONCAVE.rounds_in_memory) is Ending.CLOSED:
+            return Ending.CLOSED
         estimate = replace(estimate, prices=run.journal.prices)
     patient = patient or run.survey.entries > WHOLE.most_entries or not fits_interior(run)
     return descend(run, _whole_task(run), estimate, run.far_box(estimate.prices), patient=patient).ending
@@ -99,10 +100,10 @@ def _by_working_sets(run: Run, estimate: Estimate, doubtful: float, rounds: int)
             estimate, doubtful = _by_working_set(run, estimate, box)
         run.journal.remember(estimate.prices)
         if _ending(run):
-            return "closed"
+            return Ending.CLOSED
         if ((estimate.prices <= far.lower) | (estimate.prices >= far.upper)).any():
-            return "outgrown"
-    return "stalled"
+            return Ending.OUTGROWN
+    return Ending.STALLED
 
 
 def _by_sample(run: Run, estimate: Estimate, box: Limits, share: float) -> tuple[Estimate, float]:
@@ -148,8 +149,10 @@ def _by_working_set(run: Run, estimate: Estimate, box: Limits) -> tuple[Estimate
         working.problem, WORKING.gap_share * target_gap(run.options), partial(widen, working.places, found.x)
     )
     outcome = descend(run, task, estimate, box, working.start)
-    if outcome.ending == "closed" and best.answer:
+    if outcome.ending is Ending.CLOSED and best.answer:
         best.offer(Trial(best.answer, bound_at(run.ranks, run.everything, outcome.prices)[0]), exact=True)
         run.journal.record("certify", best.answer.totals)
-    growth = np.where(outcome.pinned, WORKING.held_back_growth, 1.0 if outcome.ending == "closed" else 2.0)
+    growth = np.where(
+        outcome.pinned, WORKING.held_back_growth, 1.0 if outcome.ending is Ending.CLOSED else 2.0
+    )
     return Estimate(outcome.prices, np.maximum(growth * radius, np.abs(outcome.prices - prices))), doubtful
