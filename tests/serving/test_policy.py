@@ -16,7 +16,7 @@ from tests.support import assert_refused
 from tools.problems.workloads import ads
 
 USERS = 3000
-CLOSE = 1e-4
+CLOSE = 1e-6
 
 
 @pytest.fixture(scope="module")
