@@ -107,7 +107,6 @@ class WorkingSetSettings:
     copies: int = 2  # of its entries: its own, and those of two active sets or a face
     bytes_per_column: int = 230  # measured where most columns tie
     largest_share: float = 0.5  # of the columns; to copy more gains nothing
-    retried_share: float = 0.25  # after a larger one has failed, steps are taken on all columns in memory
     gap_share: float = 0.5  # the rest is for the columns that it misses
     raising_share: float = 0.2  # of its own gap, spent on prices that keep the columns outside it out
     open_share: float = 0.3  # of a rank's capacity, which its first tiles may take
@@ -210,6 +209,7 @@ class CoreSettings:
 
     moves_per_row: float = 2  # with no more columns to move, sifting may begin at once
     first_sweeps: int = 70  # what the first proximal steps take, which that must beat
+    resumed_gap: float = 1e-3  # the most that the x of a working set is taken to be off
     sampled_widths: int = 1000  # columns, for a median
     columns_per_row: float = (
         6  # join a core at a time, and as many more as an iteration of `cheap_work` takes
@@ -220,7 +220,7 @@ class CoreSettings:
     dense_share: float = 0.7  # of the binding rows, which a factor's dense part usually has
     most_dense_rows: int = 6000  # an iteration then takes seconds, and simplex has the better chance
     few_rows: int = 400  # whose factor takes no longer than the rest of an iteration
-    shortlist: int = 4  # columns that each row nominates
+    shortlist: int = 8  # columns that each row nominates
     joining_per_violator: int = 4
     joining_growth: float = 1.5  # each round, so that a poor guess at the moves costs few rounds
     most_rounds: int = 60  # by then all columns have joined, and a radius has grown past any price
@@ -233,6 +233,7 @@ class CoreSettings:
     rough_share: float = 0.01  # else to this share of that gain, or of `rough_gap`
     rough_gap: float = 0.1
     face_gap: float = 1e-8  # at which an interior point nearly always shows the optimal face
+    face_residual: float = 1e-5  # of a row; a point that misses it by more has not found the face
     cancelling: float = 1e-4  # of its terms: a value nearer to 0 is measured against that
     start_depth: float = 3.0  # inside the bounds; a tenth or thrice as much costs a tenth more iterations
     interior_patience: int = 8  # iterations in which the error must fall by a tenth

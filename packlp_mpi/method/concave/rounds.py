@@ -65,7 +65,7 @@ def _first_look(run: Run, start: Estimate, pilot: Pilot | None) -> tuple[Estimat
     survey = run.survey
     assert survey.terms
     # A row's utility stands for all columns of the row, and the pilot has left most such to chance.
-    if pilot and survey.terms.curved > CONCAVE.hubs_per_row * run.problem.rows:
+    if pilot and start.radius is None and survey.terms.curved > CONCAVE.hubs_per_row * run.problem.rows:
         sample = as_sample(run, pilot.take_block())
         found, doubtful, _ = solve_sample(run, sample, Estimate(start.prices), run.far_box(start.prices))
         return found, doubtful / max(sample.columns, 1)

@@ -83,6 +83,10 @@ class Elastic:
         distances = np.where(reduced > 0, self.upper - x, x - self.lower)
         return dot(np.abs(reduced), np.clip(distances, 0.0, np.maximum(self.widths, np.abs(x))))
 
+    def magnitudes(self, x: Floats) -> Floats:
+        """What each row's excess is measured against: its terms, and for a group at least 1."""
+        return self.by_row("absolute", x) + (np.arange(self.rows) >= self.first_group)
+
     def is_between(self, x: Floats) -> Mask:
         return (x > self.lower) & (x < self.upper)
 

@@ -23,7 +23,9 @@ class Members:
     def __init__(self, run: Run, problem: Subproblem) -> None:
         self._run, self._problem, self._block = run, problem, problem.block
         self._is_member = np.zeros(problem.block.size, bool)
-        self._candidates: list[tuple[Integers, Floats]] = []  # of each tile: places, and their scores
+        # Of each tile: places, and their scores.
+        self._candidates: list[tuple[Integers, Floats]]
+        self._candidates = [(np.zeros(0, np.int32), np.zeros(0))] * len(problem.block.tiles)
 
     def count(self) -> int:
         return self._run.ranks.count(int(np.count_nonzero(self._is_member)))

@@ -34,6 +34,6 @@ def solve_network(program: Elastic, stop: StopCheck) -> Found:
         state = simplex.run(_PIVOTS_BETWEEN_LOOKS)
     x, duals = simplex.point()
     # Long chains of unequal entries can take all digits from a basis.
-    scale = program.by_row("absolute", x) + program.widths[program.slacks]
+    scale = program.magnitudes(x) + program.widths[program.slacks]
     holds = (np.abs(program.by_row("product", x)) <= FEASIBILITY_TOLERANCE * scale).all()
     return Found(Status.VERTEX if state is Pivoting.OPTIMAL and holds else Status.FAILED, x, duals)

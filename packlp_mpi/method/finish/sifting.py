@@ -78,7 +78,9 @@ class Sifting:
         if not self._centre.value < bound.value < np.inf or outside <= FEASIBILITY_TOLERANCE * inner.size:
             self._centre = bound
             self._growth = np.where(moved.pinned, 2 * self._growth, CORE.pinned_growth / 2)
-            self._radius = self._radius * np.where(moved.pinned, self._growth, 1.0)
+            # If the box alone stands in the way, the rows that it holds back would take turns.
+            others = 2.0 if outside < dot(solved.given, self._radius) else 1.0
+            self._radius = self._radius * np.where(moved.pinned, self._growth, others)
         self._finite = bound if bound.value < np.inf else self._finite
         self._missed = outside + dot(solved.given, self._radius)
         return solved.status, replace(moved, prices=solved.prices, bound=bound, radius=self._radius)
@@ -103,6 +105,8 @@ class Sifting:
     def _box(self) -> Limits:
         """With prices in it that give a finite bound, no core can be unbounded."""
         centre = self._centre.prices
+        if self._effort.allowed_loss:  # only x is wanted, and no row is to give way
+            return self._run.far_box(centre)
         safe = self._finite.prices if self._centre.value == np.inf > self._finite.value else centre
         ends = np.minimum(centre, safe) - self._radius, np.maximum(centre, safe) + self._radius
         return Limits(*np.clip(ends, self._outer.lower, self._outer.upper))

@@ -32,6 +32,9 @@ def on_priced_limits(program: Elastic) -> Floats:
 def vertex_near(program: Elastic, near: Found, allowed_loss: float, stop: StopCheck) -> Found | None:
     """A vertex of the face on which that x lies, if it turns out feasible and optimal."""
     x, duals = near.x, [near.duals]
+    scale = program.magnitudes(x) + CORE.face_residual * program.widths[program.slacks]
+    if (np.abs(program.by_row("product", x)) > CORE.face_residual * scale).any():
+        return None
     face, places = _face_of(program, x)
     if face.is_between(face.x).sum() > 2 * face.rows + CORE.pushed_columns:
         if (tilted := _tilted(face, stop)) is None:
@@ -62,7 +65,7 @@ def _checked(program: Elastic, x: Floats, duals: list[Floats], allowed_loss: flo
     outside = np.maximum(program.lower - x, x - program.upper)[program.slacks]
     losses = [program.gap(x, program.reduced_values(each)) for each in duals]
     best = int(losses[-1] <= max(losses[0], allowed_loss / 1000)) * (len(duals) - 1)
-    is_feasible = (outside <= FEASIBILITY_TOLERANCE / 10 * program.by_row("absolute", x)).all()
+    is_feasible = (outside <= FEASIBILITY_TOLERANCE / 10 * program.magnitudes(x)).all()
     return Found(Status.VERTEX, x, duals[best]) if is_feasible and losses[best] <= allowed_loss else None
 
 

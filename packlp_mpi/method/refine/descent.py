@@ -64,9 +64,9 @@ def _approach(
                     method.restored(point, max(schedule.gap, target)),
                 )
                 schedule.take_note(restored, "newton")
-                point = restored if is_final else point
+                point = (schedule.record.closing or restored) if is_final else point
             case Move.CROSS_OVER:
-                schedule.take_note(point := thin_face(method, point), "crossover")
+                schedule.take_note(point := thin_face(method, schedule.record.closing or point), "crossover")
             case Move.SIFT:
                 break
     return point, ending
@@ -78,7 +78,7 @@ def _sift(sifting: Sifting, schedule: Schedule, point: Iterate) -> tuple[Iterate
         if status is Status.UNBOUNDED:
             return point, Ending.UNBOUNDED
         schedule.take_note(point, "core")
-        if ending := schedule.ending(point):
+        if ending := schedule.ending(point, is_sifted=True):
             return point, ending
         if not sifting.prepare(status, point):
             break
@@ -89,16 +89,20 @@ def _start_for_sifting(
     run: Run, task: Task, start: Estimate, box: Limits, x: Floats | None, schedule: Schedule
 ) -> Iterate | None:
     """Where few columns must move, a few passes can find them, while the first proximal steps take dozens."""
-    if x is None and start.radius is not None:
+    # Prices with a radius let steps skip most columns, which only a small network does not need.
+    is_small_network = run.is_network and task.problem.columns <= CORE.whole_network
+    if x is None and start.radius is not None and not is_small_network:
         return None
     point = standing_start(run, task.problem, start, box, x)
+    columns, gap = task.problem.columns, 1.0
     if x is not None:
+        # A few columns that were left out can spoil the bound, and yet have little to gain.
         schedule.take_note(point, "newton")
-    columns, is_near = task.problem.columns, schedule.gap <= CORE.near_gap
-    suits = is_near or few_must_move(run, point, 1.0) or core_size(run, point) == columns
+        gap = schedule.gap = min(schedule.gap, CORE.resumed_gap)
+    takes_all = point.bound.value < np.inf and core_size(run, point) == columns
+    suits = x is not None or takes_all or few_must_move(run, point, 1.0)
     stepping = CORE.first_sweeps * sweep_work(columns, run.survey.density, run.ranks.size)
-    is_cheaper = point.bound.value < np.inf and sifting_cost(run, point, schedule.gap) <= stepping
-    return point if suits and is_cheaper else None
+    return point if suits and sifting_cost(run, point, gap) <= stepping else None
 
 
 def few_must_move(run: Run, point: Iterate, share: float) -> bool:

@@ -11,8 +11,8 @@ from ...model.arrays import Floats
 from ...model.packed import Packed
 from ...records import record
 from ..newton.proximal import Estimate
-from ..passes.working_set import Ration
-from ..settings import WORKING
+from ..passes.working_set import Ration, screen
+from ..settings import PILOT, WORKING
 from ..start.pilot import Pilot, as_sample, estimate_prices, is_telling
 from ..start.standing import standing_start
 from ..state.run import Run
@@ -39,7 +39,6 @@ class Solved:
     outcome: Outcome
     prices: Floats  # to try on all columns
     x: Sequence[Packed] | None  # of all columns
-    columns: int
     rationed: bool  # memory cut it short
 
 
@@ -54,12 +53,18 @@ def first_plan(run: Run, start: Estimate, pilot: Pilot | None) -> Plan:
     if pilot is None:
         screens = start.radius is not None and is_telling(run.problem.rows, survey.columns, survey.entries)
         return Plan(start, not screens, ration)
-    if fits_in_place(run):
+    sample = as_sample(run, pilot.block)
+    if start.radius is not None and survey.density < PILOT.long_column:
+        # Stored prices are trusted, unless the pilot can do with far fewer columns than they leave in doubt.
+        doubtful = screen(run, sample, start.prices, start.radius).narrowed.problem.columns
+        if doubtful <= WORKING.largest_share * sample.columns:
+            return Plan(start, False, ration)
+    elif fits_in_place(run):
         # A sample sees too little of an answer that has only some columns for each row.
-        sample = as_sample(run, pilot.block)
         point = standing_start(run, sample, start, run.far_box(start.prices), None)
         if few_must_move(run, point, sample.columns / survey.columns):
             return Plan(start, True, ration)
+    del sample  # the pilot lets go of it, too, before the next is drawn
     found, rationed = estimate_prices(run, pilot, start.prices)
     return Plan(found, rationed is None, rationed or ration)
 

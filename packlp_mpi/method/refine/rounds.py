@@ -69,7 +69,7 @@ def _by_working_sets(run: Run, problem: Subproblem, plan: Plan) -> bool:
         if not (solved := (_solve_in_place if takes_all else _solve_working_set)(run, problem, plan, far)):
             break
         ending = solved.outcome.ending
-        if ending is Ending.OUTGROWN and (plan.takes_all or idle) and _may_be_infeasible(run, problem):
+        if ending is Ending.OUTGROWN and (plan.takes_all or idle > 0) and _may_be_infeasible(run, problem):
             return True
         if ending is Ending.UNBOUNDED or (takes_all and ending is not Ending.OUTGROWN):
             break
@@ -77,9 +77,11 @@ def _by_working_sets(run: Run, problem: Subproblem, plan: Plan) -> bool:
             _certify(run, problem, solved.prices)
         gained = best.bound is not known[0] or best.answer is not known[1]
         idle, tried = 0 if gained and not in_place else idle + 1, tried + 1
-        is_large = in_place and solved.columns > WORKING.retried_share * problem.columns
-        gives_up = plan.takes_all or is_large or idle >= WORKING.patience // 2 or ending is Ending.STALLED
-        plan = replace(next_plan(run, plan, solved, gained=gained), takes_all=gives_up)
+        plan = next_plan(run, plan, solved, gained=gained)
+        # In memory, sifting on all columns finds what a working set has missed, unless that is more ties.
+        plan = replace(
+            plan, takes_all=in_place and not (plan.ration.perturbation and tried < WORKING.patience // 2)
+        )
         if not in_place and tried >= WORKING.trusted_tries * (1 if best.gap > WORKING.small_miss else 2):
             plan = broadened(run, plan)
     return False
@@ -104,7 +106,7 @@ def _solve_in_place(run: Run, problem: Subproblem, plan: Plan, box: Limits) -> S
         run.incumbent.offer_primal_ray(into_packs(run.block, outcome.x))
     elif not problem.worth:
         run.incumbent.offer_proof(outcome.bound)
-    return Solved(outcome, outcome.bound.prices, None, problem.columns, False)
+    return Solved(outcome, outcome.bound.prices, None, False)
 
 
 def _solve_working_set(run: Run, problem: Subproblem, plan: Plan, box: Limits) -> Solved | None:
@@ -128,9 +130,7 @@ def _solve_working_set(run: Run, problem: Subproblem, plan: Plan, box: Limits) -
     prices = outcome.bound.prices
     if leaves_ties and run.survey.packing and outcome.ending is Ending.CLOSED:
         prices = _raised_where_cheap(run, prices, WORKING.raising_share * task.target * outcome.bound.value)
-    return Solved(
-        outcome, prices, Deferred(partial(lift, outcome.x)), working.problem.columns, found.rationed
-    )
+    return Solved(outcome, prices, Deferred(partial(lift, outcome.x)), found.rationed)
 
 
 def _raised_where_cheap(run: Run, prices: Floats, allowance: float) -> Floats:

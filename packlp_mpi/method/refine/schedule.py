@@ -54,7 +54,7 @@ class Schedule:
         journal.remember(point.prices if self._task.problem.worth else journal.prices)
         journal.milestone()
 
-    def ending(self, point: Iterate) -> Ending | None:
+    def ending(self, point: Iterate, *, is_sifted: bool = False) -> Ending | None:
         best, box = self.record.best, self._box
         if not self._task.problem.worth:
             # Early prices may prove a conflict already, but name rows that have no part in it.
@@ -66,7 +66,9 @@ class Schedule:
             return Ending.OUTGROWN
         edge = CORE.edge * np.minimum(point.radius, box.upper - box.lower)
         wants_out = point.pinned & ((point.prices >= box.upper - edge) | (point.prices <= box.lower + edge))
-        self._held_back = self._held_back + 1 if wants_out.any() else 0
+        # Rows with next to no room may want out although that gains nothing, which a core will show.
+        is_harmless = self.prices_are_final and not is_sifted
+        self._held_back = self._held_back + 1 if wants_out.any() and not is_harmless else 0
         return Ending.OUTGROWN if self._held_back >= (1 if point.is_vertex else PROXIMAL.patience) else None
 
     def next_move(self, method: ProximalPoint, point: Iterate) -> Move:
@@ -81,7 +83,9 @@ class Schedule:
             return Move.STEP if last is Move.RESTORE or point.feasible else Move.RESTORE
         cost, has_ties = sifting_cost(run, point, self.gap), point.freedom > spare_columns(run, point) / 2
         if is_final and cost > CORE.cheap_rounds * CORE.cheap_work:
-            if not point.feasible and last is not Move.RESTORE:
+            # An x that was cut to fit leaves room in priced rows, which a network's core takes up again.
+            is_ready = point.feasible or (run.is_network and has_ties and self.record.closing is not None)
+            if not is_ready and last is not Move.RESTORE:
                 return Move.RESTORE
             return Move.CROSS_OVER if has_ties else Move.SIFT
         is_worn_out = method.step >= PROXIMAL.largest_step or len(self._moves) >= PROXIMAL.most_iterations

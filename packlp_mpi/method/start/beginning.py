@@ -17,7 +17,6 @@ from ..integer.integrality import Integrality
 from ..newton.proximal import Estimate
 from ..paper.algorithm import Sampled
 from ..passes.share import Share
-from ..settings import PILOT
 from ..state.outcome import report_of
 from ..state.run import Run
 from ..termination import StopReason
@@ -59,11 +58,9 @@ class Beginning:
         self.sampled: Sampled | None = None  # once stage 1 is over, or needless
 
     def visitors(self, kernels: Kernels, *, piloted: bool) -> list[Callable[[Columns], None]]:
-        """For the survey. Known prices need no pilot, unless columns are so long that prices swing widely."""
-        share, fraction = self._share, pilot_fraction(self._share, self._ranks.size)
-        is_warm = self._prices is not None or self._was_refined
-        swings = self._prices is not None and share.entries >= PILOT.long_column * share.columns
-        if piloted and fraction > 0 and (swings or not is_warm):
+        """For the survey. A checkpoint's prices need no pilot."""
+        fraction = pilot_fraction(self._share, self._ranks.size)
+        if piloted and fraction > 0 and not self._was_refined:
             self.pilot = Pilot(self._block, kernels, fraction)
         return [each for each in (self._fingerprint, self._resumption, self.pilot) if each]
 
