@@ -38,6 +38,7 @@ class Options:
     smooth: float | None = None  # the share of the linear optimum that may be given up
     change_cost: float | None = None
     tie: float = 0.0  # the whole-number search takes columns whose losses differ by less in no order
+    start_error: float = 0.0  # the share by which starting prices may be off, if known to be large
 
     def __post_init__(self) -> None:
         fixed_eps_f = None if self.eps_f == "theory" else self.eps_f

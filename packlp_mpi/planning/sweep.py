@@ -28,6 +28,8 @@ from .stages import EARLY_STOPS, all_prices
 NUDGE = 1e-4
 # The digits that such a difference leaves.
 SLOPE_DIGITS = 10
+# Prices that are trusted less than this would keep nearly all columns in the working set.
+MOST_START_ERROR = 0.25
 
 
 def rows_in_sweep(variation: Variation, options: Options, problem: Problem) -> Mask:
@@ -70,12 +72,8 @@ class Sweep:
             place = waiting.pop(-1 if self._runs_straight(points, waiting) else 0)
             task = self._at(factor := self._factors[place])
             if answers:
-                nearest = answers[min(answers, key=lambda other: abs(other - place))]
-                task = replace(
-                    task,
-                    start=all_prices(nearest),
-                    stage_starts=tuple(each.prices for each in _stages(nearest)),
-                )
+                nearest = min(answers, key=lambda other: abs(other - place))
+                task = _started_from(answers[nearest], self._factors[nearest], factor, task)
             found = solve_stated(runner, task, names_conflict=False).summary
             points[place] = Point(
                 factor, found.status, found.objective, found.bound, self._slope(factor, found)
@@ -162,6 +160,17 @@ class Sweep:
             moved.append(replace(stage, best=stage.best and stage.best + max(change, -abs(stage.best) / 2)))
         change = _change(here.settled(stages), there.settled(moved), all_prices(found), found.load)
         return float(f"{change / NUDGE:.{SLOPE_DIGITS}g}") + 0.0
+
+
+def _started_from(known: Solution, known_factor: float, factor: float, task: Task) -> Task:
+    """Prices tend to move by the same share as the limits."""
+    error = min(abs(factor - known_factor) / (max(factor, known_factor) or 1.0), MOST_START_ERROR)
+    return replace(
+        task,
+        options=replace(task.options, start_error=error),
+        start=all_prices(known),
+        stage_starts=tuple(stage.prices for stage in _stages(known)),
+    )
 
 
 def _stages(found: Solution) -> tuple[Stage, ...]:

@@ -181,7 +181,7 @@ def test_a_penalty_does_not_inflate_the_best_of_another_total():
     assert solution.objective == pytest.approx(1 - 0.25 * 2 / 3)
 
 
-@pytest.mark.parametrize("saves", [1, 3, 7])
+@pytest.mark.parametrize("saves", [3, *(pytest.param(each, marks=pytest.mark.large) for each in (1, 7))])
 def test_a_checkpoint_resumes_in_any_stage(shop, tmp_path, monkeypatch, best_in_stages, saves):
     kept, keep = [], Checkpoint.keep
     command = "solve", shop, *IN_STAGES, "--soft", "seller", "--checkpoint", tmp_path / "progress.h5"

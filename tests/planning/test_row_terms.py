@@ -96,8 +96,9 @@ def test_max_min_goes_with_hard_and_soft_limits_on_the_same_rows(problem, random
         assert_hard_limits_hold(parts(problem), solution.x, np.isfinite(penalty))
 
 
+@pytest.mark.large
 def test_in_whole_numbers_a_miss_may_be_a_fraction():
-    problem = as_arrays(lines(20 + 1), least=4.5, budget=20)
+    problem = as_arrays(lines(21), least=4.5, budget=20)
     solution = solve(**problem, soft="s*", integer=True, gap=0)
     least = least_miss_by_highs(problem, SELLERS, integer=True)
     best = best_by_highs(problem, penalty=np.where(SELLERS, 0, np.inf), most_missed=least, integer=True)

@@ -15,5 +15,6 @@ def stored_estimate(run: Run, prices: Floats) -> Estimate:
     entries, new = run.survey.mean_entries, np.isnan(prices)
     typical = np.median((prices * entries)[~new]) if run.survey.packing and not new.all() else 0.0
     prices = run.limits.admissible(np.where(new, typical / np.where(entries > 0, entries, np.inf), prices))
-    shares = np.where(new, WORKING.new_radius, WORKING.start_radius)
-    return Estimate(prices, shares * (np.abs(prices) + run.price_scale / 10), WORKING.start_step)
+    widening = max(run.options.start_error / WORKING.start_radius, 1.0)
+    shares = np.where(new, WORKING.new_radius, widening * WORKING.start_radius)
+    return Estimate(prices, shares * (np.abs(prices) + run.price_scale / 10), WORKING.start_step / widening)
