@@ -117,14 +117,11 @@ class Anchor:
     def share_tied(self, prices: Floats | None) -> float:
         """Of the columns, at these prices of the problem. A pass, and collective."""
         assert prices is not None
-        counts = np.zeros(2)
+        tied = count = 0
         for _, columns in self._columns():
-            counts += (
-                np.count_nonzero(columns.ties(columns.reduced_values(self._problem.sign * prices))),
-                len(columns),
-            )
-        tied, count = self._ranks.sum(counts).tolist()
-        return float(tied / count)
+            tied += int(np.count_nonzero(columns.ties(columns.reduced_values(self._problem.sign * prices))))
+            count += len(columns)
+        return self._ranks.count(tied) / self._ranks.count(count)
 
     def tally(self, x: Vector, first: int = 0) -> Tally:
         """This rank's columns start at `first` in `x`. A pass, and collective."""
