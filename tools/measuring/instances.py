@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+import h5py
 from problems import families, tall
 from problems.concave import CONCAVE
 from problems.degenerate import DEGENERATE
@@ -123,15 +124,20 @@ class Catalogue:
 
         return self.public(PUBLIC_FILES[name]) if name in PUBLIC_FILES else Instance(name, write)
 
-    def matching(self, sources: float) -> Instance:
+    def matching(self, sources: float, ridge: float = 0) -> Instance:
         """Of any size, by the command."""
         groups = self._count(sources)
         rows = min(10_000, groups // 20)
 
         def write(path: Path) -> None:
             command("generate", "matching", "-m", rows, "--groups", groups, "-o", path, ranks=RANKS)
+            if ridge:
+                with h5py.File(path, "a") as file:
+                    file["ridge"] = ridge
 
-        return Instance(f"matching {rows:,} × {10 * groups:,}", write, rows, 10 * groups)
+        return Instance(
+            f"matching {rows:,} × {10 * groups:,}" + ", with a ridge" * bool(ridge), write, rows, 10 * groups
+        )
 
     def tall(self, name: str) -> Instance:
         count, features = max(self._count(2e5), 1000), 30

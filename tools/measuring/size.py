@@ -13,6 +13,7 @@ from .pages import Findings, count, figure, judge, mebibytes, table
 from .whole_numbers import whole_numbers_at_size
 
 CAP = 1200
+RIDGE = 3e-4  # 1% of the matching's mean value
 HEADS = "problem", "file", "`--memory`", "private memory a rank", "passes", "whole command", "a plain read"
 
 
@@ -22,7 +23,10 @@ def streamed(lab: Lab) -> Findings:
 
 def billion(lab: Lab) -> Findings:
     """Apart, since it takes twenty minutes. So it names its own commit."""
-    found = _within_budgets(lab, (lab.instances.matching(1e8), "4G"))
+    matching = lab.instances.matching
+    found = _within_budgets(
+        lab, *((each, "4G") for each in (matching(2.5e7), matching(2.5e7, RIDGE), matching(1e8)))
+    )
     whole = whole_numbers_at_size(lab)
     text = f"At commit `{this_commit()}`:\n\n{found.text}\n\n{whole.text}"
     return Findings(text, [*found.targets, *whole.targets])
