@@ -99,7 +99,7 @@ class TestRounds:
 
     def test_without_a_compiler_a_plan_is_still_filled(self, monkeypatch):
         monkeypatch.setenv("PACKLP_PASS", "numpy")
-        assert whole_solution(ads()).gap < 0.02
+        assert whole_solution(workloads.ads(0.005, campaigns=10_000)).gap < 0.02
 
 
 def test_a_whole_vertex_is_the_answer():
