@@ -333,7 +333,7 @@ class IntegerSettings:
 class LocalSearchSettings:
     """Work counts the entries that a search looks at: 1e7 take 0.05 s in cache, and 0.5 s outside it."""
 
-    work_per_entry: float = 5  # of the problem, in all rounds: a third less misses 0.3% on ads
+    work_per_entry: float = 6  # of the problem, in all rounds: half as much misses 0.3% on ads
     least_work: float = 3e6  # for a small problem
     most_work_per_entry: float = 100  # of the pool, which is a small part of a very wide problem
     rounds: int = 3  # each gives the rows to other ranks
