@@ -96,7 +96,9 @@ def test_ambiguous_or_broken_text_is_refused(tmp_path, content, message):
 
 @settings(max_examples=80)
 @given(
-    ids=st.lists(st.text('a0é ,;\t"\n=', min_size=1).map(str.strip).filter(bool), min_size=1, unique=True),
+    ids=st.lists(
+        st.text('a0é ,;\t"\n=', min_size=1).map(lambda name: name.strip() or "a"), min_size=1, unique=True
+    ),
     number=st.floats(allow_nan=False, allow_infinity=False),
     delimiter=st.sampled_from(",;\t|"),
     marks=st.sampled_from([".,", ",.", ", ", ".'"]),
