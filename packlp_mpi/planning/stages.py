@@ -10,12 +10,13 @@ import numpy as np
 from ..method.passes.pricing import Subproblem, make_pass
 from ..method.state.answer import Totals
 from ..model.arrays import Floats
-from ..model.limits import FEASIBILITY_TOLERANCE, Limits
+from ..model.limits import FEASIBILITY_TOLERANCE, Limits, dot
+from ..model.problem import Problem
 from ..model.restated import Restated, Stage
 from ..model.solution import Report, Solution
 from .priorities import Aim, Priorities, Terms
 from .restating import with_gap
-from .row_terms import RowTerms, has_soft_limits
+from .row_terms import RowTerms, has_soft_limits, penalties
 from .runner import Runner, Task
 from .views import packs_for
 
@@ -49,8 +50,18 @@ def solve_in_stages(runner: Runner, task: Task, solve: Callable[[Runner, Task], 
         summary = replace(summary, missed=np.zeros(task.problem.rows))
     if summary.status == "optimal" and not all(stage.is_optimal for stage in record.stages):
         summary = replace(summary, status="feasible")
-    notes = (*priorities.notes(record.stages), *summary.notes)
+    notes = (*priorities.notes(record.stages), *_penalties_paid(final.problem, summary), *summary.notes)
     return replace(report, summary=replace(summary, notes=notes))
+
+
+def _penalties_paid(problem: Problem, summary: Solution) -> list[str]:
+    if summary.missed is None or summary.objective is None:
+        return []
+    paid = dot(np.where(summary.missed > 0, penalties(problem), 0.0), summary.missed)
+    before = summary.objective + problem.sign * paid
+    return [f"The misses cost {paid:.10g} in penalties; without them the objective is {before:.10g}."] * (
+        paid > 0
+    )
 
 
 def _on(task: Task, terms: Terms, record: Restated) -> Task:

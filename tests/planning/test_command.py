@@ -82,6 +82,7 @@ def test_a_file_s_penalties_are_its_own(tmp_path):
     )
     said = succeed("solve", soft, "-o", tmp_path / "plan.h5").stdout
     assert "missed     s7 by 24" in said
+    assert "The misses cost 48 in penalties; without them the objective is 776.836" in said
     write_solution(tmp_path / "copy.h5", read_solution(tmp_path / "plan.h5"))
     succeed("verify", soft, tmp_path / "copy.h5")
     with h5py.File(tmp_path / "bare.h5", "w") as file:
