@@ -120,7 +120,6 @@ class WorkingSetSettings:
     new_radius: float = 3.0  # of a new row's price, which is a guess
     radius_fall: float = 0.5  # after a working set that was solved, the next has only to catch what it missed
     box_looseness: float = 8.0  # prices that leave this many radii call for other columns
-    check_ratio: float = 5.0  # steps on it cost so many times the passes that look for missed columns
     far_price: float = 1e4  # times its scale; a price that goes so far suggests that there is no answer
     trusted_tries: int = 2  # working sets that follow the samples' radii; twice that after a small miss
     broad_radius: float = 0.4  # of a price, after those: it leaves the choice of columns to memory
@@ -149,7 +148,6 @@ class ProximalSettings:
     radius_growth: float = 3.0  # a price may move thrice its last move, so that boxes keep up
     radius_fall: float = 0.1  # a price that happened to rest keeps some room
     least_coherence: float = 0.005  # the next move need not cancel out as well as the last
-    box_looseness: float = 3.0  # radii, at most: errors of a column's rows partly cancel
     copied_share: float = 0.35  # with more movers than this, nearly all columns would be active
     restoring_cut: float = 30.0  # of σ, for the step that makes x feasible
     restoring_step: float = 10.0  # the least σ of that step: a shorter one would move nearly all columns
@@ -167,7 +165,6 @@ class ProximalSettings:
 class NewtonSettings:
     most_steps: int = 12  # then recentring helps more than another step
     decrement_share: float = 0.01  # of the squared distance moved: Rockafellar's relative criterion
-    pinned_share: float = 0.1  # of that distance, which prices that the box holds back may leave ungained
     ridge: float = 1e-10  # of the diagonal, for rows that repeat
     least_curvature: float = 1e-6  # of what all columns would give, for a row without movers
     prediction_damping: float = 1e-3  # prices stay put along directions that the movers do not fix
@@ -175,9 +172,6 @@ class NewtonSettings:
     trust_fall: float = 0.1  # the most by which one step shrinks or widens a trust radius
     trust_rise: float = 3.0
     ample_movers: float = 3.0  # for each row: then the Hessian has curvature in all directions
-    box_share: float = 0.5  # of its box, as a row's largest trust radius: a step that is clipped much is lost
-    timid_slope: float = 0.5  # a step that leaves this share of the slope was damped too much in all rows
-    trust_recovery: float = 1.5  # for a row that a neighbour's overshoot may have held back
     residual_share: float = 0.03  # conjugate gradients need be no better than the sampled Hessian
     first_iterations: int = 20  # their usual count, until one is seen
     most_iterations: int = 500  # by then the direction is good enough for a line search
@@ -185,8 +179,6 @@ class NewtonSettings:
     sampled_entries: int = 300_000  # long columns get fewer, or the Hessian would outweigh the sweep
     least_sampled: int = 1000  # these cost no more than the call
     exact_sampling: int = 5  # times as many, to gain ten digits in a few steps
-    sampling_rise: float = 1.5  # of the sample, after a short step; it falls slowly after a full one
-    sampling_fall: float = 0.9
 
 
 @record

@@ -75,6 +75,9 @@ class Sifting:
         inner, choice = _choose(self._run, core.problem, solved.prices)
         bound = self._members.price(solved.prices, self._radius, core.put(point.x, choice))
         outside = bound.value - inner.value if np.isfinite(inner.value) else 0.0
+        if outside > self._missed / 2 > 0 and self._members.violators() < self._joining / 100:
+            # In a large group a wide radius hides which columns are on the wrong side.
+            self._members.price(solved.prices, CORE.least_radius * self._radius, core.put(point.x, choice))
         if not self._centre.value < bound.value < np.inf or outside <= FEASIBILITY_TOLERANCE * inner.size:
             self._centre = bound
             self._growth = np.where(moved.pinned, 2 * self._growth, CORE.pinned_growth / 2)

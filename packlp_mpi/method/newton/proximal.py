@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -153,9 +152,8 @@ class ProximalPoint:
         return replace(point, pinned=found.pinned & ~metric.closed, converged=found.converged)
 
     def box_around(self, prices: Floats, radius: Floats | float, closed: Mask) -> Limits:
-        """Where the active columns stand for all. Errors of several rows partly cancel, so each gets more."""
-        room = radius * min(math.sqrt(self.metric.density), PROXIMAL.box_looseness)
-        ends = np.clip([prices - room, prices + room], self._box.lower, self._box.upper)
+        """Where the active columns stand for all."""
+        ends = np.clip([prices - radius, prices + radius], self._box.lower, self._box.upper)
         return Limits(*np.where(closed, self.metric.closing_prices, ends))
 
     def is_held_back(self, point: Iterate) -> bool:

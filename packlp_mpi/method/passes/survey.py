@@ -15,7 +15,7 @@ from ...model.block import Block
 from ...model.columns import Columns
 from ...model.domain import Domain
 from ...model.ends import read_limits
-from ...model.limits import HUGE_BOUND, Limits, ObjectiveScale, dot
+from ...model.limits import HUGE_BOUND, Limits, ObjectiveScale
 from ...model.matrix import DenseMatrix
 from ...model.problem import Problem
 from ...parallel.ranks import Ranks
@@ -216,24 +216,26 @@ def _usual_value(values: Floats) -> float:
 
 
 def _add_value_rates(kernels: Kernels, tile: Columns, sums: Floats) -> int:
-    """Count the columns with a value. If few, add by row their |a|, and that times |c| / sum of |a|."""
+    """Count the columns with a value. If few, add by row their |a|, and that over |c| / sum of |a|."""
     count = int(np.count_nonzero(tile.values))
     if 0 < count <= max(PROXIMAL.few_valued * len(tile), len(sums[0])):
         valued = kernels.take(tile, np.flatnonzero(tile.values))
         lengths = kernels.by_column(valued, "absolute", np.ones(len(sums[0])))
         kernels.by_row(valued, "absolute", np.ones(count), sums[0])
-        kernels.by_row(
-            valued, "absolute", np.abs(valued.values) / np.where(lengths > 0, lengths, 1.0), sums[1]
-        )
+        kernels.by_row(valued, "absolute", lengths / np.abs(valued.values), sums[1])
     return count
 
 
 def _implied_value(found: _Facts, by_row: Floats) -> float:
-    """In a max-min problem, say, one column sets the prices, and those give all others their worth."""
-    row_sums, _, weights, weighted_rates = by_row
-    if found.valued > PROXIMAL.few_valued * found.columns:
+    """In a max-min problem, say, one column sets the prices, and those give all others their worth.
+
+    The cheaper columns and rows count, since a penalty beside them is seldom paid.
+    """
+    row_sums, row_counts, weights, inverse_rates = by_row[:, by_row[3] > 0]
+    if found.valued > PROXIMAL.few_valued * found.columns or not len(weights):
         return 0.0
-    return dot(row_sums, weighted_rates / np.where(weights > 0, weights, 1.0)) / max(found.columns, 1)
+    by_entry = np.sort(weights / inverse_rates * row_sums / row_counts)
+    return float(by_entry[len(by_entry) // 4] * row_counts.sum() / found.columns)
 
 
 def _holds_arcs(tile: Columns) -> bool:
