@@ -68,14 +68,18 @@ def sweep(
         watch, request = start_watch(ranks, options, verbose), None
         if len(problem) == 1:
             by_line = {name: keywords.pop(name, None) for name in ("lower", "upper", "integer", "offset")}
-            columns = {
-                name: by_line.pop(name) for name in ("lower", "upper") if isinstance(by_line[name], str)
+            source = as_source(problem[0], "items")
+            is_table = Request(source).kind == "table"
+            bounds = {
+                name: by_line.pop(name)
+                for name in ("lower", "upper")
+                if is_table or isinstance(by_line[name], str)
             }
-            layout, vectors = with_vectors_apart(cast(TableKeywords, keywords), **columns)
+            layout, vectors = with_vectors_apart(cast(TableKeywords, keywords), **bounds)
             layout, by_line = layout_from_start(layout, start), by_line | vectors
             options = replace(options, relative_limits=layout.relative_limits)
             request = Request(
-                as_source(problem[0], "items"),
+                source,
                 layout=layout,
                 named_rows=partial(rows_in_sweep, variation, options),
                 for_tables=Circumstances(notices.append, watch.pulse, options.memory),

@@ -129,3 +129,10 @@ def test_whole_numbers_and_a_cost():
 def test_a_bad_range_is_refused(vary, words):
     with pytest.raises(InputError, match=words):
         sweep(**as_arrays(lines()), vary=vary)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_prior_above_1_draws_no_notice_where_an_upper_bound_is_given():
+    table = pd.DataFrame({"size": [1.0, 1.0], "design": [2.0, 4.0]})
+    curve = sweep(table, entropy=1, prior="design", upper=5, limit="size=6", vary="size=50%:100%:2")
+    assert curve.objective.tolist() == pytest.approx([-(3 * np.log(0.5) + 3), 0], abs=1e-6)

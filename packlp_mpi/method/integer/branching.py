@@ -103,7 +103,11 @@ def _search_cores(shared: SharedCore, goal: Goal) -> str:
 def _search_everything(shared: SharedCore, goal: Goal) -> str:
     """Who sets a time limit has said how long a search may take, so then it has no work limit."""
     run = shared.run
-    work = math.inf if run.options.time_limit and not run.options.improve else INTEGER.complete_work
+    work: float | None = INTEGER.complete_work
+    if run.options.time_limit and not run.options.improve:
+        work = math.inf
+    elif shared.pool.holds and run.ranks.count(run.problem.has_column_terms):
+        work = None  # with a ridge, the long search costs minutes for the last 0.01%
     _, gap = _search(
         shared, run.survey.columns, replace(shared.effort(goal), work=work, gap=run.options.gap or 0.0)
     )
@@ -117,7 +121,7 @@ def _search_everything(shared: SharedCore, goal: Goal) -> str:
     if not run.options.improve and not shared.core.columns.domain.terms:
         run.journal.note(
             "With a time limit, the search of the whole problem goes on until then."
-            if math.isfinite(work)
+            if work != math.inf
             else "The numbers differ too much in size for a search to prove more. Finite bounds may help."
         )
     return "work_limit"
