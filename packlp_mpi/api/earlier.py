@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..formats.inputs import Input
+from ..formats.remembering import recalled_from
 from ..formats.start import places_by_name, start_prices
 from ..formats.tables.layout import Source, TableLayout
 from ..formats.tables.reader import Circumstances
-from ..formats.tables.recall import recalled
 from ..model.arrays import Floats
 from ..model.errors import InputError
+from ..model.options import Options
 from ..model.problem import Problem, real_vector
 from ..model.solution import Solution
 from .table_keywords import as_source
@@ -64,10 +65,11 @@ def read_if_stored(start: Any) -> Any:
     return start
 
 
-def layout_from_start(layout: TableLayout, start: Any) -> TableLayout:
-    if not isinstance(start, Solution) or start.origin is None:
-        return layout
-    return recalled(layout, start.origin.options, "start", lambda notice: None)
+def recalled_from_start(layout: TableLayout, options: Options, start: Any) -> tuple[TableLayout, Options]:
+    if not isinstance(start, Solution):
+        return layout, options
+    layout, soft = recalled_from(start, "start", layout, options.soft, lambda notice: None)
+    return layout, replace(options, soft=soft)
 
 
 def prices_for_table(start: Any, today: Input, how: Circumstances) -> Any:

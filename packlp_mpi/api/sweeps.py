@@ -20,7 +20,7 @@ from ..planning.runner import Runner, Task
 from ..planning.sweep import Sweep, rows_in_sweep
 from .arrays import solve
 from .calls import python_call, warn_of
-from .earlier import layout_from_start, prices_by_name
+from .earlier import prices_by_name, read_if_stored, recalled_from_start
 from .grouping import numbered_groups, with_groups_adjacent
 from .planning_keywords import Soft, soft_options
 from .running import check_agreement, checked_start, joined, start_watch
@@ -76,7 +76,9 @@ def sweep(
                 if is_table or isinstance(by_line[name], str)
             }
             layout, vectors = with_vectors_apart(cast(TableKeywords, keywords), **bounds)
-            layout, by_line = layout_from_start(layout, start), by_line | vectors
+            by_line, start = by_line | vectors, read_if_stored(start)
+            if is_table:
+                layout, options = recalled_from_start(layout, options, start)
             options = replace(options, relative_limits=layout.relative_limits)
             request = Request(
                 source,

@@ -28,7 +28,7 @@ from ..model.solution import Solution
 from ..parallel.ranks import Stopped
 from ..planning.solving import as_solved
 from .calls import python_call, warn_of
-from .earlier import layout_from_start, plan_for_table, prices_for_table, read_if_stored
+from .earlier import plan_for_table, prices_for_table, read_if_stored, recalled_from_start
 from .handing_over import Output, explained, outputs_named, write_files
 from .planning_keywords import Soft, soft_options
 from .running import by_column, check_agreement, checked_start, joined, solve_share, start_watch
@@ -131,7 +131,7 @@ def solve_table(
         options.race(ranks.size)
         options.check_keep(given=keep is not None)
         layout, by_line = with_vectors_apart(table_keywords, lower=lower, upper=upper)
-        layout = layout_from_start(layout, start := read_if_stored(start))
+        layout, options = recalled_from_start(layout, options, start := read_if_stored(start))
         source, watch = as_source(items, "items"), start_watch(ranks, options, verbose)
         collect = None if isinstance(source, Frame) else collected.append
         how = Circumstances(notices.append, watch.pulse, options.memory, collect=collect)

@@ -15,7 +15,7 @@ from ..formats.hdf5.checkpoint import Checkpoint
 from ..formats.hdf5.solution_file import Context
 from ..formats.inputs import Input, Request, open_input
 from ..formats.outputs import Outputs, PlanStyle
-from ..formats.remembering import layout_from_start, remembered
+from ..formats.remembering import recalled_from_file, remembered
 from ..formats.start import start_prices
 from ..highs.binding import import_highs
 from ..method.passes.share import Share, plan_share
@@ -45,9 +45,9 @@ LINEAR_POLICY = (
 def solve_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
     ranks, printer = invocation.ranks, invocation.printer
     request = invocation.request(arguments)
-    if arguments.start:
-        request = replace(request, layout=ranks.decide(lambda: layout_from_start(request, arguments.start)))
-    options = _options(arguments, request)
+    layout, soft = ranks.decide(lambda: recalled_from_file(request, arguments.start, arguments.soft))
+    request = replace(request, layout=layout)
+    options = _options(arguments, request, soft)
     # A model's rows stay rows if options name them, and if prices of earlier aims are to be verified.
     request = replace(request, with_groups=not (options.soft or options.relative_limits))
     clones, first = options.race(ranks.size)
@@ -158,7 +158,7 @@ def _stopped_in_a_table(
     return Exit.STOPPED_EARLY
 
 
-def _options(arguments: argparse.Namespace, request: Request) -> Options:
+def _options(arguments: argparse.Namespace, request: Request, soft: tuple[str, ...]) -> Options:
     if arguments.integer and arguments.relax:
         raise InputError("--integer and --relax contradict each other")
     options = Options(
@@ -175,7 +175,7 @@ def _options(arguments: argparse.Namespace, request: Request) -> Options:
         seed=arguments.seed,
         time_limit=arguments.time_limit,
         memory=None if arguments.memory is None else parse_size(arguments.memory),
-        soft=tuple(arguments.soft),
+        soft=soft,
         relative_limits=request.layout.relative_limits,
         smooth=arguments.smooth,
         change_cost=arguments.change_cost,

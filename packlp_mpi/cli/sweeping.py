@@ -14,7 +14,7 @@ from ..formats.export import check_export, export_rows
 from ..formats.inputs import Request, open_input
 from ..formats.io.atomic import check_output
 from ..formats.kinds import TABLE_SUFFIXES
-from ..formats.remembering import layout_from_start
+from ..formats.remembering import recalled_from_file
 from ..formats.start import start_prices
 from ..method.passes.share import plan_share
 from ..method.state.watch import Watch
@@ -35,8 +35,8 @@ from .statuses import Exit
 def sweep_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
     ranks, printer = invocation.ranks, invocation.printer
     variation, request = Variation.parse(arguments.vary), invocation.request(arguments)
-    if arguments.start:
-        request = replace(request, layout=ranks.decide(lambda: layout_from_start(request, arguments.start)))
+    layout, soft = ranks.decide(lambda: recalled_from_file(request, arguments.start, arguments.soft))
+    request = replace(request, layout=layout)
     if arguments.integer and arguments.relax:
         raise InputError("--integer and --relax contradict each other")
     options = Options(
@@ -44,7 +44,7 @@ def sweep_file(arguments: argparse.Namespace, invocation: Invocation) -> int:
         seed=arguments.seed,
         time_limit=arguments.time_limit,
         memory=None if arguments.memory is None else parse_size(arguments.memory),
-        soft=tuple(arguments.soft),
+        soft=soft,
         relative_limits=request.layout.relative_limits,
     )
     ranks.decide(lambda: _check_outputs(arguments.output, request))

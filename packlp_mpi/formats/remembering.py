@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -32,10 +33,22 @@ def layout_of_solved(request: Request, solution: Solution, name: str) -> TableLa
     return recalled(request.layout, options, name, lambda notice: None)
 
 
-def layout_from_start(request: Request, start: Path) -> TableLayout:
-    """For another day's table. A file that is missing is refused later, unless a checkpoint stands in."""
-    if not (is_solution(start) and start.exists() and request.kind == "table"):
-        return request.layout
+def recalled_from(
+    solution: Solution, name: str, layout: TableLayout, soft: Sequence[str], notify: Callable[[str], None]
+) -> tuple[TableLayout, tuple[str, ...]]:
+    """For another day's table: its layout and its soft limits, which come back with the other options."""
+    completed = recalled(layout, solution.origin.options if solution.origin else {}, name, notify)
+    if soft or completed == layout or not (solution.restated and solution.restated.soft):
+        return completed, tuple(soft)
+    notify(f"{name}: its soft limits are soft again: {', '.join(solution.restated.soft)}")
+    return completed, solution.restated.soft
+
+
+def recalled_from_file(
+    request: Request, start: Path | None, soft: Sequence[str]
+) -> tuple[TableLayout, tuple[str, ...]]:
+    """A file that is missing is refused later, unless a checkpoint stands in."""
+    if not (start and is_solution(start) and start.exists() and request.kind == "table"):
+        return request.layout, tuple(soft)
     with open_solution_file(start) as stored:
-        options = stored.summary.origin.options if stored.summary.origin else {}
-    return recalled(request.layout, options, str(start), request.for_tables.notify)
+        return recalled_from(stored.summary, str(start), request.layout, soft, request.for_tables.notify)

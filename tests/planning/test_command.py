@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from packlp_mpi import InputError, read_solution, solve_table, write_solution
+from packlp_mpi import InputError, read_solution, solve_table, sweep, write_solution
 from packlp_mpi.formats.hdf5.checkpoint import Checkpoint
 from packlp_mpi.method.passes import share
 from packlp_mpi.method.state.watch import Watch
@@ -222,3 +222,14 @@ def test_a_percentage_that_means_nothing_is_refused(limit, words):
             upper=np.inf,
             limit=["seller=inf", "clicks=inf", limit],
         )
+
+
+def test_start_recalls_soft_limits_unless_the_table_is_described_anew(tmp_path):
+    table, earlier = tmp_path / "shop.csv", tmp_path / "monday.h5"
+    table.write_text("user,value,cost\nann,9,4\nbo,2,4\n")
+    described = ["--group-column", "user", "--limit", "cost=2"]
+    succeed("solve", table, *described, "--soft", "cost=1", "-o", earlier)
+    assert as_json("solve", table, "--start", earlier)["objective"] == pytest.approx(9 - 2)
+    assert solve_table(table, start=earlier, limit="cost=3").objective == pytest.approx(9 - 1)
+    assert sweep(table, start=earlier, vary="cost=2:3:2")["objective"].to_pylist() == pytest.approx([7, 8])
+    assert as_json("solve", table, *described, "--start", earlier)["objective"] == pytest.approx(9 / 2)
