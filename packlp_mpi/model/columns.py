@@ -88,7 +88,8 @@ class Columns:
     def ties(self, reduced: Floats) -> Mask:
         """The columns whose best x these reduced values leave open, for all that prices can tell."""
         sizes = np.abs(self.values) + np.abs(self.values - reduced)
-        return self.domain.margins(reduced, self.domain.best(reduced)) < TIE * sizes
+        tied: Mask = self.domain.margins(reduced, self.domain.best(reduced)) < TIE * sizes
+        return tied
 
     def part(self, start: int, stop: int) -> Columns:
         """A view of adjacent columns, cut between groups."""

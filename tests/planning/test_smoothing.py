@@ -71,3 +71,14 @@ def test_a_checkpoint_keeps_the_ridge_and_verify_checks_the_loss(tmp_path):
     with h5py.File(solution, "r+") as file:
         file["smoothing"].attrs["loss"] = 0.0
     assert "stored loss" in succeed("verify", problem, solution, status=1).stdout
+
+
+@pytest.mark.large
+def test_in_whole_numbers_the_search_of_a_small_problem_is_brief():
+    random = np.random.default_rng(0)
+    values = (10 * random.random(800)).round(3)
+    costs = (values * random.uniform(0.5, 2, 800)).round(3)
+    A, users = costs * (np.arange(800) % 8 == np.arange(8)[:, None]), np.arange(800) // 8
+    found = solve(values, A, np.full(8, 120), group=users, group_upper=3, smooth=0.01, integer=True)
+    assert found.stop_reason == "work_limit"
+    assert found.gap < 0.005
