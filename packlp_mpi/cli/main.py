@@ -220,7 +220,8 @@ def run() -> NoReturn:
     if not all([_flush(sys.stdout), _flush(sys.stderr)]) or jobs_are_running():
         _take_leave_of_launcher()
         os._exit(status)
-    gc.freeze()  # spares the shutdown its searches for garbage
+    # What `importing` froze may hold a virtual data set, and HDF5's exit handler crashes on one left open.
+    gc.unfreeze()
     sys.exit(status)
 
 

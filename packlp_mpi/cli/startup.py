@@ -14,7 +14,7 @@ UNUSED_PARTS_OF_NUMPY = ("f2py", "polynomial", "testing")
 
 @contextmanager
 def importing() -> Iterator[None]:
-    """Modules live to the end, so the garbage collector need not search them, now or later."""
+    """Modules live to the end, so the garbage collector need not search them until then."""
     loaded = len(sys.modules)
     gc.disable()
     try:
