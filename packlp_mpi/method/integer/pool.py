@@ -11,7 +11,6 @@ import numpy as np
 
 from ...model.arrays import Floats, Mask
 from ...model.columns import Columns
-from ...model.limits import GAP_ALLOWANCE
 from ...model.packed import Deferred, Packed
 from ..settings import ANSWER
 from ..state.answer import Answer
@@ -75,7 +74,7 @@ class Pool:
             return holds
         self.x, self.load, self.value, self.holds = x, load, totals.value, holds
         before = run.incumbent.whole_answer
-        gains = holds and (not before or totals.value > before.value + GAP_ALLOWANCE * totals.size)
+        gains = holds and (not before or self._is_gain(before.value, totals.value, totals.size))
         if gains:
             run.incumbent.offer_whole_answer(Answer(Deferred(partial(self._packed, x)), totals, True))
         if gains or stage == "round":
@@ -88,6 +87,10 @@ class Pool:
         """Go on from the run's earlier answer, if it is better and differs only here. Collective."""
         if self._known is not None:
             self.offer(self._known, "search")
+
+    def _is_gain(self, before: float, value: float, size: float) -> bool:
+        """By more than rounding, which is whatever a gap would excuse."""
+        return value > before and self.run.incumbent.bound.scale.gap(before, value, size, 0.0) > 0
 
     def _packed(self, x: Floats) -> list[Packed]:
         parts = np.split(x, np.cumsum([len(places) for places in self._places], dtype=np.int64))
