@@ -38,7 +38,7 @@ def read_columns(problem: Problem, span: range, *, first: int = 0, widen: bool =
             raise problem.error(f"at {column}, {message.format(*values)}")
 
     values = np.ascontiguousarray(problem.c[span.start : span.stop], dtype=np.float64)
-    stated = _within(problem.lower, span), _within(problem.upper, span)
+    stated = stated_bounds(problem, span)
     lower, upper = map(_number_if_all_equal, read_bounds(*stated))
     refuse(~np.isfinite(values), "c is {}", values)
     refuse(np.isnan(lower), "lower is nan")
@@ -66,6 +66,16 @@ def read_columns(problem: Problem, span: range, *, first: int = 0, widen: bool =
         Domain(len(span), lower, upper, groups, terms, subgroups),
         range(first + span.start, first + span.stop),
     )
+
+
+def stated_bounds(problem: Problem, span: range) -> tuple[Floats, Floats]:
+    """As they were written, before `read_bounds`."""
+    return _within(problem.lower, span), _within(problem.upper, span)
+
+
+def stated_group_limits(problem: Problem, numbers: Integers) -> tuple[Floats, Floats]:
+    lower = _look_up(problem, "group_lower", numbers, -np.inf)
+    return lower, _look_up(problem, "group_upper", numbers, np.inf)
 
 
 def _numbers(name: str, labels: Array, refuse: Callable[..., None]) -> Integers:
@@ -119,9 +129,7 @@ def _read_groups(problem: Problem, labels: Integers) -> Groups | None:
         return None
     starts = np.flatnonzero(_beginnings(labels))
     numbers = labels[starts].astype(np.int64)
-    lower, upper = read_bounds(
-        _look_up(problem, "group_lower", numbers, -np.inf), _look_up(problem, "group_upper", numbers, np.inf)
-    )
+    lower, upper = read_bounds(*stated_group_limits(problem, numbers))
     for run in np.flatnonzero(~(lower <= upper) | np.isposinf(lower) | np.isneginf(upper))[:1]:
         raise problem.error(
             f"at {problem.name_group(int(numbers[run]))}, group_lower ({lower[run]:g}) and "

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from packlp_mpi.formats.hdf5.checkpoint import Checkpoint
+from packlp_mpi.formats.hdf5.solution_file import open_solution_file
 from packlp_mpi.formats.inputs import Request, open_input
 from packlp_mpi.formats.start import places_by_name, start_prices
+from packlp_mpi.formats.tables.reader import Circumstances
 from packlp_mpi.parallel.ranks import Ranks
 from tests.cli.command import as_json, succeed
 from tests.cli.solving_support import PROBLEM, Disturbed, certified, write_problem
@@ -116,6 +118,22 @@ def test_prices_for_other_rows_are_refused(tmp_path, finished):
     assert_refused(packlp("solve", path, "--start", finished / "out.h5"), "out.h5", "8 entries", "5 rows")
 
 
+HUGE_ENDS = {
+    "c": np.arange(1.0, 7.0),
+    "A": np.ones((2, 6)),
+    "b": np.array([3.0, 1e25]),
+    "upper": np.tile([1, 1e30, 1e305], 2),
+    "group": np.arange(6) // 2,
+    "group_upper": np.array([2, 1e25, 1e305]),
+}
+
+
+def test_huge_bounds_keep_the_fingerprint_that_release_0_1_gave_them(tmp_path):
+    as_json("solve", write_problem(tmp_path, HUGE_ENDS), "--checkpoint", tmp_path / "kept.h5")
+    with open_solution_file(tmp_path / "kept.h5") as stored:
+        assert stored.bookmark.fingerprint.startswith("7c17f1ff5289c6051e35c7d7")
+
+
 def named(problem, names):
     return problem | {"row_names": np.array(names, "S")}
 
@@ -128,7 +146,8 @@ def test_rows_that_came_went_and_moved_are_matched_by_name(tmp_path):
     today = {"c": 1.02 * PROBLEM["c"], "A": PROBLEM["A"][[*kept, 1]], "b": 0.98 * PROBLEM["b"][[*kept, 1]]}
     path = write_problem(tmp_path, named(today, [*"hcafd", "new"]))
     with open_input(Request(path), Ranks()) as source:
-        assert np.array_equal(start_prices(out, source, print), [*before[kept], np.nan], equal_nan=True)
+        prices = start_prices(out, source, Circumstances())
+    assert np.array_equal(prices, [*before[kept], np.nan], equal_nan=True)
     run = succeed("solve", path, "--start", out, "-o", out, ranks=2)
     assert "5 of 6 rows" in run.stderr
     assert certified(out, today).objective == pytest.approx(whole_solve(today)[1], rel=1e-7)

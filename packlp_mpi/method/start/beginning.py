@@ -49,7 +49,7 @@ class Beginning:
             prices,
             keeper,
         )
-        self._fingerprint = Fingerprint(problem) if keeper else None
+        self._fingerprint = Fingerprint(problem, share.offset) if keeper else None
         self._resumption = Resumption(problem, stored, Integrality(problem, block, ranks)) if stored else None
         self._was_refined = bool(stored and any(step.stage != "sample" for step in stored.summary.history))
         self._mark: str | None = None

@@ -10,6 +10,7 @@ import numpy as np
 from ...model.arrays import Array, Floats, Vector, spread_out
 from ...model.columns import Columns
 from ...model.errors import InputError
+from ...model.loading import stated_bounds, stated_group_limits
 from ...model.noise import Purpose, scrambled
 from ...model.problem import Problem
 from ...model.solution import Stored
@@ -20,12 +21,18 @@ from ..paper.algorithm import Sampled
 from ..passes.pricing import Evaluation
 from ..state.run import Run
 
+# Checkpoints of release 0.1 count a column's bound as none only from this size.
+_NO_BOUND = 1e300
+
 
 class Fingerprint:
-    """Visits the survey. Sums that wrap round are exact in any order, and so on any number of ranks."""
+    """Visits the survey. Sums that wrap round are exact in any order, and so on any number of ranks.
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    Huge bounds and limits count as they were written, so that stored fingerprints stay valid.
+    """
+
+    def __init__(self, problem: Problem, offset: int) -> None:
+        self._problem, self._offset = problem, offset
         self._sums = np.zeros(problem.rows + 7, np.uint64)
 
     def __call__(self, tile: Columns) -> None:
@@ -33,15 +40,13 @@ class Fingerprint:
         domain, groups = tile.domain, tile.domain.groups
         parts = [
             tile.values,
-            *(spread_out(bound, len(tile)) for bound in (domain.lower, domain.upper)),
+            *(spread_out(bound, len(tile)) for bound in self._bounds(tile)),
             np.ones(len(tile)),
         ]
         if groups:
             grouped = groups.each(groups.numbers >= 0)
-            parts += [
-                np.where(grouped, groups.each(part), 0.0)
-                for part in (groups.numbers + 1, groups.lower, groups.upper)
-            ]
+            limits = stated_group_limits(self._problem, groups.numbers) if grouped.any() else ()
+            parts += [np.where(grouped, groups.each(part), 0.0) for part in (groups.numbers + 1, *limits)]
         rows = self._problem.rows
         if runs := domain.subgroups:
             marks = _bits(runs.numbers + 1.0) * np.uint64(3) + _bits(
@@ -52,6 +57,17 @@ class Fingerprint:
             self._sums[-1:] += _term_bits(terms, len(tile)) @ weights
         self._sums[:rows] += tile.matrix.with_data(_bits(tile.matrix.data)).load(weights)
         self._sums[rows : rows + len(parts)] += np.array([_bits(part) @ weights for part in parts])
+
+    def _bounds(self, tile: Columns) -> list[Floats | float]:
+        bounds = [tile.domain.lower, tile.domain.upper]
+        if not any(np.isinf(bound).any() for bound in bounds):
+            return bounds
+        first = tile.numbers[0] - self._offset
+        stated = stated_bounds(self._problem, range(first, first + len(tile)))
+        return [
+            np.where(np.isinf(bound) & (np.abs(given) < _NO_BOUND), given, bound)
+            for bound, given in zip(bounds, stated, strict=True)
+        ]
 
     def conclude(self, ranks: Ranks) -> str:
         """Collective."""
