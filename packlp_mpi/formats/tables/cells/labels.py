@@ -128,7 +128,7 @@ def label_keys(labels: Cells) -> Cells:
         labels = pc.replace_substring_regex(labels, _IDLE_FRACTION, r"\1")
     has_exponent = (b"+" in data and b"e+" in data) or (b"-" in data and b"e-" in data)
     if has_exponent and (powers := matching(labels, _POWER_OF_TEN)).any():
-        written_out = float_text(labels.filter(powers).cast(pa.float64()))
+        written_out = float_text(labels.filter(pa.array(powers)).cast(pa.float64()))
         labels = pc.replace_with_mask(labels, pa.array(powers), written_out)
     return time_keys(labels, data)
 

@@ -86,7 +86,7 @@ class NumberReader:
             self._refuse(batch, column, missing & ~np.asarray(optional), f"the cell is empty; {if_empty}")
             numbers = np.full(len(cells), np.nan)
             if not missing.all():
-                filled = Batch([cells.filter(~missing)] * (column + 1), batch.lines[~missing])
+                filled = Batch([cells.filter(pa.array(~missing))] * (column + 1), batch.lines[~missing])
                 numbers[~missing] = self.read(filled, column, infinite=infinite)
             return numbers
         numbers = (

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from ....model.arrays import Integers, Mask
 from ....model.errors import InputError
@@ -33,7 +34,8 @@ class Batch:
     done: float = 0.0  # the share of the table that has been read
 
     def only(self, kept: Mask) -> Batch:
-        return Batch([column.filter(kept) for column in self.columns], self.lines[kept], self.done)
+        mask = pa.array(kept)  # pyarrow 16 takes no NumPy mask
+        return Batch([column.filter(mask) for column in self.columns], self.lines[kept], self.done)
 
 
 class Table(ABC):

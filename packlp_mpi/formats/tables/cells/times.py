@@ -53,7 +53,7 @@ def _in_hours(labels: Cells) -> Cells:
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}{match[5] or ''}"
 
     found = matching(labels, f"{_IN_DAYS}|{_ISO_DURATION}")
-    written = pa.array(map(in_hours, labels.filter(found).to_pylist()), pa.string())
+    written = pa.array(map(in_hours, labels.filter(pa.array(found)).to_pylist()), pa.string())
     return pc.replace_with_mask(labels, pa.array(found), written)
 
 
