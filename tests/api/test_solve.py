@@ -48,7 +48,9 @@ def test_any_numpy_or_scipy_matrix(form):
 
 def test_the_public_names():
     assert all(getattr(packlp_mpi, name).__doc__ for name in packlp_mpi.__all__)
-    assert {option.name for option in fields(Options)} <= set(inspect.signature(solve).parameters)
+    internal = {"relative_limits", "tie", "start_error"}  # set by tables, --keep and sweeps
+    assert {option.name for option in fields(Options)} - set(inspect.signature(solve).parameters) == internal
+    assert "Options" not in packlp_mpi.__all__
 
 
 @pytest.mark.parametrize("form", [np.array, with_repeats])

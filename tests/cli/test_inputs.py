@@ -241,7 +241,7 @@ def test_convert_turns_rows_into_named_groups(tmp_path):
         ("generate random -m 1 -n 1 -o problem.mps", "generate writes HDF5"),
         ("info problem.txt", "--instance"),
         ("info .", "Is a directory"),
-        ("solve problem.h5 -o answer.xlsx", "a solution is written as"),
+        ("solve problem.h5 -o answer.xls", "a solution is written as"),
         ("solve problem.h5 --rows-output rows.sol", "must end in"),
         ("verify problem.h5 answer.csv", "needs the HDF5 solution"),
         ("verify problem.h5 problem.h5", "no solution file"),

@@ -21,7 +21,8 @@ def hessian_of(A, sampled=1e9, run=1):
     """Of all columns as movers, in runs of that size, with weight 1."""
     rows, columns = A.shape
     tile = read_columns(problem_from_arrays(np.ones(columns), A, np.ones(rows)), range(columns))
-    movers = Movers(tile, np.arange(columns, dtype=np.int32), np.full(columns // run, run), np.ones(columns))
+    places, sizes = np.arange(columns, dtype=np.int32), np.full(columns // run, run)
+    movers = Movers(tile, places, sizes, np.ones(columns), tile.values)
     block = Block.holding([tile], tile.part(0, 0), lambda label, done: None)
     return Hessian(Ranks(), fastest_kernels(), block, [movers], 1.0, sampled)
 
