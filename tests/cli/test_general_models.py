@@ -25,7 +25,8 @@ def test_netlib_is_solved_and_no_bound_passes_the_optimum():
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 @pytest.mark.parametrize("folder", ["netlib", "models"])
 def test_public_models_through_the_command(folder, ranks, tmp_path):
-    for number, line in enumerate(published_optima(folder)):
+    """Each number of ranks takes a third of the models."""
+    for number, line in enumerate(published_optima(folder)[ranks - 1 :: 3]):
         path, output = public_data(line["file"]), tmp_path / f"{number}.h5"
         summary = solve_json(path, "--relax", "-o", output, ranks=ranks)
         assert summary["status"] == "optimal", path

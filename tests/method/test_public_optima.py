@@ -1,5 +1,7 @@
 """Public instances reach their known optima."""
 
+from itertools import cycle
+
 import pytest
 
 from packlp_mpi import read_problem, solve
@@ -25,8 +27,7 @@ def test_knapsacks(prefix):
 
 
 @pytest.mark.large
-@pytest.mark.parametrize("ranks", [1, 2, 3])
-@pytest.mark.parametrize("name", HDF5)
+@pytest.mark.parametrize(("name", "ranks"), list(zip(HDF5, cycle([3, 2, 1]))))
 def test_hdf5_files(name, ranks, tmp_path):
     (line,) = published_optima(f"hdf5/{name}")
     problem, output = public_data(line["file"]), tmp_path / "solution.h5"

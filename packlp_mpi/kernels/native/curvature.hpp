@@ -161,10 +161,10 @@ inline void factor(const Curvature& curvature, const std::int32_t* slots, Index 
 
 // out + out' += H, entry by entry, for short columns. `slots` is as in `factor`.
 inline void add_pairs(const Curvature& curvature, const std::int32_t* slots, Index width, double* out) {
-    using Entries = std::vector<std::pair<Index, double>>;
-    Entries column, sum;
+    using SparseVector = std::vector<std::pair<Index, double>>;
+    SparseVector column, sum;
     std::vector<Index> place_in_sum(static_cast<std::size_t>(width), -1);
-    const auto add_square = [&](const Entries& entries, double weight) {
+    const auto add_square = [&](const SparseVector& entries, double weight) {
         for (std::size_t p = 0; p < entries.size(); ++p) {
             double* line = out + (entries[p].first * width);
             const double scaled = weight * entries[p].second;

@@ -115,7 +115,8 @@ class DenseFactor {
             const Index last = std::min(first + kWidth, size_);
             factor_strip(first, last, diagonal);
             // As in a binary counter, the rows finished since the last carry update as many rows below.
-            const Index strips = last / kWidth, depth = std::min((strips & -strips) * kWidth, kDepth);
+            const auto strips = static_cast<std::size_t>(last / kWidth);
+            const Index depth = std::min(static_cast<Index>(strips & -strips) * kWidth, kDepth);
             if (last == size_) break;
             const Index end = depth == kDepth ? size_ : std::min(last + depth, size_);
             add_squares(row(last - depth), &inverses_[last - depth], -1.0, depth, last, end);

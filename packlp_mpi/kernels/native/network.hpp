@@ -47,7 +47,10 @@ class NetworkSimplex {
             if (!waiting_.empty()) {
                 entering = waiting_.back();
                 waiting_.pop_back();
-            } else if (pivots_ >= next_listing_ || (entering = best_of_a_block()) == kNone) {
+            } else if (pivots_ < next_listing_) {
+                entering = best_of_a_block();
+            }
+            if (entering == kNone) {
                 const bool was_due = pivots_ >= next_listing_;
                 if (!list_promising_arcs() && !was_due) return Status::kOptimal;
                 continue;
@@ -331,20 +334,22 @@ class NetworkSimplex {
     }
 
     void leave_parent(Id node) {
-        const Node& at = nodes_[node];
-        if (at.parent == ground_) return;
-        (at.previous == kNone ? nodes_[at.parent].first_child : nodes_[at.previous].next) = at.next;
-        if (at.next != kNone) nodes_[at.next].previous = at.previous;
-        if (is_group(at.parent) && nodes_[at.parent].first_child == kNone) leave_parent(at.parent);
+        for (; nodes_[node].parent != ground_; node = nodes_[node].parent) {
+            const Node& at = nodes_[node];
+            (at.previous == kNone ? nodes_[at.parent].first_child : nodes_[at.previous].next) = at.next;
+            if (at.next != kNone) nodes_[at.next].previous = at.previous;
+            if (!is_group(at.parent) || nodes_[at.parent].first_child != kNone) return;
+        }
     }
 
     void join_parent(Id node) {
-        Node& at = nodes_[node];
-        if (at.parent == ground_) return;
-        at.previous = kNone;
-        at.next = std::exchange(nodes_[at.parent].first_child, node);
-        if (at.next != kNone) nodes_[at.next].previous = node;
-        if (at.next == kNone && is_group(at.parent)) join_parent(at.parent);
+        for (; nodes_[node].parent != ground_; node = nodes_[node].parent) {
+            Node& at = nodes_[node];
+            at.previous = kNone;
+            at.next = std::exchange(nodes_[at.parent].first_child, node);
+            if (at.next != kNone) nodes_[at.next].previous = node;
+            if (at.next != kNone || !is_group(at.parent)) return;
+        }
     }
 
     // The node's price as base + factor * that of the node at which its path of parents ends or repeats.

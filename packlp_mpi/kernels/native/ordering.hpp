@@ -48,7 +48,7 @@ class RowGraph {
                 if (other != row) neighbours.push_back(other);
             }
         }
-        for (const Id other : neighbours) line(other)[row / 64] &= ~(Word{1} << (row % 64));
+        for (const Id other : neighbours) line(other)[row / 64] &= ~bit(row);
         connect(neighbours);
         return neighbours;
     }
@@ -56,7 +56,8 @@ class RowGraph {
   private:
     using Word = std::uint64_t;
     Word* line(Id row) { return bits_.data() + (row * words_); }
-    static void set(Word* bits, Id place) { bits[place / 64] |= Word{1} << (place % 64); }
+    static Word bit(Id place) { return Word{1} << (static_cast<Word>(place) % 64); }
+    static void set(Word* bits, Id place) { bits[place / 64] |= bit(place); }
 
     Index words_;
     std::vector<Word> bits_, clique_;

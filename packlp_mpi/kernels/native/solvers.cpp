@@ -63,6 +63,7 @@ void bind_network_simplex(const nb::module_& module) {
 
 }  // namespace
 
+// NOLINTNEXTLINE(misc-use-internal-linkage): module.cpp declares and calls it
 void bind_solvers(nb::module_& module) {
     const auto exact = nb::arg().noconvert();
     const nb::class_<StandardForm> form(module, "StandardForm");

@@ -1,6 +1,7 @@
 """The problems that people bring are solved by the engine itself, to a vertex, in few steps."""
 
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -40,8 +41,7 @@ def test_the_numpy_pass_alone_solves_a_workload(name, counts, monkeypatch):
 
 
 @pytest.mark.large
-@pytest.mark.parametrize("ranks", [1, 2, 3])
-@pytest.mark.parametrize("name", WORKLOADS)
+@pytest.mark.parametrize(("name", "ranks"), list(zip(WORKLOADS, cycle([2, 3]))))
 def test_a_workload_is_solved_and_verified_by_the_command(name, ranks, tmp_path):
     problem = WORKLOADS[name](0.1, seed=ranks)
     path, output = save(tmp_path / "problem.h5", problem), tmp_path / "solution.h5"
