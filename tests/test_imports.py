@@ -55,13 +55,7 @@ def test_packages_import_only_those_below_them():
     assert not upward
 
 
-def test_the_method_has_no_cycle():
-    graph = {module: imports for module, imports in IMPORTS.items() if layer_of(module) == "method"}
-    order = list(TopologicalSorter(graph).static_order())
-    assert order.index("packlp_mpi.method.state.run") < order.index("packlp_mpi.method.driver")
-
-
-@pytest.mark.parametrize("package", [name for name in PACKAGES if name != "packlp_mpi.method"])
+@pytest.mark.parametrize("package", PACKAGES)
 def test_the_parts_of_a_package_form_no_cycle(package):
     """Its parts are its modules and its sub-packages, each as a whole."""
 

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from ..formats.policy_file import column_numbers
 from ..formats.start import places_by_name
-from ..method.passes.share import plan_share
 from ..method.passes.survey import take_survey
+from ..method.state.share import plan_share
 from ..method.state.watch import Watch
 from ..model.arrays import Floats
 from ..model.errors import InputError

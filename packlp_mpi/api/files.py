@@ -16,7 +16,7 @@ from ..formats.inputs import Request, open_input
 from ..formats.io.atomic import check_output
 from ..formats.outputs import is_export, writer_of_problem
 from ..formats.tables.reader import Circumstances
-from ..method.passes.share import check_problem
+from ..method.state.share import check_problem
 from ..method.state.watch import Watch
 from ..model.errors import InputError
 from ..model.matrix import DenseMatrix

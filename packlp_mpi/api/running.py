@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..method.passes.share import plan_share
-from ..method.passes.working_set import unpacked
+from ..method.screening import unpacked
+from ..method.state.share import plan_share
 from ..method.state.watch import Watch
 from ..model.arrays import Array, Floats, Vector
 from ..model.errors import InputError

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 from ..formats.inputs import Request, open_input
 from ..formats.tables.reader import Circumstances
-from ..method.passes.share import plan_share
+from ..method.state.share import plan_share
 from ..model.curve import Variation
 from ..model.errors import InputError
 from ..model.options import Options, parse_size

@@ -50,7 +50,7 @@ def _convert(arguments: argparse.Namespace, invocation: Invocation) -> None:
     from ..formats.io.atomic import check_output, replacing
     from ..formats.io.text import plain_suffix
     from ..formats.outputs import writer_of_problem
-    from ..method.passes.share import check_problem
+    from ..method.state.share import check_problem
     from ..method.state.watch import Watch
 
     out, request, ranks = arguments.output, invocation.request(arguments), invocation.ranks

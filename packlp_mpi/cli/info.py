@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace, invocation: Invocation) -> int:
     from ..formats.inputs import open_input
     from ..method.checks.assessment import assess
-    from ..method.passes.share import plan_share
+    from ..method.state.share import plan_share
     from ..method.state.watch import Watch
     from ..model.options import parse_size
     from ..report.info import describe

@@ -18,8 +18,8 @@ from ..formats.outputs import Outputs, PlanStyle
 from ..formats.remembering import recalled_from_file, remembered
 from ..formats.start import start_prices
 from ..highs.binding import import_highs
-from ..method.passes.share import Share, plan_share
 from ..method.state.outcome import empty_report
+from ..method.state.share import Share, plan_share
 from ..method.state.watch import Watch
 from ..model.errors import InputError
 from ..model.options import Options, format_size, parse_size

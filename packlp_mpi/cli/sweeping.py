@@ -16,7 +16,7 @@ from ..formats.io.atomic import check_output
 from ..formats.kinds import TABLE_SUFFIXES
 from ..formats.remembering import recalled_from_file
 from ..formats.start import start_prices
-from ..method.passes.share import plan_share
+from ..method.state.share import plan_share
 from ..method.state.watch import Watch
 from ..model.curve import Curve, Variation
 from ..model.errors import InputError

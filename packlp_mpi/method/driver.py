@@ -22,18 +22,19 @@ from ..parallel.lanes import open_lanes
 from ..parallel.ranks import Ranks, Stopped
 from ..parallel.resources import thread_count
 from .checks.suitability import check_options, check_paper_applies
-from .paper.algorithm import Sampled, run_paper_method
-from .passes.share import Share
+from .paper.algorithm import run_paper_method
+from .passes.answer import Answer, Totals
 from .passes.survey import take_survey
 from .refine.rounds import refine
 from .routes.tall import solve_by_dual
 from .settings import WORKING
 from .start.beginning import Beginning, Keeper
-from .state.answer import Answer, Totals
-from .state.outcome import empty_report
+from .state.outcome import Sampled, empty_report
 from .state.run import Run
+from .state.share import Share
+from .state.stop_reason import StopReason
 from .state.watch import Watch
-from .termination import StopReason, ending_of
+from .termination import ending_of
 
 NO_COMPILED_PASS = (
     "This run used the NumPy pass, which is several times slower: PACKLP_PASS asks for it, or packlp was "

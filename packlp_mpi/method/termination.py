@@ -2,37 +2,11 @@
 
 from __future__ import annotations
 
-from enum import Enum
-
 from ..model.limits import OPTIMAL_GAP
 from ..model.options import Options
-from .settings import ANSWER, INTEGER
-from .state.incumbent import Incumbent
-
-
-class StopReason(str, Enum):
-    """Why a run ended. Solutions and their files hold the strings."""
-
-    GAP = "gap"
-    INFEASIBLE = "infeasible"
-    UNBOUNDED = "unbounded"
-    STALLED = "stalled"
-    TIME_LIMIT = "time_limit"
-    SIGNAL = "signal"
-    NO_REFINE = "no_refine"  # stage 1 alone was asked for, and has an answer
-    OVERFULL = "overfull"  # or has none
-    SEARCH_COMPLETE = "search_complete"  # these three end a search for whole numbers
-    SEARCH_GAP = "search_gap"
-    WORK_LIMIT = "work_limit"
-    RUNNING = "running"  # in a checkpoint
-
-    def __str__(self) -> str:
-        return str(self.value)
-
-
-def target_gap(options: Options) -> float:
-    """For the linear program."""
-    return options.target_gap * (INTEGER.relaxation_gap_share if options.integer else 1)
+from .settings import ANSWER
+from .state.incumbent import Incumbent, target_gap
+from .state.stop_reason import StopReason
 
 
 def wants_vertex(options: Options) -> bool:

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..method.checks.verification import Verdict, verify
+from ..method.passes.answer import Bound, Totals
 from ..method.passes.pricing import Subproblem, bound_at
-from ..method.passes.share import Share, plan_share
-from ..method.state.answer import Bound, Totals
+from ..method.state.share import Share, plan_share
 from ..method.state.watch import Watch
 from ..model.arrays import Floats
 from ..model.block import Block

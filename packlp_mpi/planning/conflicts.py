@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..kernels.choice import fastest_kernels
+from ..method.passes.answer import Bound, Totals
 from ..method.passes.pricing import Subproblem, make_pass
-from ..method.state.answer import Bound, Totals
 from ..model.arrays import Floats, Integers, Mask, spread_out
 from ..model.block import Block
 from ..model.limits import FEASIBILITY_TOLERANCE, Limits

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..method.passes.share import Share
+from ..method.state.share import Share
 from ..model.arrays import Array, Floats, Vector
 from ..model.block import Block
 from ..model.columns import Columns

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from ..method.checks.verification import Verdict
+from ..method.passes.answer import Bound
 from ..method.settings import ANSWER
-from ..method.state.answer import Bound
 from ..model.arrays import Floats
 from ..model.limits import OPTIMAL_GAP
 from ..model.solution import Stored

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, fields, replace
 
 from ..blackboxes.registry import find_solver
 from ..method.driver import solve_block
-from ..method.passes.share import Share, plan_share
 from ..method.start.beginning import Keeper
 from ..method.state.outcome import empty_report
+from ..method.state.share import Share, plan_share
 from ..method.state.watch import Watch
 from ..model.arrays import Floats, Vector
 from ..model.block import Block

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..method.passes.answer import Totals
 from ..method.passes.pricing import Subproblem, make_pass
-from ..method.state.answer import Totals
 from ..model.arrays import Floats
 from ..model.limits import FEASIBILITY_TOLERANCE, Limits, dot
 from ..model.problem import Problem

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from packlp_mpi.method.passes import share
+from packlp_mpi.method.state import share
 from packlp_mpi.model import memory
 from tests.cli.command import as_json, run
 from tests.oracle import whole_solve

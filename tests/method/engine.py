@@ -9,11 +9,11 @@ from packlp_mpi.kernels.choice import fastest_kernels
 from packlp_mpi.linalg.hessian import Hessian
 from packlp_mpi.method.finish import core
 from packlp_mpi.method.newton.dual import SmoothedDual
-from packlp_mpi.method.passes.share import plan_share
 from packlp_mpi.method.passes.survey import take_survey
 from packlp_mpi.method.refine import descent, schedule
 from packlp_mpi.method.refine import rounds as refine
 from packlp_mpi.method.state.run import Run
+from packlp_mpi.method.state.share import plan_share
 from packlp_mpi.method.state.watch import Watch
 from packlp_mpi.model.options import Options
 from packlp_mpi.model.problem import problem_from_arrays

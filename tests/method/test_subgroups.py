@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from packlp_mpi import InputError, read_problem, solve, write_problem
-from packlp_mpi.method.passes import share
+from packlp_mpi.method.state import share
 from packlp_mpi.model import memory
 from tests.cli.command import as_json, run, succeed
 from tests.concave import clarabel_solve

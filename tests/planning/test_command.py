@@ -10,7 +10,7 @@ import pytest
 
 from packlp_mpi import InputError, read_solution, solve_table, sweep, write_solution
 from packlp_mpi.formats.hdf5.checkpoint import Checkpoint
-from packlp_mpi.method.passes import share
+from packlp_mpi.method.state import share
 from packlp_mpi.method.state.watch import Watch
 from packlp_mpi.model import memory
 from packlp_mpi.planning import solving

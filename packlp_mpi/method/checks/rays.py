@@ -12,7 +12,7 @@ from ...model.domain import Domain
 from ...model.limits import FEASIBILITY_TOLERANCE, GAP_ALLOWANCE
 from ...model.matrix import absolute
 from ...parallel.ranks import Ranks
-from ..state.answer import Bound
+from ..passes.answer import Bound
 
 # A margin below this share of what the ray charges a column may be an error in the ray.
 CLEAR_MARGIN = 1e-6

@@ -17,10 +17,10 @@ from ...model.problem import Problem
 from ...model.solution import Solution, Stored
 from ...parallel.ranks import Ranks
 from ..integer.integrality import Integrality, WholeCheck
+from ..passes.answer import Totals
 from ..passes.pricing import Evaluation, Subproblem, Trial
 from ..passes.survey import take_survey
 from ..settings import ANSWER
-from ..state.answer import Totals
 from .rays import Ascent, Starvation, cone_of
 
 

@@ -13,10 +13,10 @@ from ...model.limits import Limits, dot
 from ...records import record
 from ..newton.proximal import Estimate, Iterate, ProximalPoint
 from ..newton.record import Task
+from ..passes.answer import Bound
 from ..passes.pricing import Trial, bound_at
 from ..refine.schedule import Ending, Schedule
 from ..settings import ANSWER, CONCAVE, PROXIMAL
-from ..state.answer import Bound
 from ..state.run import Run
 from ..termination import is_closed
 

@@ -19,7 +19,7 @@ from ...parallel.background import StopCheck
 from ..finish.elastic import make_elastic
 from ..finish.interior import Interior
 from ..newton.term_metric import measure_with_terms
-from ..passes.working_set import Gathered, as_columns, gather_values
+from ..screening import Gathered, as_columns, gather_values
 from ..settings import CONCAVE
 from ..state.run import Run
 

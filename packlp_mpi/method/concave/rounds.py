@@ -11,13 +11,15 @@ from ...model.limits import Limits
 from ..newton.proximal import Estimate
 from ..newton.record import Task
 from ..passes.pricing import Trial, bound_at
-from ..passes.working_set import Ration, into_packs, offer_screening, screen, widen
 from ..refine.schedule import Ending
+from ..screening import Ration, into_packs, offer_screening, screen, widen
 from ..settings import CONCAVE, PILOT, PROXIMAL, WHOLE, WORKING
 from ..start.pilot import Pilot, as_sample, is_telling
 from ..start.sampling_error import solve_sample
+from ..state.incumbent import target_gap
 from ..state.run import Run
-from ..termination import ending_of, is_closed, target_gap
+from ..state.stop_reason import StopReason
+from ..termination import ending_of, is_closed
 from .descent import descend
 from .diagnosis import diagnose
 from .inside import fits_interior, solve_from_inside
@@ -35,13 +37,13 @@ def refine_with_terms(run: Run, start: Estimate, pilot: Pilot | None) -> str:
     if ending := _ending(run):
         return ending
     run.journal.note("Refinement stalled. What is reported still holds.")
-    return "stalled"
+    return StopReason.STALLED
 
 
 def _ending(run: Run) -> str | None:
     """No vertex is waited for."""
     is_done = is_closed(run.incumbent, target_gap(run.options), vertex=False)
-    return ending_of(run.incumbent, run.options) or ("gap" if is_done else None)
+    return ending_of(run.incumbent, run.options) or (StopReason.GAP if is_done else None)
 
 
 def _once_more(run: Run) -> Ending:

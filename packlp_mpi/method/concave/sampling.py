@@ -21,10 +21,10 @@ from ...model.limits import Limits, dot
 from ...model.noise import Purpose, chance
 from ...model.packed import Implied
 from ..newton.proximal import Estimate, Iterate, ProximalPoint
+from ..passes.answer import Totals
 from ..passes.pricing import Subproblem, Trial, joined
-from ..passes.working_set import Narrowed, linking_columns, screen
+from ..screening import Narrowed, linking_columns, screen
 from ..settings import ANSWER, CONCAVE, PILOT, WORKING
-from ..state.answer import Totals
 from ..state.run import Run
 
 

@@ -13,9 +13,9 @@ from ...model.groups import Groups
 from ...model.limits import OPTIMAL_GAP, Limits
 from ...model.noise import Purpose, chance
 from ..newton.proximal import Estimate, Iterate, ProximalPoint
-from ..passes.working_set import Narrowed, narrow
+from ..passes.answer import Totals
+from ..screening import Narrowed, narrow
 from ..settings import CORE, PROXIMAL
-from ..state.answer import Totals
 from .cost import binding_rows, sifting_cost
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from ...kernels.protocol import Pricing
 from ...model.arrays import Floats, Integers
 from ...model.columns import Columns
+from ..passes.answer import Bound
 from ..passes.pricing import Subproblem
 from ..passes.ranking import Ranking
-from ..passes.working_set import Narrowed, narrow
+from ..screening import Narrowed, narrow
 from ..settings import CORE
-from ..state.answer import Bound
 from ..state.run import Run
 
 

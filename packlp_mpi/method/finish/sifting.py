@@ -17,10 +17,10 @@ from ...model.limits import FEASIBILITY_TOLERANCE, Limits, dot
 from ..newton.metric import room_for_widths, widths_of
 from ..newton.proximal import Iterate
 from ..newton.record import Task
+from ..passes.answer import Bound
 from ..passes.pricing import Subproblem, joined
-from ..passes.working_set import Gathered, Narrowed, as_columns, gather_values
+from ..screening import Gathered, Narrowed, as_columns, gather_values
 from ..settings import CORE
-from ..state.answer import Bound
 from ..state.run import Run
 from .core import Core, Effort, Solved, solve_core
 from .cost import core_size, sifting_cost, spare_columns

@@ -7,9 +7,10 @@ from dataclasses import replace
 from functools import partial
 
 from ...model.assessment import WIDE_COLUMNS_PER_ROW
+from ..passes.answer import Answer
 from ..settings import INTEGER
-from ..state.answer import Answer
 from ..state.run import Run
+from ..state.stop_reason import StopReason
 from .choosing import most_slacks
 from .core_search import Effort, search_among
 from .goal import Goal
@@ -27,7 +28,7 @@ def branch_and_bound(shared: SharedCore, goal: Goal, relaxed: Answer) -> tuple[P
     if not suits_complete_search(shared):
         reason = _search_cores(shared, goal)
         # Where cores find nothing, or hold continuous columns fixed that should follow, they prove little.
-        needs_all = reason == "work_limit" and (_is_a_true_mix(pool) or not pool.holds)
+        needs_all = reason == StopReason.WORK_LIMIT and (_is_a_true_mix(pool) or not pool.holds)
         if not needs_all or (not shared.has_all and run.columns_for_solver() < run.survey.columns):
             return pool, reason
         if not shared.has_all:
@@ -38,9 +39,9 @@ def branch_and_bound(shared: SharedCore, goal: Goal, relaxed: Answer) -> tuple[P
                 rounds.mend()
                 rounds.improve()
                 if pool.holds and not _is_a_true_mix(pool):
-                    return pool, "gap" if goal.is_met() else reason
+                    return pool, StopReason.GAP if goal.is_met() else reason
             shared = SharedCore(pool, pool.count)
-    return pool, "gap" if goal.is_met() else _search_everything(shared, goal)
+    return pool, StopReason.GAP if goal.is_met() else _search_everything(shared, goal)
 
 
 def _complete(shared: SharedCore) -> None:
@@ -90,14 +91,14 @@ def _search_cores(shared: SharedCore, goal: Goal) -> str:
         if not gap and next_loss >= (
             shared.reach(shared.core.value(shared.best)) if pool.holds else math.inf
         ):
-            return "search_complete"
+            return StopReason.SEARCH_COMPLETE
         is_last = freed >= min(len(shared.order), max(INTEGER.large_problem, 3 * run.problem.rows))
         if math.isinf(next_loss) or is_last or (pool.holds and succeeded and gap):
             break
         if _is_a_true_mix(pool) and run.survey.columns < min(4 * freed, run.columns_for_solver()):
             break  # the remaining cores would take as long as the search of it all, which follows
         freed *= 2 if succeeded else 3
-    return "gap" if goal.is_met() else "work_limit"
+    return StopReason.GAP if goal.is_met() else StopReason.WORK_LIMIT
 
 
 def _search_everything(shared: SharedCore, goal: Goal) -> str:
@@ -112,19 +113,19 @@ def _search_everything(shared: SharedCore, goal: Goal) -> str:
         shared, run.survey.columns, replace(shared.effort(goal), work=work, gap=run.options.gap or 0.0)
     )
     if not gap:
-        return "search_complete"
+        return StopReason.SEARCH_COMPLETE
     if goal.is_met():
-        return "gap"
+        return StopReason.GAP
     if math.isfinite(gap):
         run.journal.note(f"By the search's own bound, no whole-number answer is better by over {gap:.2g}.")
-        return "search_gap"
+        return StopReason.SEARCH_GAP
     if not run.options.improve and not shared.core.columns.domain.terms:
         run.journal.note(
             "With a time limit, the search of the whole problem goes on until then."
             if work != math.inf
             else "The numbers differ too much in size for a search to prove more. Finite bounds may help."
         )
-    return "work_limit"
+    return StopReason.WORK_LIMIT
 
 
 def _search(shared: SharedCore, freed: int, effort: Effort) -> tuple[bool, float]:

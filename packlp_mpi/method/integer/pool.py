@@ -12,8 +12,8 @@ import numpy as np
 from ...model.arrays import Floats, Mask
 from ...model.columns import Columns
 from ...model.packed import Deferred, Packed
+from ..passes.answer import Answer
 from ..settings import ANSWER
-from ..state.answer import Answer
 from ..state.run import Run
 from .choosing import Chosen, choose_pool
 from .core import Core

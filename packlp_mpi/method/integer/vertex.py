@@ -16,8 +16,8 @@ from ...model.block import Block
 from ...model.columns import Columns
 from ...model.packed import Packed
 from ...model.solution import Report
+from ..passes.answer import Answer
 from ..settings import INTEGER
-from ..state.answer import Answer
 from ..state.run import Run
 from .integrality import Integrality
 

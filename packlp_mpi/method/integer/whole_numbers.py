@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.limits import OPTIMAL_GAP
+from ..passes.answer import Answer
 from ..settings import IMPROVE, INTEGER, LOCAL
-from ..state.answer import Answer
 from ..state.run import Run
+from ..state.stop_reason import StopReason
 from .branching import branch_and_bound, suits_complete_search
 from .goal import Goal
 from .improving import Explorer
@@ -37,15 +38,15 @@ def find_whole_answer(run: Run, relaxed: Answer, solve: SolveLinear, worth: floa
     if not goal.is_met():
         _search_own_columns(pool, goal)
     pool.resume()
-    reason = "gap"
+    reason: str = StopReason.GAP
     if not goal.is_met():
         pool, reason = _search_shared_core(pool, goal, relaxed)
-    if options.improve and reason != "search_complete":
+    if options.improve and reason != StopReason.SEARCH_COMPLETE:
         # Who gives the search time, and names no gap, wants all that it can find.
         goal = replace(goal, gap=OPTIMAL_GAP if options.gap is None else options.gap)
-        reason = reason if reason == "search_gap" else _improve(pool, goal, options.improve)
+        reason = reason if reason == StopReason.SEARCH_GAP else _improve(pool, goal, options.improve)
     if not run.incumbent.whole_answer:
-        run.journal.note(describe_obstacles(pool, is_proved=reason == "search_complete"))
+        run.journal.note(describe_obstacles(pool, is_proved=reason == StopReason.SEARCH_COMPLETE))
     return reason
 
 
@@ -81,7 +82,7 @@ def _share(pool: Pool, most: float = math.inf) -> SharedCore:
 def _search_shared_core(pool: Pool, goal: Goal, relaxed: Answer) -> tuple[Pool, str]:
     """Where few columns are fractional, or no plan holds yet, ranks must see each other's columns."""
     if pool.holds and _has_many_fractions(pool):
-        return pool, "work_limit"
+        return pool, StopReason.WORK_LIMIT
     shared = _share(pool)
     explorer = Explorer(shared, goal, 0)
     work = IMPROVE.first_work * float(np.clip(pool.run.survey.density / LOCAL.depth, 1, IMPROVE.long_columns))
@@ -103,9 +104,9 @@ def _improve(pool: Pool, goal: Goal, seconds: float) -> str:
         before = pool.value
         explorer.explore(min(epoch, left))
         if explorer.is_complete:
-            return "search_complete"
+            return StopReason.SEARCH_COMPLETE
         if pool.value == before:
             epoch = min(2 * epoch, max(seconds / 8, epoch), IMPROVE.longest_epoch)
             if len(shared.best) < pool.count:
                 explorer = None  # another part of the pool may have more to give
-    return "gap" if goal.is_met() else "work_limit"
+    return StopReason.GAP if goal.is_met() else StopReason.WORK_LIMIT

@@ -10,10 +10,10 @@ from ...model.arrays import Floats, Mask
 from ...model.limits import Limits, dot
 from ...parallel.ranks import Ranks
 from ...records import record
+from ..passes.answer import Bound, Totals
 from ..passes.pricing import Subproblem, bound_at
-from ..passes.working_set import Narrowed, screen
+from ..screening import Narrowed, screen
 from ..settings import ANSWER, PROXIMAL
-from ..state.answer import Bound, Totals
 from ..state.run import Run
 from .dual import SmoothedDual
 from .metric import measure

@@ -13,9 +13,9 @@ from ...model.arrays import Floats
 from ...model.limits import dot
 from ...model.packed import Deferred, Packed
 from ...records import record
+from ..passes.answer import Bound
 from ..passes.pricing import Subproblem, bound_at, joined
 from ..settings import ANSWER, PROXIMAL
-from ..state.answer import Bound
 from ..state.incumbent import Incumbent
 from ..state.run import Run
 from .proximal import Iterate

@@ -12,8 +12,8 @@ from ...model.columns import Columns
 from ...model.limits import Limits, dot
 from ..passes.pricing import Subproblem, joined
 from ..settings import CONCAVE, PROXIMAL
+from ..state.incumbent import target_gap
 from ..state.run import Run
-from ..termination import target_gap
 from .metric import Metric, measure, room_for_widths
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...blackboxes.protocol import Solver
 from ...model.arrays import Floats
-from ...records import record
+from ..passes.answer import Answer
 from ..passes.pricing import Perturbation, Trial, make_pass, perturbed
 from ..settings import SAMPLE, SEARCH
-from ..state.answer import Answer
+from ..state.outcome import Sampled
 from ..state.run import Run
 from ..termination import is_finished
 from .clones import Clones
@@ -21,16 +21,6 @@ from .repair import repair
 from .sampling import sample_size
 from .search import Search
 from .theorem import least_room, row_maxima, theorem_eps_f
-
-
-@record
-class Sampled:
-    """What stage 1 found. Prices are those of maximising."""
-
-    prices: Floats  # where stage 2 begins
-    eps_f: float | None = None
-    fraction: float | None = None  # ε_s
-    threshold_prices: Floats | None = None
 
 
 def run_paper_method(run: Run, solver: Solver) -> Sampled:

@@ -9,11 +9,11 @@ from ...model.arrays import Floats, spread_out
 from ...model.columns import Columns
 from ...model.groups import sums_before
 from ...parallel.background import StopCheck
+from ..passes.answer import Answer
 from ..passes.ranking import Ranking
-from ..passes.working_set import Gathered, as_columns, gather_values, narrow
 from ..program import as_program
+from ..screening import Gathered, as_columns, gather_values, narrow
 from ..settings import REPAIR
-from ..state.answer import Answer
 from ..state.run import Run
 
 

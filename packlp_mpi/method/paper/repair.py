@@ -9,8 +9,8 @@ from ...model.columns import Columns
 from ...model.matrix import SparseMatrix
 from ...model.noise import Purpose, chance
 from ...model.packed import Packed
+from ..passes.answer import Answer
 from ..settings import REPAIR
-from ..state.answer import Answer
 from ..state.run import Run
 
 

@@ -13,7 +13,7 @@ from ...model.groups import Groups
 from ...model.limits import Limits
 from ...model.noise import distinct_numbers
 from ..passes.survey import Survey
-from ..passes.working_set import Gathered
+from ..screening import Gathered
 from ..settings import SAMPLE
 from ..state.run import Run
 

@@ -1,1 +1,1 @@
-"""Passes over the columns: the survey, pricing and screening."""
+"""Passes over the columns: the survey and pricing, and the answers and bounds that they give."""

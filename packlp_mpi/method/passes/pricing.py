@@ -18,7 +18,7 @@ from ...model.noise import Purpose, chance
 from ...model.packed import Packed
 from ...parallel.ranks import Ranks
 from ...records import record
-from ..state.answer import Answer, Bound, Totals
+from .answer import Answer, Bound, Totals
 
 # Gives a tile with values that break ties.
 Perturbation = Callable[[Columns], Columns]

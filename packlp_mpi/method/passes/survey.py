@@ -21,7 +21,7 @@ from ...model.problem import Problem
 from ...parallel.ranks import Ranks
 from ...records import record
 from ..settings import ANSWER, PILOT, PROXIMAL
-from ..state.answer import Bound
+from .answer import Bound
 from .group_checks import GroupCensus
 from .term_checks import TermCensus, TermCounts
 

@@ -16,9 +16,9 @@ from ..finish.sifting import Sifting
 from ..newton.proximal import Estimate, Iterate, ProximalPoint
 from ..newton.record import Task
 from ..newton.work import sweep_work
+from ..passes.answer import Bound
 from ..settings import CORE, PROXIMAL
 from ..start.standing import standing_start
-from ..state.answer import Bound
 from ..state.run import Run
 from .schedule import Ending, Move, Schedule
 

@@ -11,7 +11,7 @@ from ...model.arrays import Floats
 from ...model.packed import Packed
 from ...records import record
 from ..newton.proximal import Estimate
-from ..passes.working_set import Ration, screen
+from ..screening import Ration, screen
 from ..settings import PILOT, WORKING
 from ..start.pilot import Pilot, as_sample, estimate_prices, is_telling
 from ..start.standing import standing_start

@@ -13,12 +13,14 @@ from ...model.packed import Deferred, Packed
 from ..newton.proximal import Estimate
 from ..newton.record import Task
 from ..passes.pricing import Subproblem, bound_at
-from ..passes.working_set import Ration, into_packs, offer_screening, screen, unpacked, widen
 from ..routes.direct import fits_whole, is_narrow, solve_whole
+from ..screening import Ration, into_packs, offer_screening, screen, unpacked, widen
 from ..settings import PILOT, WORKING
 from ..start.pilot import Pilot
+from ..state.incumbent import target_gap
 from ..state.run import Run
-from ..termination import StopReason, ending_of, is_closed, target_gap
+from ..state.stop_reason import StopReason
+from ..termination import ending_of, is_closed
 from .descent import descend
 from .plans import Plan, Solved, broadened, first_plan, fits_in_place, next_plan
 from .schedule import Ending
@@ -32,7 +34,9 @@ def refine(run: Run, start: Estimate, pilot: Pilot | None) -> StopReason:
         cause = solve_whole(run)
     if not ending_of(best, run.options):
         _by_prices(run, start, pilot)
-    if not ending_of(best, run.options) and not narrow:
+    # An answer that has passed its bound has only rounding left, which HiGHS cannot take away.
+    has_passed = best.answer is not None and best.answer.value >= best.bound.value
+    if not (ending_of(best, run.options) or narrow or has_passed):
         cause = "the whole problem is too large to give to HiGHS within --memory"
         if fits_whole(run):
             note("Refinement by prices stalled, so HiGHS was given the whole problem.")
@@ -42,7 +46,7 @@ def refine(run: Run, start: Estimate, pilot: Pilot | None) -> StopReason:
     if is_closed(best, target_gap(run.options), vertex=False):
         note("The answer closes the gap, but crossover did not reach a vertex.")
         return StopReason.GAP
-    cause = cause or "rounding kept HiGHS's answer from meeting the certificate's tolerances"
+    cause = cause or "rounding kept the answer from meeting the certificate's tolerances"
     note(f"Refinement stalled, and {cause}. What is reported still holds.")
     return StopReason.STALLED
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...model.packed import Packed
 from ..passes.pricing import make_pass
-from ..passes.working_set import Gathered, as_columns
 from ..program import as_program
+from ..screening import Gathered, as_columns
 from ..settings import WHOLE
 from ..state.run import Run
 

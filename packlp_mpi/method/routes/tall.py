@@ -23,12 +23,13 @@ from ...model.solution import Report, Step
 from ...parallel.ranks import Ranks
 from ...records import record
 from ..passes.pricing import make_pass
-from ..passes.share import plan_share
-from ..passes.working_set import Gathered, as_columns, gather_values, into_packs, unpacked
 from ..program import as_program
+from ..screening import Gathered, as_columns, gather_values, into_packs, unpacked
 from ..settings import TALL
+from ..state.incumbent import target_gap
 from ..state.run import Run
-from ..termination import ending_of, target_gap, wants_vertex
+from ..state.share import plan_share
+from ..termination import ending_of, wants_vertex
 from .tall_dual import Dual, dual_of
 
 

@@ -15,11 +15,10 @@ from ...model.solution import Report, Stored
 from ...parallel.ranks import Ranks
 from ..integer.integrality import Integrality
 from ..newton.proximal import Estimate
-from ..paper.algorithm import Sampled
-from ..passes.share import Share
-from ..state.outcome import report_of
+from ..state.outcome import Sampled, report_of
 from ..state.run import Run
-from ..termination import StopReason
+from ..state.share import Share
+from ..state.stop_reason import StopReason
 from .pilot import Pilot, pilot_fraction
 from .resume import Fingerprint, Resumption
 from .stored import stored_estimate

@@ -16,10 +16,10 @@ from ...model.groups import Groups
 from ...model.noise import Purpose, chance
 from ..newton.proximal import Estimate
 from ..passes.pricing import Subproblem, perturbed
-from ..passes.share import Share
-from ..passes.working_set import Narrowed, Ration, linking_columns, offer_screening, screen
+from ..screening import Narrowed, Ration, linking_columns, offer_screening, screen
 from ..settings import PILOT, WORKING
 from ..state.run import Run, working_capacity
+from ..state.share import Share
 from ..termination import ending_of
 from .sampling_error import solve_sample
 

@@ -17,9 +17,10 @@ from ...model.solution import Stored
 from ...model.terms import Terms
 from ...parallel.ranks import Ranks
 from ..integer.integrality import Integrality, WholeCheck
-from ..paper.algorithm import Sampled
 from ..passes.pricing import Evaluation
+from ..state.outcome import Sampled
 from ..state.run import Run
+from ..state.stop_reason import StopReason
 
 # Checkpoints of release 0.1 count a column's bound as none only from this size.
 _NO_BOUND = 1e300
@@ -133,7 +134,7 @@ class Resumption:
         whole = self._vectors[0] is not None and self._check.holds(run.ranks, run.limits)
         for evaluation in self._evaluations:
             trial = evaluation.trial(run.everything, run.ranks.sum(evaluation.sums))
-            interior = stored.summary.stop_reason != "gap" and not trial.answer.totals.is_whole
+            interior = stored.summary.stop_reason != StopReason.GAP and not trial.answer.totals.is_whole
             run.incumbent.offer(replace(trial, answer=replace(trial.answer, interior=interior)))
             if whole and evaluation is self._evaluations[0]:
                 run.incumbent.offer_whole_answer(trial.answer)

@@ -10,7 +10,7 @@ from ...model.arrays import Floats
 from ...model.limits import Limits
 from ..newton.proximal import Estimate, Iterate, ProximalPoint
 from ..passes.pricing import Subproblem
-from ..passes.working_set import linking_columns, screen
+from ..screening import linking_columns, screen
 from ..settings import PILOT, PROXIMAL
 from ..state.run import Run
 

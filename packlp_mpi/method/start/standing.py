@@ -13,7 +13,7 @@ from ...model.limits import Limits
 from ..newton.metric import room_for_widths, widths_of
 from ..newton.proximal import Estimate, Iterate
 from ..passes.pricing import Subproblem
-from ..passes.working_set import Narrowed
+from ..screening import Narrowed
 from ..settings import CORE
 from ..state.run import Run
 

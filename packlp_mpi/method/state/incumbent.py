@@ -9,9 +9,16 @@ import numpy as np
 
 from ...model.arrays import Floats
 from ...model.limits import OPTIMAL_GAP, Limits
+from ...model.options import Options
 from ...model.packed import Packed
+from ..passes.answer import Answer, Bound
 from ..passes.pricing import Trial
-from .answer import Answer, Bound
+from ..settings import INTEGER
+
+
+def target_gap(options: Options) -> float:
+    """For the linear program."""
+    return options.target_gap * (INTEGER.relaxation_gap_share if options.integer else 1)
 
 
 class Incumbent:

@@ -11,8 +11,8 @@ import numpy as np
 from ...model.arrays import Floats
 from ...model.problem import Problem
 from ...model.solution import Step
+from ..passes.answer import Totals
 from ..passes.pricing import Subproblem
-from .answer import Totals
 from .incumbent import Incumbent
 from .watch import Watcher
 

@@ -11,9 +11,19 @@ from ...model.arrays import Floats
 from ...model.limits import OPTIMAL_GAP
 from ...model.problem import Sense
 from ...model.solution import Bookmark, Report, Solution, Status
-from ..paper.algorithm import Sampled
+from ...records import record
 from ..settings import ANSWER
 from .run import Run
+
+
+@record
+class Sampled:
+    """What stage 1 found. Prices are those of maximising."""
+
+    prices: Floats  # where stage 2 begins
+    eps_f: float | None = None
+    fraction: float | None = None  # ε_s
+    threshold_prices: Floats | None = None
 
 
 def status_of(*, feasible: bool, gap: float, dual_ray: bool, primal_ray: bool) -> Status:

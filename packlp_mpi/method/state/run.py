@@ -19,13 +19,13 @@ from ...model.problem import Problem
 from ...parallel.background import Job, StopCheck
 from ...parallel.ranks import Ranks, Stopped
 from ...records import record
+from ..passes.answer import Totals
 from ..passes.pricing import Subproblem
 from ..passes.survey import Survey
 from ..settings import BACKGROUND, WORKING
-from ..termination import target_gap
-from .answer import Totals
-from .incumbent import Incumbent
+from .incumbent import Incumbent, target_gap
 from .journal import Journal
+from .stop_reason import StopReason
 from .watch import Watch
 
 T = TypeVar("T")
@@ -148,5 +148,5 @@ class Run:
         finally:
             job.cancel()
         if not job.wait(BACKGROUND.grace_seconds):
-            raise Stopped(self.watch.reason_to_stop() or "signal")
+            raise Stopped(self.watch.reason_to_stop() or StopReason.SIGNAL)
         return job.result()

@@ -11,6 +11,7 @@ from typing import Protocol
 from ...model.solution import Step
 from ...parallel.blas import BLAS_THREADS
 from ...parallel.ranks import Stopped
+from .stop_reason import StopReason
 
 
 class Watcher(Protocol):
@@ -45,8 +46,8 @@ class Watch:
 
     def reason_to_stop(self) -> str | None:
         if self._signalled():
-            return "signal"
-        return "time_limit" if time.perf_counter() > self._deadline else None
+            return StopReason.SIGNAL
+        return StopReason.TIME_LIMIT if time.perf_counter() > self._deadline else None
 
     def tick(self, label: str) -> None:
         """Work of unknown length goes on."""

@@ -13,7 +13,7 @@ import pytest
 from packlp_mpi.formats.hdf5 import slices, storage
 from packlp_mpi.formats.hdf5.problem_file import open_problem_file
 from packlp_mpi.method.passes import group_checks
-from packlp_mpi.method.passes.share import plan_share
+from packlp_mpi.method.state.share import plan_share
 from packlp_mpi.method.state.watch import Watch
 from packlp_mpi.model.errors import InputError
 from packlp_mpi.model.problem import problem_from_arrays

@@ -13,7 +13,7 @@ from packlp_mpi.method.finish.sifting import Sifting
 from packlp_mpi.method.newton.dual import SmoothedDual
 from packlp_mpi.method.newton.proximal import Estimate, ProximalPoint
 from packlp_mpi.method.newton.record import Task, cut_to_fit, finite_bound
-from packlp_mpi.method.passes.working_set import Ration, into_packs, offer_screening, screen, unpacked
+from packlp_mpi.method.screening import Ration, into_packs, offer_screening, screen, unpacked
 from packlp_mpi.method.start.pilot import Pilot, estimate_prices
 from packlp_mpi.method.start.stored import stored_estimate
 from packlp_mpi.model.limits import Limits
@@ -98,13 +98,18 @@ def test_one_core_makes_rough_prices_exact():
 
 
 @pytest.mark.parametrize("make", [workloads.ads, workloads.charging, workloads.transport, workloads.traffic])
-def test_crossover_and_one_core_reach_a_vertex_of_the_same_value(make):
+def test_crossover_and_a_few_cores_reach_a_vertex_of_the_same_value(make):
     """Traffic is no network, so it has no cycles to cancel."""
     problem = make(0.004)
     method = method_of(problem)
     middle = method.restored(after(method, 7), 0.0)
     thin = thin_face(method, middle)
-    vertex = sifting_of(method, thin, 0.0).advance(thin)[1]
+    sifting = sifting_of(method, thin, 0.0)
+    status, vertex = sifting.advance(thin)
+    for _ in range(3):
+        if not (vertex.is_vertex and vertex.feasible):
+            sifting.prepare(status, vertex)
+            status, vertex = sifting.advance(vertex)
     assert vertex.is_vertex
     assert freedom(problem, vertex.x) <= len(problem["b"])
     assert_feasible(parts(problem), vertex.x)

@@ -11,8 +11,8 @@ from ...model.problem import Problem
 from ...parallel.ranks import Ranks
 from ...parallel.resources import memory_share, private_memory
 from ...records import record
-from ..state.watch import Watch
-from .survey import take_survey
+from ..passes.survey import take_survey
+from .watch import Watch
 
 # Of the memory that is free, a little is left to the system and the page cache.
 DEFAULT_BUDGET_SHARE = 0.9

@@ -10,19 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.protocol import STRAYS, Pricing
-from ...model.arrays import Array, Floats, Integers, Mask
-from ...model.block import Block, Collector
-from ...model.columns import Columns
-from ...model.limits import FEASIBILITY_TOLERANCE
-from ...model.noise import Purpose, chance
-from ...model.packed import Packed
-from ...parallel.ranks import Ranks
-from ...records import record
-from ..settings import WORKING
-from ..state.answer import Answer, Bound
-from ..state.run import Run
-from .pricing import Perturbation, Subproblem, Trial, joined
+from ..kernels.protocol import STRAYS, Pricing
+from ..model.arrays import Array, Floats, Integers, Mask
+from ..model.block import Block, Collector
+from ..model.columns import Columns
+from ..model.limits import FEASIBILITY_TOLERANCE
+from ..model.noise import Purpose, chance
+from ..model.packed import Packed
+from ..parallel.ranks import Ranks
+from ..records import record
+from .passes.answer import Answer, Bound
+from .passes.pricing import Perturbation, Subproblem, Trial, joined
+from .settings import WORKING
+from .state.run import Run
 
 
 class _Pick(NamedTuple):
