@@ -217,6 +217,7 @@ class CoreSettings:
     joining_growth: float = 1.5  # each round, so that a poor guess at the moves costs few rounds
     most_rounds: int = 60  # by then all columns have joined, and a radius has grown past any price
     radii: float = 3.0  # of an iterate, as the first trust region: errors of a column's rows partly cancel
+    first_radius: float = 16.0  # times the price scale, where nothing is known; set partitioning needs it
     whole_radii: float = 100.0  # more, if all columns are in the core
     pinned_growth: float = 4.0  # of the radius of a row that gave way; it doubles while the row goes on
     least_radius: float = 1e-6  # of the price scale: well above the solvers' tolerances

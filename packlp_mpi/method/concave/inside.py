@@ -59,8 +59,7 @@ def _follow_path(
     linear = replace(columns, values=domain.marginal(columns.values, x), domain=domain.linear)
     prices = limits.admissible(np.clip(0.0, box.lower, box.upper))
     program = make_elastic(kernels, linear, limits, x, widths, prices, box)[0]
-    method = Interior(program, 0.0)
-    if not method.is_affordable:
+    if not (method := Interior.if_affordable(program, 0.0)):
         return None
     values, curvatures = program.columns.values.copy(), np.zeros(len(program.x))
     best, errors = method.point(projected=False), [np.inf]

@@ -35,6 +35,7 @@ class Core:
 
 @record
 class Effort:
+    factor_bytes: int
     tolerance: float = 0.0  # of the interior point method, in the value
     to_vertex: bool = True
     allowed_loss: float = 0.0  # if above 0, x is optimal already, and a vertex may lose so much
@@ -57,7 +58,7 @@ def solve_core(kernels: Kernels, core: Core, effort: Effort, stop: StopCheck) ->
     program, giving = make_elastic(
         kernels, kept, room.part(rows), core.x, core.widths, core.prices[rows], box.part(rows)
     )
-    found = _solve(program, effort, stop)
+    found = _solve(replace(program, factor_bytes=effort.factor_bytes), effort, stop)
     x, width = found.x[: len(core.x)], box.upper - box.lower
     if found.status is Status.UNBOUNDED and _holds(kernels, columns, x, room.cone):
         return Solved(Status.UNBOUNDED, x, core.prices, np.zeros(len(room)))
@@ -89,8 +90,7 @@ def _solve(program: Elastic, effort: Effort, stop: StopCheck) -> Found:
         start = Found(Status.ROUGH, on_priced_limits(program), program.duals)
         if vertex := vertex_near(program, start, effort.allowed_loss, stop):
             return vertex
-    method = Interior(program, effort.tolerance)
-    if not method.is_affordable:
+    if not (method := Interior.if_affordable(program, effort.tolerance)):
         return solve_simplex(program, stop)
     if method.reach(effort.tolerance, stop):
         rough = method.point(projected=False)

@@ -50,6 +50,7 @@ class Elastic:
     duals: Floats
     widths: Floats  # how far each column can be expected to move
     dual_sizes: Floats  # and how large each dual may turn out
+    factor_bytes: float = np.inf  # of memory, for a dense factor
 
     @property
     def rows(self) -> int:

@@ -15,6 +15,15 @@ from .elastic import Elastic, Found, Status
 class Interior:
     """The method, which may be asked for ever more accuracy."""
 
+    @classmethod
+    def if_affordable(cls, program: Elastic, tolerance: float) -> Interior | None:
+        """None if its factor would be too large. Even to order the rows takes their square in bits."""
+        if program.first_group > 2 * CORE.most_dense_rows:
+            return None
+        method = cls(program, tolerance)
+        rows = method._method.size.dense_rows
+        return method if rows <= CORE.most_dense_rows and 8 * rows**2 <= program.factor_bytes else None
+
     def __init__(self, program: Elastic, tolerance: float) -> None:
         from ...kernels.solvers import InteriorPoint
 
@@ -22,7 +31,6 @@ class Interior:
         x, product = _centred(program, tolerance)
         self._method.start(x, program.duals, program.widths, program.value_sizes, product)
         self._errors, size = [self._method.error], self._method.size
-        self.is_affordable = size.dense_rows <= CORE.most_dense_rows
         # As many further correctors as cost no more than the factor that they share.
         factoring = size.products + factoring_work(size.dense_rows, size.long_columns)
         solving = WORK.entry * (size.entries + 2 * len(x) + size.dense_rows**2 / 8)

@@ -37,7 +37,7 @@ class Sifting:
         self._radius = CORE.radii * np.maximum(point.radius, CORE.least_radius * run.price_scale)
         self._growth = np.full(len(point.prices), CORE.pinned_growth / 2)
         self._members, self._joining = Members(run, task.problem), spare_columns(run, point)
-        self._effort = Effort()
+        self._effort = Effort(factor_bytes=run.workspace // 2)
         # Rows with room are left out of a factor, unless it is small; and once broken, a row stays in.
         self._needed = np.full(len(point.prices), run.is_network or len(point.prices) <= CORE.few_rows)
         self._finite = run.incumbent.bound if task.problem.worth else point.bound

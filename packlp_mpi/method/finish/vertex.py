@@ -85,8 +85,8 @@ def _tilted(face: Elastic, stop: StopCheck) -> Floats | None:
         duals=np.zeros(face.rows),
         dual_sizes=1 / face.widths[face.slacks],
     )
-    method = Interior(tilted, tolerance := CORE.face_gap * len(values))
-    if not (method.is_affordable and method.reach(tolerance, stop)):
+    method = Interior.if_affordable(tilted, tolerance := CORE.face_gap * len(values))
+    if not (method and method.reach(tolerance, stop)):
         return None
     return method.point(projected=True).x
 
@@ -113,6 +113,7 @@ def _face_of(program: Elastic, x: Floats) -> tuple[Elastic, Integers]:
         duals=program.duals[rows],
         widths=program.widths[places],
         dual_sizes=program.dual_sizes[rows],
+        factor_bytes=program.factor_bytes,
     )
     return face, places
 

@@ -33,7 +33,8 @@ def standing_start(run: Run, problem: Subproblem, start: Estimate, box: Limits, 
     summed = run.ranks.sum(sums.sum(axis=0))
     totals, bound = problem.totals(summed), problem.bound(prices, summed)
     moves = int(min(between + _moves_to_fit(run, problem, prices, totals.load), problem.columns))
-    radius = run.price_scale / math.sqrt(run.survey.density)
+    # Simplex takes prices to the ends of a wide box, but an interior point keeps them near its middle.
+    radius = (1 if run.is_network else CORE.first_radius) * run.price_scale / math.sqrt(run.survey.density)
     if start.radius is not None:
         radius = np.minimum(start.reach, np.abs(prices) + run.price_scale)
     everything, nowhere = Narrowed.whole(problem, chosen), np.zeros(len(prices), bool)
