@@ -18,7 +18,7 @@ class Interior:
     @classmethod
     def if_affordable(cls, program: Elastic, tolerance: float) -> Interior | None:
         """None if its factor would be too large. Even to order the rows takes their square in bits."""
-        if program.first_group > 2 * CORE.most_dense_rows:
+        if program.first_group**2 / 2 > min(program.factor_bytes, 16 * CORE.most_dense_rows**2):
             return None
         method = cls(program, tolerance)
         rows = method._method.size.dense_rows

@@ -50,6 +50,8 @@ class _Scaled:
 def solve_simplex(core: Elastic, stop: StopCheck) -> Found:
     scaled = _Scaled.of(core)
     result = _run(scaled.program, _guessed_basis(core), stop)
+    if "error" in result.status:  # HiGHS cannot mend every guess
+        result = _run(scaled.program, None, stop)
     if result.status == "optimal" and result.x is not None and result.prices is not None:
         duals = result.prices * scaled.value_unit / scaled.row_units
         return Found(Status.VERTEX, scaled.unscaled(result.x), duals)

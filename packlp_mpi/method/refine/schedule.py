@@ -39,7 +39,7 @@ class Schedule:
         self.record = Record(run, task)
         self.gap = 1.0  # the last iterate's own, and at most 1
         self._moves = [Move.STEP]
-        self._held_back = 0
+        self._held_back = self._unconverged = 0
         self._prices = np.zeros(run.problem.rows)
         self._answer_due = PROXIMAL.answer_work
 
@@ -91,7 +91,10 @@ class Schedule:
         is_worn_out = method.step >= PROXIMAL.largest_step or len(self._moves) >= PROXIMAL.most_iterations
         # Steps go on until they have cost about as much as sifting would, so that neither can waste much.
         is_due = cost <= PROXIMAL.patience_in_work * method.work.spent and not self._held_back
-        if is_final or is_worn_out or is_due:
+        # With very many rows the cost is a guess, since their factor may be far sparser than is usual.
+        self._unconverged = 0 if point.converged else self._unconverged + 1
+        crawls = self._unconverged >= PROXIMAL.patience and self.gap <= CORE.near_gap and not has_ties
+        if is_final or is_worn_out or is_due or crawls:
             return Move.SIFT
         return Move.RESTORE if self._wants_early_answer(method, point) else Move.STEP
 
