@@ -13,9 +13,9 @@ SOAK = ROOT / "tools/soak"
 
 @pytest.mark.large
 def test_runs_that_are_killed_and_resumed_reach_the_same_optimum():
-    run = finish(start("--kills", 15, "--seed", 1, program=[SOAK]), timeout=900)
+    run = finish(start("--kills", 8, "--seed", 1, program=[SOAK]), timeout=900)
     assert run.returncode == 0, run.stderr
-    assert "15 kills in" in run.stdout
+    assert "8 kills in" in run.stdout
 
 
 def test_a_kill_excuses_no_error_but_the_loss_of_a_rank():

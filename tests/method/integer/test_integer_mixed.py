@@ -12,6 +12,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from packlp_mpi import InputError, read_problem, read_solution, solve, write_problem, write_solution
 from packlp_mpi.method.integer import branching
+from packlp_mpi.method.settings import INTEGER
 from tests.cli.command import as_json, succeed
 from tests.oracle import assert_certified, parts
 from tests.problems import general, packing, save
@@ -79,12 +80,13 @@ def test_a_wide_mix_closes_its_gap():
 
 
 @pytest.mark.large
-def test_a_few_switches_over_many_continuous_columns():
+def test_a_few_switches_over_many_continuous_columns(monkeypatch):
     """Each switch opens a third of the columns, so a core of them says little."""
-    size, random = 21_000, np.random.default_rng(0)
+    monkeypatch.setattr(branching, "INTEGER", replace(INTEGER, large_problem=4000))
+    size, random = 4200, np.random.default_rng(0)
     owner = sp.csc_array((np.ones(size), (np.arange(size) % 3, np.arange(size))))
     A = sp.bmat([[owner, -size * sp.eye(3)], [random.uniform(1, 2, (1, size)), None]])
-    problem = {"c": np.append(random.random(size), [-500, -510, -490]), "A": A, "b": [0, 0, 0, 6000]}
+    problem = {"c": np.append(random.random(size), [-100, -102, -98]), "A": A, "b": [0, 0, 0, 1200]}
     whole = np.arange(size + 3) >= size
     solution = solve(**problem, integer=whole)
     switches = [np.append(np.zeros(size), on) for on in itertools.product([0, 1], repeat=3)]
