@@ -200,7 +200,7 @@ class CoreSettings:
     """Chosen on the benchmark's real problems, unless another reason is given."""
 
     moves_per_row: float = 2  # with no more columns to move, sifting may begin at once
-    first_sweeps: int = 70  # what the first proximal steps take, which that must beat
+    first_sweeps: int = 130  # what the way by proximal steps costs at least, which that must beat
     resumed_gap: float = 1e-3  # the most that the x of a working set is taken to be off
     sampled_widths: int = 1000  # columns, for a median
     columns_per_row: float = (
