@@ -172,6 +172,13 @@ class NewtonSettings:
     trust_fall: float = 0.1  # the most by which one step shrinks or widens a trust radius
     trust_rise: float = 3.0
     ample_movers: float = 3.0  # for each row: then the Hessian has curvature in all directions
+    # Without the next six, matchings and road networks take a fifth to a third more sweeps.
+    pinned_share: float = 0.1  # of the distance moved, which prices held back by the box may leave ungained
+    box_share: float = 0.5  # of its box, as a row's largest trust radius: a step that is clipped much is lost
+    timid_slope: float = 0.5  # a step that leaves this share of the slope was damped too much in all rows
+    trust_recovery: float = 1.5  # for a row that a neighbour's overshoot may have held back
+    sampling_rise: float = 1.5  # of the Hessian's sample after a short step; it falls slowly after a full one
+    sampling_fall: float = 0.9
     residual_share: float = 0.03  # conjugate gradients need be no better than the sampled Hessian
     first_iterations: int = 20  # their usual count, until one is seen
     most_iterations: int = 500  # by then the direction is good enough for a line search
@@ -211,6 +218,7 @@ class CoreSettings:
     whole_network: int = 200_000  # columns, whose copy costs less than the rounds that it saves
     dense_share: float = 0.7  # of the binding rows, which a factor's dense part usually has
     most_dense_rows: int = 6000  # an iteration then takes seconds, and simplex has the better chance
+    tied_iterations: int = 90  # what ties add to sifting by the interior point method, as on roads
     few_rows: int = 400  # whose factor takes no longer than the rest of an iteration
     shortlist: int = 8  # columns that each row nominates
     joining_per_violator: int = 4

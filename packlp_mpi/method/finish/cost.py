@@ -38,7 +38,7 @@ def sifting_cost(run: Run, point: Iterate, gap: float) -> float:
         pivots = (2 + 5 * distance) * (point.freedom + rows)
         return WORK.step + columns * _work_of_column(run) + pivots * WORK.pivot
     # Many more movers than rows are ties, and take a second solve on the way to a vertex.
-    iterations = 8 + 100 * distance + 30 * (point.freedom > spare_columns(run, point))
+    iterations = 8 + 100 * distance + CORE.tied_iterations * (point.freedom > spare_columns(run, point))
     return iterations * (WORK.step + columns * _work_of_column(run) + factoring_work(CORE.dense_share * rows))
 
 

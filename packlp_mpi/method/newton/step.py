@@ -30,10 +30,10 @@ class Minimum:
 
 
 class Newton:
-    """Remembers from step to step each row's trust radius."""
+    """Remembers from step to step each row's trust radius, and how large a sample the Hessian needs."""
 
     def __init__(self, metric: Metric, work: Work, trust: Floats) -> None:
-        self._metric, self._work, self._trust = metric, work, trust
+        self._metric, self._work, self._trust, self._sampling = metric, work, trust, 1.0
         self.diagonal = np.zeros(len(trust))  # of the last Hessian
 
     def minimise(
@@ -68,7 +68,7 @@ class Newton:
             )
             self.diagonal = hessian.diagonal
             # Levenberg and Marquardt's damping: a price with no curvature moves by its trust radius.
-            damping = residual / self._trust
+            damping = residual / np.minimum(self._trust, NEWTON.box_share * (box.upper - box.lower) + 1e-300)
             if self._metric.is_dense and point.freedom > NEWTON.ample_movers * free.sum():
                 # Beside enough curvature, it would only hold back the directions in which rows nearly repeat.
                 damping *= damping / (damping + hessian.diagonal + 1e-300)
@@ -98,12 +98,16 @@ class Newton:
             gradient > 0, point.prices > orthant.lower, (gradient < 0) & (point.prices < orthant.upper)
         )
         prices, pinned = np.clip(prices, inside.lower, inside.upper), wants_out & ~free
+        # Prices that the box holds back have not converged, if going as far again would gain much.
+        converged &= (
+            dot(np.abs(gradient[pinned]), np.abs(move[pinned])) <= NEWTON.pinned_share * point.distance
+        )
         return Minimum(point, prices, steps, converged, pinned, coherence)
 
     def _sample_size(self, rows: int, *, exact: bool) -> float:
         affordable = max(NEWTON.sampled_entries / self._metric.density, rows / 2)
         size = min(NEWTON.sampled_per_row * rows + NEWTON.least_sampled, affordable)
-        return size * (NEWTON.exact_sampling if exact else 1)
+        return size * max(self._sampling, NEWTON.exact_sampling if exact else 1)
 
     def _solve(
         self,
@@ -145,10 +149,17 @@ class Newton:
             self._work.spent += self._work.of_sweep(dual.problem.columns)
             if length == 1:
                 self._adapt_trust(gradient, start.load - point.load, direction, dual.step)
-            return Probe(length, point.dual, slope + dot(start.load - point.load, direction))
+            seen = Probe(length, point.dual, slope + dot(start.load - point.load, direction))
+            if length == 1 and seen.slope < NEWTON.timid_slope * slope:
+                self._trust = self._trust * NEWTON.trust_rise
+            return seen
 
         length = search_line(Probe(0.0, start.dual, slope), probe)
         self._trust = self._trust * min(max(2 * length, NEWTON.trust_fall), 1.0)
+        # A short step may come from a direction that the sample missed.
+        self._sampling = max(
+            self._sampling * (NEWTON.sampling_rise if length < 0.5 else NEWTON.sampling_fall), 1.0
+        )
         return point
 
     def _adapt_trust(self, before: Floats, change: Floats, move: Floats, step: float) -> None:
@@ -161,5 +172,6 @@ class Newton:
         secant = np.clip(
             size * np.abs(before) / (shown + 1e-300), NEWTON.trust_fall * self._trust, self._trust
         )
-        grown = np.maximum(self._trust, NEWTON.trust_rise * size * (before * after > 0))
+        recovered = np.clip(self._metric.price_scale, self._trust, NEWTON.trust_recovery * self._trust)
+        grown = np.maximum(recovered, NEWTON.trust_rise * size * (before * after > 0))
         self._trust = np.where(overshot, secant, grown)

@@ -90,7 +90,7 @@ def _start_for_sifting(
 ) -> Iterate | None:
     """Where few columns must move, a few passes can find them, while the first proximal steps take dozens."""
     # Prices with a radius let steps skip most columns, which only a small network does not need.
-    is_small_network = run.is_network and task.problem.columns <= CORE.whole_network
+    is_small_network = run.is_network and run.survey.columns <= CORE.whole_network
     if x is None and start.radius is not None and not is_small_network:
         return None
     point = standing_start(run, task.problem, start, box, x)

@@ -81,11 +81,10 @@ def _by_working_sets(run: Run, problem: Subproblem, plan: Plan) -> bool:
             _certify(run, problem, solved.prices)
         gained = best.bound is not known[0] or best.answer is not known[1]
         idle, tried = 0 if gained and not in_place else idle + 1, tried + 1
+        # In memory, all columns come after a second working set, or after a few if those lack ties.
         plan = next_plan(run, plan, solved, gained=gained)
-        # In memory, sifting on all columns finds what a working set has missed, unless that is more ties.
-        plan = replace(
-            plan, takes_all=in_place and not (plan.ration.perturbation and tried < WORKING.patience // 2)
-        )
+        tries = WORKING.patience // 2 if plan.ration.perturbation else 1 + (ending is Ending.CLOSED)
+        plan = replace(plan, takes_all=in_place and (takes_all or tried >= tries))
         if not in_place and tried >= WORKING.trusted_tries * (1 if best.gap > WORKING.small_miss else 2):
             plan = broadened(run, plan)
     return False
