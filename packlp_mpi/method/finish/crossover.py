@@ -14,6 +14,7 @@ from ...model.limits import OPTIMAL_GAP, Limits
 from ...model.noise import Purpose, chance
 from ..newton.proximal import Estimate, Iterate, ProximalPoint
 from ..passes.answer import Totals
+from ..passes.pricing import bound_at
 from ..screening import Narrowed, narrow
 from ..settings import CORE, PROXIMAL
 from .cost import binding_rows, sifting_cost
@@ -27,7 +28,8 @@ def thin_face(method: ProximalPoint, point: Iterate) -> Iterate:
         x = active.start.copy()
         run.kernels.cancel_cycles(rows, active.problem.block.browse(), x, OPTIMAL_GAP)
         # Long chains of unequal entries can take all digits from a cycle.
-        if (moved := point.moved(run.ranks, x)).feasible or not point.feasible:
+        moved = point.moved(run.ranks, x)
+        if moved.feasible or not (point.feasible or bound_at(run.ranks, active.problem, point.prices, x)[1]):
             return replace(moved, freedom=binding_rows(point) * run.ranks.size)
     face, start = optimal_face(method, point), Estimate(np.zeros(rows), step=CORE.face_step)
     on_face = ProximalPoint(run, face.problem, start, Limits.none(rows))

@@ -20,6 +20,8 @@ from ...model.matrix import SparseMatrix, side_by_side
 from ...records import record
 from ..program import as_program, group_duals
 
+_GROUP_ROUNDING = 1e-5  # a tenth of the feasibility tolerance times this is a few roundings
+
 
 class Status(Enum):
     VERTEX = auto()
@@ -85,8 +87,9 @@ class Elastic:
         return dot(np.abs(reduced), np.clip(distances, 0.0, np.maximum(self.widths, np.abs(x))))
 
     def magnitudes(self, x: Floats) -> Floats:
-        """What each row's excess is measured against: its terms, and for a group at least 1."""
-        return self.by_row("absolute", x) + (np.arange(self.rows) >= self.first_group)
+        """What each row's excess is measured against: its terms; for a group 1, and the rounding of those."""
+        terms = self.by_row("absolute", x)
+        return np.where(np.arange(self.rows) < self.first_group, terms, 1 + _GROUP_ROUNDING * terms)
 
     def is_between(self, x: Floats) -> Mask:
         return (x > self.lower) & (x < self.upper)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...kernels.protocol import Pricing
+from ...kernels.protocol import STRAYS, Pricing
 from ...model.arrays import Floats, Integers
 from ...model.columns import Columns
 from ..passes.answer import Bound
@@ -23,6 +23,7 @@ class Members:
     def __init__(self, run: Run, problem: Subproblem) -> None:
         self._run, self._problem, self._block = run, problem, problem.block
         self._is_member = np.zeros(problem.block.size, bool)
+        self.outside_strays = False  # at the last pass, x broke some bound or group's limit
         # Of each tile: places, and their scores.
         self._candidates: list[tuple[Integers, Floats]]
         self._candidates = [(np.zeros(0, np.int32), np.zeros(0))] * len(problem.block.tiles)
@@ -58,7 +59,9 @@ class Members:
             return places[is_new], scores[is_new]
 
         self._candidates = list(self._block.map(work))
-        return problem.bound(prices, self._run.ranks.sum(sums.sum(axis=0)))
+        summed = self._run.ranks.sum(sums.sum(axis=0))
+        self.outside_strays = bool(summed[STRAYS])
+        return problem.bound(prices, summed)
 
     def admit(self, count: int) -> None:
         """About so many candidates: half by their scores, and half as the best of each row.

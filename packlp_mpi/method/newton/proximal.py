@@ -50,12 +50,13 @@ class Iterate:
     pinned: Mask  # the rows whose prices were held back
     converged: bool = True
     is_vertex: bool = False
+    rest_strays: bool = False  # x is outside a bound or a group's limit, in columns that are not active
 
     def moved(self, ranks: Ranks, x: Floats) -> Iterate:
         """The same prices, with another x for the active columns. Collective."""
         part = self.active.problem
         totals, strays = part.tally(ranks, x), bound_at(ranks, part, self.prices, x)[1]
-        feasible = not strays and not totals.broken(part.limits).any()
+        feasible = not (strays or self.rest_strays or totals.broken(part.limits).any())
         active = replace(self.active, start=x)
         return replace(self, x=active.put(self.x, x), totals=totals, active=active, feasible=feasible)
 

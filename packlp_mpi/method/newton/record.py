@@ -65,10 +65,10 @@ class Record:
             if bound.value == math.inf and _has_run_away(run, point):
                 return gap
             self._offer_answer(point)
-        elif run.survey.packing and (
-            point.is_vertex or gap <= max(task.target, PROXIMAL.cut_gain * self.gap)
-        ):
-            self._offer_answer(cut_to_fit(run, point))
+        elif run.survey.packing:
+            gains = point.is_vertex or gap <= max(task.target, PROXIMAL.cut_gain * self.gap)
+            if gains and (cut := cut_to_fit(run, point)).feasible:
+                self._offer_answer(cut)
         if self._earlier and self.gap <= task.target:
             self.closing, self._earlier = self.closing or self._earlier, None
         return gap
@@ -102,13 +102,9 @@ def cut_to_fit(run: Run, point: Iterate) -> Iterate:
     if not (on_face := bool((excess <= load / 2).all())):
         cut, load = active.start, point.totals.load - part.fixed.load
     x = active.start - cut * part.by_column("present", np.minimum(excess / np.maximum(load, 1e-300), 1.0))
+    # That mends the rows alone, so the groups are checked again.
     return replace(
-        point,
-        x=active.put(point.x, x),
-        totals=part.tally(run.ranks, x),
-        active=replace(active, start=x),
-        feasible=True,
-        is_vertex=point.is_vertex and on_face and not point.pinned.any(),
+        point.moved(run.ranks, x), is_vertex=point.is_vertex and on_face and not point.pinned.any()
     )
 
 

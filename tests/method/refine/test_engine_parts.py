@@ -9,10 +9,12 @@ from scipy.optimize import linprog
 
 import packlp_mpi
 from packlp_mpi.method.finish.crossover import optimal_face, thin_face
+from packlp_mpi.method.finish.elastic import Status
 from packlp_mpi.method.finish.sifting import Sifting
 from packlp_mpi.method.newton.dual import SmoothedDual
 from packlp_mpi.method.newton.proximal import Estimate, ProximalPoint
 from packlp_mpi.method.newton.record import Task, cut_to_fit, finite_bound
+from packlp_mpi.method.passes.pricing import bound_at
 from packlp_mpi.method.screening import Ration, into_packs, offer_screening, screen, unpacked
 from packlp_mpi.method.start.pilot import Pilot, estimate_prices
 from packlp_mpi.method.start.stored import stored_estimate
@@ -129,6 +131,14 @@ def test_a_core_keeps_the_last_ones_columns_so_that_sifting_ends():
     assert -values[-1] == pytest.approx(whole_solve(problem)[1])
 
 
+def test_a_rough_core_leaves_x_within_its_groups():
+    method = method_of(workloads.traffic(0.02))
+    point = after(method, 1)
+    status, rough = sifting_of(method, point, 0.5).advance(point)
+    assert status is Status.ROUGH
+    assert not bound_at(method.run.ranks, method.problem, rough.prices, rough.x)[1]
+
+
 def test_rows_that_nearly_repeat_do_not_slow_newton():
     problem = workloads.quantile(0.05)
     problem["A"][-1] = problem["A"][-2] + 1e-3 * problem["A"][-1]
@@ -206,6 +216,13 @@ def test_cutting_to_fit_loses_little_and_holds():
     assert not point.feasible
     assert_feasible(parts(problem), x)
     assert totals.value == pytest.approx(problem["c"] @ x) == pytest.approx(point.bound.value, rel=0.03)
+
+
+def test_cutting_to_fit_does_not_pass_an_x_that_breaks_a_group():
+    method = method_of(workloads.ads(0.02))
+    point = after(method, 1)
+    overfull = point.moved(method.run.ranks, np.minimum(1.001 * point.active.start, 1.0))
+    assert not cut_to_fit(method.run, overfull).feasible
 
 
 def test_scaled_prices_bound_columns_that_have_no_upper_bound():
