@@ -14,7 +14,6 @@ from ...model.limits import OPTIMAL_GAP, Limits
 from ...model.noise import Purpose, chance
 from ..newton.proximal import Estimate, Iterate, ProximalPoint
 from ..passes.answer import Totals
-from ..passes.pricing import bound_at
 from ..screening import Narrowed, narrow
 from ..settings import CORE, PROXIMAL
 from .cost import binding_rows, sifting_cost
@@ -27,9 +26,12 @@ def thin_face(method: ProximalPoint, point: Iterate) -> Iterate:
         # Each rank goes to a vertex for its own load, by cancelling cycles.
         x = active.start.copy()
         run.kernels.cancel_cycles(rows, active.problem.block.browse(), x, OPTIMAL_GAP)
-        # Long chains of unequal entries can take all digits from a cycle.
         moved = point.moved(run.ranks, x)
-        if moved.feasible or not (point.feasible or bound_at(run.ranks, active.problem, point.prices, x)[1]):
+        if not moved.feasible:
+            moved = point.moved(run.ranks, active.problem.projected(x))
+        # Long chains of unequal entries can take all digits from a cycle. A core mends mere rounding.
+        drift = np.abs(moved.totals.load - point.totals.load)
+        if (drift <= CORE.face_residual * point.totals.magnitude).all():
             return replace(moved, freedom=binding_rows(point) * run.ranks.size)
     face, start = optimal_face(method, point), Estimate(np.zeros(rows), step=CORE.face_step)
     on_face = ProximalPoint(run, face.problem, start, Limits.none(rows))

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from ...kernels.protocol import Pricing, Smoothing
+from ...kernels.protocol import Pricing
 from ...model.arrays import Floats
 from ...model.limits import FEASIBILITY_TOLERANCE, Limits, dot
 from ..newton.metric import room_for_widths, widths_of
@@ -66,7 +66,8 @@ class Sifting:
             return solved.status, replace(point, x=core.put(0 * point.x, solved.x))
         moved = replace(point, active=core).moved(self._run.ranks, solved.x)
         if not moved.feasible:
-            moved = moved.moved(self._run.ranks, _within_domain(core.problem, solved.x))
+            # An interior point meets the groups' limits only at last, but all that follows relies on them.
+            moved = moved.moved(self._run.ranks, core.problem.projected(solved.x))
         moved = replace(moved, pinned=solved.given > 0, is_vertex=solved.status is Status.VERTEX)
         loss = point.totals.value - moved.totals.value
         if moved.feasible and moved.is_vertex and 0 < self._effort.allowed_loss >= loss:
@@ -143,15 +144,6 @@ class Sifting:
         shared = ranks.decide(lambda: found and replace(found, x=np.zeros(0)))
         assert shared
         return replace(shared, x=gathered.hand_back(ranks, found.x if found else None))
-
-
-def _within_domain(core: Subproblem, x: Floats) -> Floats:
-    """An interior point meets the groups' limits only at last, but all that takes x over relies on them."""
-    projected, load = np.empty(len(x)), np.zeros(len(core.limits))
-    no_pull = Smoothing(np.zeros(len(load)), 1.0, worth=0.0)
-    for tile, span in zip(core.block.tiles, core.block.spans, strict=True):
-        core.kernels.smooth(tile, no_pull, x[span], np.ones(len(tile)), projected[span], load)
-    return projected
 
 
 def _choose(run: Run, core: Subproblem, prices: Floats) -> tuple[Bound, Floats]:

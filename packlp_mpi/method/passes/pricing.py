@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.choice import REFERENCE
-from ...kernels.protocol import EARNINGS, STRAYS, SUMS, VALUE, Kernels, Pricing, Term
+from ...kernels.protocol import EARNINGS, STRAYS, SUMS, VALUE, Kernels, Pricing, Smoothing, Term
 from ...model.arrays import Floats
 from ...model.block import Block
 from ...model.columns import Columns
@@ -80,6 +80,14 @@ class Subproblem:
         for index, tile in enumerate(self.block.browse()):
             self.kernels.tally(tile, parts[index], sums[0, :-1], signed=self.signed)
         return self.totals(ranks.sum(sums[0]))
+
+    def projected(self, x: Floats) -> Floats:
+        """The nearest x within the bounds and the groups' limits."""
+        nearest, load = np.empty(len(x)), np.zeros(len(self.limits))
+        no_pull = Smoothing(np.zeros(len(load)), 1.0, worth=0.0)
+        for tile, span in zip(self.block.tiles, self.block.spans, strict=True):
+            self.kernels.smooth(tile, no_pull, x[span], np.ones(len(tile)), nearest[span], load)
+        return nearest
 
     def by_column(self, term: Term, by_row: Floats) -> Floats:
         return joined([self.kernels.by_column(tile, term, by_row) for tile in self.block.browse()])
