@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..method.checks.verification import Verdict, verify
+from ..method.checks.verification import Verdict, check_lengths, verify
 from ..method.passes.answer import Bound, Totals
 from ..method.passes.pricing import Subproblem, bound_at
 from ..method.state.share import Share, plan_share
@@ -67,7 +67,9 @@ def verify_stated(
             return bound_at(ranks, whole, posed.sign * prices + 0.0)[0]
 
     if has_row_terms(terms.problem):
-        _check_lengths(problem, stored)
+        # Before the added columns and rows would blur the message.
+        summary = stored.summary
+        check_lengths(problem, stored, prices=summary.prices, load=summary.load, missed=summary.missed)
         stored = _with_load(stored, plan_share(problem, ranks, memory, one_pass=True), ranks, watch)
     share, block, restated = loaded(terms)
     claim = without_change_cost(stored)
@@ -95,19 +97,6 @@ def verify_stated(
                 f"{posed.sign * bound.value:.12g}"
             )
     return replace(verdict, faults=faults)
-
-
-def _check_lengths(problem: Problem, stored: Stored) -> None:
-    """Before the added columns and rows would blur the message."""
-    claim = stored.summary
-    by_row = {"prices": claim.prices, "load": claim.load, "missed": claim.missed}
-    for parts, length, kind in ((stored.vectors, problem.columns, "columns"), (by_row, problem.rows, "rows")):
-        for name, part in parts.items():
-            if part is not None and len(part) != length:
-                raise InputError(
-                    f"{stored.path}: /{name} has {len(part)} entries, "
-                    f"but {problem.source} has {length} {kind}"
-                )
 
 
 def _with_load(stored: Stored, share: Share, ranks: Ranks, watch: Watch) -> Stored:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -131,9 +131,8 @@ def verify(problem: Problem, block: Block, ranks: Ranks, stored: Stored) -> Verd
     return Verdict(faults, objective, known_bound, known_gap, overfill)
 
 
-def _check_shapes(problem: Problem, stored: Stored) -> None:
-    claim = stored.summary
-    by_row = {"prices": claim.prices, "load": claim.load, "dual_ray": claim.dual_ray}
+def check_lengths(problem: Problem, stored: Stored, **by_row: Sized | None) -> None:
+    """Refuse a solution whose vectors, or whose named parts `by_row`, belong to a problem of another size."""
     for parts, length, kind in ((stored.vectors, problem.columns, "columns"), (by_row, problem.rows, "rows")):
         for name, part in parts.items():
             if part is not None and len(part) != length:
@@ -141,6 +140,11 @@ def _check_shapes(problem: Problem, stored: Stored) -> None:
                     f"{stored.path}: /{name} has {len(part)} entries, "
                     f"but {problem.source} has {length} {kind}"
                 )
+
+
+def _check_shapes(problem: Problem, stored: Stored) -> None:
+    claim = stored.summary
+    check_lengths(problem, stored, prices=claim.prices, load=claim.load, dual_ray=claim.dual_ray)
     if claim.prices is None and "x" in stored.vectors:
         raise InputError(f"{stored.path}: /prices is missing")
 
