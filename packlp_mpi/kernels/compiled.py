@@ -87,12 +87,9 @@ class Compiled:
 
     def tally(
         self, tile: Columns, x: Floats, sums: Floats, *, signed: bool, without: Integers | None = None
-    ) -> None:
-        if without is not None:
-            x = x.copy()
-            x[without] = 0.0
-        places = _plain(without, np.int32) if tile.domain.terms and without is not None else _NO_PLACES
-        _native.tally(_view(tile).tile, x, places, signed, sums)
+    ) -> bool:
+        places = _NO_PLACES if without is None else _plain(without, np.int32)
+        return bool(_native.tally(_view(tile).tile, x, places, signed, sums))
 
     def price(self, tile: Columns, pricing: Pricing, sums: Floats, held: Floats | None = None) -> Priced:
         x = np.empty(len(tile)) if held is None else _plain(held, np.float64)

@@ -117,8 +117,8 @@ class Kernels(Protocol):
 
     def tally(
         self, tile: Columns, x: Floats, sums: Floats, *, signed: bool, without: Integers | None = None
-    ) -> None:
-        """Adds the value and the load of x, `without` some columns. To have 0 there leaves their terms in."""
+    ) -> bool:
+        """Adds the value and the load of x `without` some columns, and tells whether that x is whole."""
 
     def price(self, tile: Columns, pricing: Pricing, sums: Floats, held: Floats | None = None) -> Priced:
         """The pass. Adds what the best x earns, and tallies that x, or the `held` one, but for the picked."""

@@ -56,13 +56,14 @@ class Reference:
 
     def tally(
         self, tile: Columns, x: Floats, sums: Floats, *, signed: bool, without: Integers | None = None
-    ) -> None:
+    ) -> bool:
         x = x if without is None else _without(x, without)
         sums[VALUE:SUMS] += _earnings(tile.domain, tile.values, x, without)
         load, magnitude = np.split(sums[SUMS : SUMS + 2 * tile.stored.shape[0]], 2)
         self.by_row(tile, "product", x, load)
         if signed:
             self.by_row(tile, "absolute", x, magnitude)
+        return np.array_equal(x, np.rint(x))
 
     def price(self, tile: Columns, pricing: Pricing, sums: Floats, held: Floats | None = None) -> Priced:
         reduced = tile.reduced_values(pricing.prices, pricing.worth)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +29,7 @@ class _Pick(NamedTuple):
     """From one tile."""
 
     columns: Columns
-    places: Integers
+    places: Integers | None  # None for all of it
     x: Floats
     scores: Floats
 
@@ -99,7 +99,7 @@ def narrow(
 
     def work(index: int, tile: Columns, lane: int) -> _Pick:
         own, places = _part(problem.block, x, index), np.flatnonzero(picks(index, tile))
-        return _keep(problem, _Pick(tile, np.arange(len(tile)), own, own), places, sums[lane])
+        return _keep(problem, _Pick(tile, None, own, own), places, sums[lane])
 
     return _collect(run, problem, problem.block.map(work), sums)[0]
 
@@ -145,7 +145,7 @@ def screen(
                 allow.perturbation(tile), replace(pricing, tallies=False), own.copy()
             )
             kept = lots(tile, places) < allow.share if allow.share < 1 else slice(None)
-            pick = _keep(problem, _Pick(tile, np.arange(len(tile)), chosen, chosen), places[kept], own)
+            pick = _keep(problem, _Pick(tile, None, chosen, chosen), places[kept], own)
             pick = pick._replace(scores=scores[kept])
         else:
             chosen, places, scores = kernels.price(tile, pricing, own, held)
@@ -166,13 +166,13 @@ def screen(
             seen += size
             # Some of the room is open to the first tiles, since sorted data has all of its picks together.
             allowed = allow.capacity * (1 - (1 - WORKING.open_share) * (1 - seen / block.size)) - kept
-            if len(pick.places) > allowed:
+            if len(pick.x) > allowed:
                 cuts.append(seen)
                 order = np.argsort(
                     pick.scores + WORKING.tied_score * lots(pick.columns, np.arange(len(pick.x)))
                 )
                 pick = _keep(problem, pick, np.sort(order[: max(int(allowed), 0)]), spare)
-            kept += len(pick.places)
+            kept += len(pick.x)
             yield pick
         sums[0] += spare
 
@@ -180,6 +180,16 @@ def screen(
     wider = [packs[index] for index in range(len(packs))]
     rationed = bool(ration and run.ranks.count(len(cuts)))
     return Screening(narrowed, problem.bound(prices, summed), wider, bool(summed[STRAYS]), rationed)
+
+
+def share_in_doubt(run: Run, problem: Subproblem, prices: Floats, radius: Floats, x: Floats) -> float:
+    """About what share of the columns in memory a screening would copy, judged by a few tiles. Collective."""
+    block, sums = problem.block, problem.blank_sums()[0]
+    pricing, counts = Pricing(prices, problem.worth, variance=radius * radius, tallies=False), np.zeros(2)
+    for tile, span in list(zip(block.tiles, block.spans, strict=True))[1 :: WORKING.glanced_tiles]:
+        counts += len(problem.kernels.price(tile, pricing, sums, x[span]).places), len(tile)
+    picked, seen = run.ranks.sum(counts).tolist()
+    return float(picked / max(seen, 1))
 
 
 def offer_screening(run: Run, problem: Subproblem, found: Screening, stage: str) -> Answer:
@@ -227,19 +237,17 @@ def _part(block: Block, x: Sequence[Packed] | Floats, index: int) -> Floats:
 
 def _keep(problem: Subproblem, pick: _Pick, kept: Integers, sums: Floats) -> _Pick:
     """Some of a pick. The rest is added to the sums."""
-    rest = pick.x.copy()
-    rest[kept] = 0.0
-    problem.kernels.tally(pick.columns, rest, sums[:-1], signed=problem.signed, without=kept)
-    sums[-1] += not np.array_equal(rest, np.rint(rest))
-    return _Pick(
-        problem.kernels.take(pick.columns, kept, rest), pick.places[kept], pick.x[kept], pick.scores[kept]
-    )
+    tile, kernels = pick.columns, problem.kernels
+    sums[-1] += not kernels.tally(tile, pick.x, sums[:-1], signed=problem.signed, without=kept)
+    places = kept if pick.places is None else pick.places[kept]
+    return _Pick(kernels.take(tile, kept, pick.x), places, pick.x[kept], pick.scores[kept])
 
 
 def _collect(run: Run, problem: Subproblem, picks: Iterable[_Pick], sums: Floats) -> tuple[Narrowed, Floats]:
     collector, places, x, scores = Collector(problem.block), [], [], []
     for pick in picks:
         collector.add(pick.columns)
+        assert pick.places is not None
         places.append(pick.places.astype(np.int32, copy=False))
         x.append(pick.x)
         scores.append(pick.scores)
@@ -253,10 +261,6 @@ def widen(places: Sequence[Integers], wider: Sequence[Packed], x: Floats) -> lis
     """A packed x, with new values at these places of each tile."""
     parts = zip(wider, places, _cut(x, list(map(len, places))), strict=True)
     return [packed.updated(own, values) for packed, own, values in parts]
-
-
-def as_columns(block: Block) -> Columns:
-    return Columns.join([block.empty, *block.browse()]).widened()
 
 
 def into_packs(block: Block, x: Floats) -> list[Packed]:
@@ -275,10 +279,11 @@ class Gathered:
     counts: list[int]
 
     @classmethod
-    def of(cls, ranks: Ranks, mine: Columns, root: int = 0) -> Gathered:
-        """Other ranks get no columns. Collective."""
-        parts = ranks.gather(mine.portable(), root)
-        return cls(Columns.join(parts or [mine.part(0, 0)]), [len(part) for part in parts])
+    def of(cls, ranks: Ranks, mine: Block, root: int = 0) -> Gathered:
+        """In float64. Other ranks get no columns. Collective."""
+        parts = ranks.gather([tile.portable() for tile in mine.browse()], root)
+        columns = Columns.join([mine.empty, *chain.from_iterable(parts)]).widened()
+        return cls(columns, [sum(map(len, tiles)) for tiles in parts])
 
     def hand_back(self, ranks: Ranks, values: Floats | None) -> Floats:
         """Collective."""

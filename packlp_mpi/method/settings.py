@@ -94,7 +94,7 @@ class PilotSettings:
     widening: float = 1.35  # to four of them, where that is cheap
     least_typical: float = 0.3  # of its movers, taken to stand for columns that were not drawn
     fill: float = 0.8  # of memory, at which a later pilot aims
-    tied_excess: float = 3.0  # with fewer than so many times that, all tied columns are the quicker way
+    tied_excess: float = 12.0  # times that; at 7, on charging, steps on all columns took a third as long
     hopeless: float = 0.6  # if it leaves this share in doubt, steps are taken on all columns
     least_saving: float = 3.5  # a second pilot pays if the working set would be so many times its size
     least_gain: float = 0.8  # one that leaves this share of the doubtful columns is the last
@@ -107,6 +107,7 @@ class WorkingSetSettings:
     copies: int = 2  # of its entries: its own, and those of two active sets or a face
     bytes_per_column: int = 230  # measured where most columns tie
     largest_share: float = 0.5  # of the columns; to copy more gains nothing
+    glanced_tiles: int = 8  # one in so many tells whether a copy would pay: a tenth faster on real problems
     gap_share: float = 0.5  # the rest is for the columns that it misses
     raising_share: float = 0.2  # of its own gap, spent on prices that keep the columns outside it out
     open_share: float = 0.3  # of a rank's capacity, which its first tiles may take

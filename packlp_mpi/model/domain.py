@@ -295,12 +295,11 @@ class Domain:
 
     def group_prices(self, reduced: Floats) -> Floats:
         """The price that each group's limit would have as a row."""
-        return self.level_prices(reduced)[0]
+        return self.level_prices(reduced, self.best(reduced))[0]
 
-    def level_prices(self, reduced: Floats) -> list[Floats]:
-        """The same for each of the `levels`."""
+    def level_prices(self, reduced: Floats, x: Floats) -> list[Floats]:
+        """The same for each of the `levels`, given the best x."""
         assert self.groups
-        x = self.best(reduced)
         reduced, rises, falls = self.marginal(reduced, x), x < self.upper, x > self.lower
         may_rise, may_fall = self.unhindered(x)
         prices = [self.groups.prices(reduced, x, rises & may_rise, falls & may_fall)]

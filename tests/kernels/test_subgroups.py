@@ -87,7 +87,10 @@ def test_the_best_choice_is_highs_s_and_its_prices_prove_it(case):
     free = as_rows(problem | {"c": reduced, "b": np.full(3, np.inf), "offset": 0})
     assert reduced @ x == pytest.approx(whole_solve(free)[1], abs=1e-7)
     assert tile.domain.margins(reduced, x).min() >= 0
-    program, duals = as_program(tile, Limits.none(3)), np.append(np.zeros(3), group_duals(tile, reduced))
+    program, duals = (
+        as_program(tile, Limits.none(3)),
+        np.append(np.zeros(3), group_duals(REFERENCE, replace(tile, values=reduced), np.zeros(3))),
+    )
     left = reduced - program.matrix.charges(duals)
     assert (left[x < program.upper] <= 1e-9).all()
     assert (left[x > program.lower] >= -1e-9).all()

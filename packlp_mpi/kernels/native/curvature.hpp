@@ -47,8 +47,21 @@ struct Listed {
     }
 };
 
+// A column's entries then lie far apart, and it is quicker to go along the rows, over all columns.
+inline bool suits_whole_rows(const Matrix& matrix, const Listed& listed) {
+    constexpr Index kGain = 8;
+    return matrix.layout == Layout::kColumnsAdjacent && kGain * listed.runs > matrix.columns;
+}
+
 // Add H's diagonal, as if the movers of a run shared no row.
 inline void add_diagonal(const Matrix& matrix, const Listed& listed, double* __restrict out) {
+    if (suits_whole_rows(matrix, listed)) {
+        std::vector<double> weights(matrix.columns);
+        listed.each_run([&](const std::int32_t* places, Index size, const auto& weight_of) {
+            for (Index k = 0; k < size; ++k) weights[places[k]] = weight_of(k);
+        });
+        return by_row<Squares>(matrix, {0, matrix.columns}, weights.data(), out);
+    }
     matrix.typed([&](const auto* data) {
         listed.each_run([&](const std::int32_t* places, Index size, const auto& weight_of) {
             for (Index k = 0; k < size; ++k) {
@@ -66,12 +79,16 @@ inline std::pair<Index, Index> thin(const Matrix& matrix, const Listed& listed, 
                                     double* weights) {
     Index movers = 0, runs = 0;
     double credit = 0.5;
+    std::vector<double> leverages(floor < 1 && suits_whole_rows(matrix, listed) ? matrix.columns : 0);
+    if (!leverages.empty()) by_column<Squares>(matrix, {0, matrix.columns}, rates, leverages.data());
     matrix.typed([&](const auto* data) {
         listed.each_run([&](const std::int32_t* own, Index size, const auto& weight_of) {
             double chance = floor;
             for (Index k = 0; k < size && floor < 1; ++k) {
                 double leverage = 0;
-                if (matrix.layout == Layout::kRowsAdjacent) {
+                if (!leverages.empty()) {
+                    leverage = leverages[own[k]];
+                } else if (matrix.layout == Layout::kRowsAdjacent) {
                     const auto* column = data + (own[k] * matrix.stride);
 #pragma omp simd reduction(+ : leverage)
                     for (Index i = 0; i < matrix.rows; ++i) leverage += rates[i] * column[i] * column[i];

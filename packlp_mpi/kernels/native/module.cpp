@@ -158,8 +158,9 @@ void bind_sweeps(nb::module_& module) {
                    const double* amounts = sized(x, tile.matrix.columns);
                    double* totals = sized(sums, kSums + (2 * tile.matrix.rows));
                    const Places left_out = places_in(tile.matrix, without);
-                   for (Walk walk(tile); walk.next();)
-                       tally(tile, walk.strip, amounts + walk.strip.first, left_out, is_signed, totals);
+                   bool is_whole = false;
+                   vectorised([&] { is_whole = tally_rest(tile, amounts, left_out, is_signed, totals); });
+                   return is_whole;
                });
     module.def("price", [](const Tile& tile, const In& prices, double worth, bool is_signed, bool is_held,
                            bool tallies, const In& variance, const In& drift, const Out& x, const Out& sums,

@@ -35,7 +35,8 @@ class NetworkSimplex {
         nodes_[ground_].parent = ground_;
         for (Id node = 0; node <= ground_; ++node) link(node);
         for (Id j = 0; j < form.columns; ++j) {
-            if (form.lower[j] < x[j] && x[j] < form.upper[j]) waiting_.push_back(list(j));
+            if (form.lower[j] < x[j] && x[j] < form.upper[j] && !hang_group(list(j)))
+                waiting_.push_back(static_cast<Id>(arcs_.size() - 1));
         }
     }
 
@@ -121,6 +122,29 @@ class NetworkSimplex {
         arcs_.push_back(arc);
         is_listed_[j] = 1;
         return static_cast<Id>(arcs_.size() - 1);
+    }
+
+    // A group's first arc takes the place of its artificial one. That moves nothing, and needs no pivot.
+    bool hang_group(Id id) {
+        Arc& arc = arcs_[id];
+        const std::size_t side = is_group(arc.ends[1]) ? 1 : 0;
+        if (!is_group(arc.ends[side]) || nodes_[arc.ends[side]].arc != kNone) return false;
+        nodes_[arc.ends[side]] = owner_of(id, side);
+        nodes_[arc.ends[side]].nudge = 1;
+        link(arc.ends[side]);
+        return true;
+    }
+
+    // The node that takes the arc into the basis, at that side of it.
+    Node owner_of(Id id, std::size_t side) {
+        Arc& arc = arcs_[id];
+        Node owner;
+        owner.parent = arc.ends[1 - side], owner.arc = id, owner.value = arc.value;
+        owner.own_entry = arc.entries[side], owner.parent_entry = arc.entries[1 - side];
+        owner.amount = x_[arc.column];
+        owner.lower = form_.lower[arc.column], owner.upper = form_.upper[arc.column];
+        arc.can_rise = arc.can_fall = false;
+        return owner;
     }
 
     // Most groups are leaves, and would make every subtree large. So they are in no list of children, and
@@ -297,12 +321,9 @@ class NetworkSimplex {
             release(nodes_[step.leaving]);
             const auto split = touched_.begin() + static_cast<std::ptrdiff_t>(on_first_path);
             const std::size_t side = std::find(touched_.begin(), split, step.leaving) == split ? 1 : 0;
-            Node owner;
-            owner.parent = arc.ends[1 - side], owner.arc = entering, owner.value = arc.value;
-            owner.own_entry = arc.entries[side], owner.parent_entry = arc.entries[1 - side];
-            owner.amount = amount + (sign * step.length), owner.lower = lower, owner.upper = upper;
+            Node owner = owner_of(entering, side);
+            owner.amount += sign * step.length;
             owner.nudge = sign * (frees_artificial ? 1 / std::abs(owner.own_entry) : step.nudge);
-            arc.can_rise = arc.can_fall = false;
             turn_path(arc.ends[side], step.leaving, owner);
             update_prices(arc.ends[side]);
         }

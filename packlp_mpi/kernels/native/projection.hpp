@@ -62,6 +62,9 @@ class Projection {
             const double amount = larger(given[j], 0.0), raised = lower[j] + amount, top = upper[j];
             x[j] = amount >= rooms[j] ? top : raised;
         }
+        for (Index k = 0; k < count_; ++k) {
+            if (levels[k].trades && levels[k].amount > kLargeSum) make_up(levels[k], lower, upper, x);
+        }
         if (!has_unlimited) return;
         walk.each_group([&](const Group& group) {
             if (group.is_limited()) return;
@@ -119,6 +122,21 @@ class Projection {
     }
 
   private:
+    // A group's limit holds to 1e-9 whatever its size, which from here on is less than a level's rounding.
+    static constexpr double kLargeSum = 1e4;
+
+    // The column that is furthest from its bounds takes what the sum lacks.
+    static void make_up(const Level& group, const double* lower, const double* upper, double* x) {
+        long double lack = group.amount;
+        Index freest = group.span.first;
+        const auto room = [&](Index j) { return smaller(x[j] - lower[j], upper[j] - x[j]); };
+        for (Index j = group.span.first; j < group.span.last; ++j) {
+            lack -= static_cast<long double>(x[j]) - lower[j];
+            if (room(j) > room(freest)) freest = j;
+        }
+        if (std::abs(lack) < room(freest)) x[freest] += static_cast<double>(lack);
+    }
+
     static Level bracket(const Group& group, const double* rise) {
         const Pack none{}, infinity = all(kInfinity);
         Pack wanted{}, sum{}, bests = -infinity, worst = infinity, best_room{};

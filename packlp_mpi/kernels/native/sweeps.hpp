@@ -138,6 +138,23 @@ inline void tally(const Tile& tile, Strip strip, const double* x, Places without
     if (is_signed) by_row<Absolute>(tile.matrix, strip, x, sums + kSums + tile.matrix.rows);
 }
 
+// A whole tile, whatever x has in the columns `without`. True if the others are whole numbers.
+inline bool tally_rest(const Tile& tile, const double* x, Places without, bool is_signed, double* sums) {
+    Scratch<double> space;
+    Index fractions = 0, next = 0;
+    for (Walk walk(tile); walk.next();) {
+        const Strip strip = walk.strip;
+        double* rest = space.copy_of(x + strip.first, strip.size);
+        const Index before = next;
+        for (; next < without.count && without.at[next] < strip.first + strip.size; ++next)
+            rest[without.at[next] - strip.first] = 0;
+        for (Index j = 0; j < strip.size; ++j)
+            fractions += static_cast<Index>(rest[j] != std::nearbyint(rest[j]));
+        tally(tile, strip, rest, {without.at + before, next - before}, is_signed, sums);
+    }
+    return fractions == 0;
+}
+
 inline void score_all(const Walk& walk, const double* reduced, const double* spread, const double* x,
                       double* __restrict scores, Workspace& work) {
     const Index size = walk.strip.size;

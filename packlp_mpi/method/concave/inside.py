@@ -19,7 +19,7 @@ from ...parallel.background import StopCheck
 from ..finish.elastic import make_elastic
 from ..finish.interior import Interior
 from ..newton.term_metric import measure_with_terms
-from ..screening import Gathered, as_columns, gather_values
+from ..screening import Gathered, gather_values
 from ..settings import CONCAVE
 from ..state.run import Run
 
@@ -33,7 +33,7 @@ def fits_interior(run: Run) -> bool:
 def solve_from_inside(run: Run, box: Limits) -> tuple[Floats, Floats] | None:
     """Prices within the box, and this rank's x, both near the optimum. Collective."""
     ranks, metric = run.ranks, measure_with_terms(run, run.everything)
-    gathered = Gathered.of(ranks, as_columns(run.block))
+    gathered = Gathered.of(ranks, run.block)
     x, widths = gather_values(ranks, metric.middle(run.everything)), gather_values(ranks, metric.widths)
     work = partial(
         _follow_path, run.kernels, gathered.columns, run.limits, box, x, np.where(widths > 0, widths, 1.0)

@@ -35,10 +35,12 @@ def thin_face(method: ProximalPoint, point: Iterate) -> Iterate:
             return replace(moved, freedom=binding_rows(point) * run.ranks.size)
     face, start = optimal_face(method, point), Estimate(np.zeros(rows), step=CORE.face_step)
     on_face = ProximalPoint(run, face.problem, start, Limits.none(rows))
-    found = on_face.begin()
+    found, failures = on_face.begin(), 0
     for _ in range(PROXIMAL.most_iterations):
         is_thin = found.freedom <= rows or sifting_cost(run, found, CORE.near_gap) <= on_face.work.spent
-        if (is_thin and found.converged) or on_face.step >= PROXIMAL.largest_step:
+        # Rows of a face can leave so little room that Newton never settles. A core does not mind.
+        failures += not found.converged
+        if (is_thin and (found.converged or failures > 1)) or on_face.step >= PROXIMAL.largest_step:
             break
         found = on_face.advance(found)
     found = on_face.restored(found, 0.0)

@@ -125,7 +125,7 @@ def make_elastic(
     )
     start = np.concatenate([x, np.maximum(signs * (slack - load)[giving], 0.0), slack])
     prices = np.clip(prices, box.lower, box.upper)
-    duals = np.append(prices, group_duals(core, core.values - kernels.by_column(core, "product", prices)))
+    duals = np.append(prices, group_duals(kernels, core, prices))
     sizes = np.zeros(len(load))
     sizes[:rows] = np.abs(prices) + (box.upper - box.lower) / 2
     terms = np.abs(core.values) + kernels.by_column(plain, "absolute", sizes)

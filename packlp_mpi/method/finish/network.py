@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from ...model.arrays import Floats
 from ...model.limits import FEASIBILITY_TOLERANCE, GAP_ALLOWANCE
 from ...model.matrix import SparseMatrix
 from ...parallel.background import StopCheck
@@ -11,6 +14,7 @@ from ..settings import CORE
 from .elastic import Elastic, Found, Status
 
 _PIVOTS_BETWEEN_LOOKS = 20_000  # at the clock
+_FEW_ROUNDINGS = 1e-15  # by which a column may miss a bound that was left out
 
 
 def is_network(program: Elastic) -> bool:
@@ -26,14 +30,29 @@ def solve_network(program: Elastic, stop: StopCheck) -> Found:
 
     some = np.sort(program.value_sizes[:: len(program.x) // CORE.sampled_widths + 1])
     low_value = float(some[len(some) // 10 :][:1].sum())  # many may be prohibitive costs
+    columns = replace(program.columns, domain=replace(program.columns.domain, upper=_loosened(program)))
     simplex = NetworkSimplex(
-        program.columns, program.first_group, program.x, program.duals, GAP_ALLOWANCE / 100 * low_value
+        columns, program.first_group, program.x, program.duals, GAP_ALLOWANCE / 100 * low_value
     )
     most, state = CORE.steps_per_variable * (len(program.x) + program.rows), Pivoting.PAUSED
     while state is Pivoting.PAUSED and simplex.pivots < most and not stop():
         state = simplex.run(_PIVOTS_BETWEEN_LOOKS)
     x, duals = simplex.point()
+    x = np.where(x >= program.upper - _FEW_ROUNDINGS * np.abs(x), program.upper, x)
     # Long chains of unequal entries can take all digits from a basis.
     scale = program.magnitudes(x) + program.widths[program.slacks]
     holds = (np.abs(program.by_row("product", x)) <= FEASIBILITY_TOLERANCE * scale).all()
     return Found(Status.VERTEX if state is Pivoting.OPTIMAL and holds else Status.FAILED, x, duals)
+
+
+def _loosened(program: Elastic) -> Floats:
+    """The upper bounds, but for those that a group's limit implies: on them, most pivots move nothing."""
+    matrix, own = program.columns.matrix, slice(program.own)
+    assert isinstance(matrix, SparseMatrix)
+    starts, ends, lower = matrix.indptr[:-1][own], matrix.indptr[1:][own], program.lower[own]
+    rows = np.where(starts < ends, matrix.indices[ends - 1], 0)
+    is_grouped = (rows >= program.first_group) & (starts < ends)
+    floors = np.bincount(rows, np.where(is_grouped, lower, 0.0), program.rows)
+    upper, spare = program.upper.copy(), program.upper[program.slacks] - floors
+    upper[own][is_grouped & (upper[own] - lower >= np.where(spare > 0, spare, np.inf)[rows])] = np.inf
+    return upper

@@ -19,7 +19,7 @@ from ..newton.proximal import Iterate
 from ..newton.record import Task
 from ..passes.answer import Bound
 from ..passes.pricing import Subproblem, joined
-from ..screening import Gathered, Narrowed, as_columns, gather_values
+from ..screening import Gathered, Narrowed, gather_values
 from ..settings import CORE
 from ..state.run import Run
 from .core import Core, Effort, Solved, solve_core
@@ -134,7 +134,7 @@ class Sifting:
             # More columns will have to join, and a point short of the optimum is the better start for that.
             rough = CORE.rough_share * min(self._missed, CORE.rough_gap * scale)
             effort = replace(effort, tolerance=rough, to_vertex=False)
-        gathered, start = Gathered.of(ranks, as_columns(part.block)), gather_values(ranks, core.start)
+        gathered, start = Gathered.of(ranks, part.block), gather_values(ranks, core.start)
         columns = replace(gathered.columns, values=part.worth * gathered.columns.values)
         magnitude = np.maximum(point.totals.magnitude, part.limits.sizes)
         widths = widths_of(part.kernels, columns, room_for_widths(run.survey, part.limits, magnitude))

@@ -12,8 +12,8 @@ from ...parallel.ranks import Ranks
 from ...records import record
 from ..passes.answer import Bound, Totals
 from ..passes.pricing import Subproblem, bound_at
-from ..screening import Narrowed, screen
-from ..settings import ANSWER, PROXIMAL
+from ..screening import Narrowed, screen, share_in_doubt
+from ..settings import ANSWER, PILOT, PROXIMAL
 from ..state.run import Run
 from .dual import SmoothedDual
 from .metric import measure
@@ -74,7 +74,7 @@ class ProximalPoint:
         trust = metric.price_scale if start.radius is None else start.radius / 2
         self.newton = Newton(metric, self.work, np.maximum(trust, metric.price_scale / PROXIMAL.largest_step))
         self.step = self.last_step = start.step or PROXIMAL.first_step
-        self._coherence = 1.0
+        self._coherence, self._was_broad = 1.0, True
         priced = (start.prices != 0) & ~metric.closed
         if start.radius is not None and not start.step and priced.any():
             steps = np.sort(PROXIMAL.start_sharpness * (metric.price_scale / start.radius)[priced])
@@ -166,15 +166,18 @@ class ProximalPoint:
     def iterate(self, x: Floats, prices: Floats, radius: Floats, freedom: int = 0) -> Iterate:
         """Screen the columns, unless so many move that a copy would gain nothing."""
         run, problem = self.run, self.problem
-        if freedom > PROXIMAL.copied_share * problem.columns:
+        # Where rows overlap, their prices move against each other, and reduced values move less.
+        felt = np.maximum(
+            self._coherence * radius, np.minimum(radius, self.metric.price_scale / self.last_step)
+        )
+        felt = np.where(self.metric.closed & (radius < prices), 0, felt)
+        if freedom > PROXIMAL.copied_share * problem.columns or (
+            self._was_broad and share_in_doubt(run, problem, prices, felt, x) > PILOT.hopeless
+        ):
             active, (bound, strays) = Narrowed.whole(problem, x), bound_at(run.ranks, problem, prices, x)
         else:
-            # Where rows overlap, their prices move against each other, and reduced values move less.
-            felt = np.maximum(
-                self._coherence * radius, np.minimum(radius, self.metric.price_scale / self.last_step)
-            )
-            settled = self.metric.closed & (radius < prices)
-            active, bound, _, strays, _ = screen(run, problem, prices, np.where(settled, 0, felt), x)
+            active, bound, _, strays, _ = screen(run, problem, prices, felt, x)
+        self._was_broad = active.is_whole
         totals = active.problem.tally(run.ranks, active.start)
         feasible = not strays and not totals.broken(problem.limits).any()
         return Iterate(

@@ -12,7 +12,7 @@ from ...parallel.background import StopCheck
 from ..passes.answer import Answer
 from ..passes.ranking import Ranking
 from ..program import as_program
-from ..screening import Gathered, as_columns, gather_values, narrow
+from ..screening import Gathered, gather_values, narrow
 from ..settings import REPAIR
 from ..state.run import Run
 
@@ -77,7 +77,7 @@ def fill(run: Run, answer: Answer, prices: Floats) -> Answer:
     if not cutoff.count:
         return answer
     core = narrow(run, run.everything, answer.x, lambda index, tile: ranking.picks(index, tile, cutoff))
-    gathered = Gathered.of(run.ranks, as_columns(core.problem.block))
+    gathered = Gathered.of(run.ranks, core.problem.block)
     start = gather_values(run.ranks, core.start)
 
     def work(should_stop: StopCheck) -> Floats:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...model.arrays import Integers
+from ...model.block import Collector
 from ...model.columns import CROWD, Columns
 from ...model.groups import Groups
 from ...model.limits import Limits
@@ -67,7 +68,7 @@ def draw_samples(run: Run, size: int, homes: Sequence[int]) -> list[Columns]:
     Every rank draws the same unit numbers from the seed, and keeps those that are its own.
     """
     drawn = [distinct_numbers(run.survey.units, size, run.options.seed, clone) for clone in range(len(homes))]
-    parts = [[run.block.empty] for _ in homes]
+    parts = [Collector(run.block) for _ in homes]
     first = run.survey.first_unit
     for tile in run.block.browse():
         groups = tile.domain.groups
@@ -75,11 +76,10 @@ def draw_samples(run: Run, size: int, homes: Sequence[int]) -> list[Columns]:
         for units, mine in zip(drawn, parts, strict=True):
             here = units[slice(*np.searchsorted(units, [first, last]))] - first
             if len(here):
-                mine.append(run.kernels.take(tile, _members(groups, here) if groups else here))
+                mine.add(run.kernels.take(tile, _members(groups, here) if groups else here))
         first = last
     return [
-        Gathered.of(run.ranks, Columns.join(mine).widened(), home).columns
-        for mine, home in zip(parts, homes, strict=True)
+        Gathered.of(run.ranks, mine.block(), home).columns for mine, home in zip(parts, homes, strict=True)
     ]
 
 

@@ -76,9 +76,8 @@ class Subproblem:
     def tally(self, ranks: Ranks, x: Floats) -> Totals:
         """Collective."""
         sums, parts = self.blank_sums(), self.block.split(x)
-        sums[0, -1] = not np.array_equal(x, np.rint(x))
         for index, tile in enumerate(self.block.browse()):
-            self.kernels.tally(tile, parts[index], sums[0, :-1], signed=self.signed)
+            sums[0, -1] += not self.kernels.tally(tile, parts[index], sums[0, :-1], signed=self.signed)
         return self.totals(ranks.sum(sums[0]))
 
     def projected(self, x: Floats) -> Floats:

@@ -49,6 +49,7 @@ class _Facts(NamedTuple):
     usual_values: float
     widths: float  # the sum of those that a sample has, and their count
     with_width: float
+    group_amounts: float
 
 
 @record
@@ -66,6 +67,7 @@ class Survey:
     implied_value: float  # of a mean column, where nearly all have c = 0 and count only through their rows
     usual_value: float  # that, or the mean |c_j| with prohibitive costs capped
     usual_width: float  # between the bounds of a column that has both
+    group_amounts: float  # the sum of the groups' upper limits
     signed: bool  # some entry or lower bound is negative
     zero_fits: bool  # x = 0 is feasible
     packing: bool  # lowering any x_j to 0 never breaks anything
@@ -146,6 +148,7 @@ def take_survey(
             usual_values=len(tile) * _usual_value(tile.values),
             widths=float(widths.sum()),
             with_width=len(widths),
+            group_amounts=group_amounts(tile),
             valued=_add_value_rates(kernels, tile, by_row[lane, 2:]),
         )
         usable = by_row[lane, 0].max(initial=0.0) <= ANSWER.largest_number >= seen.value_sum
@@ -186,6 +189,7 @@ def take_survey(
         value_sum=value_sum,
         implied_value=implied,
         usual_width=found.widths / found.with_width if found.widths else 1.0,
+        group_amounts=found.group_amounts,
         usual_value=value_sum / columns if terms else max(found.usual_values / columns, implied),
         signed=bool(found.signed),
         zero_fits=zero_fits,
@@ -200,6 +204,12 @@ def take_survey(
         or (terms.starved if terms else None),
         terms=terms,
     )
+
+
+def group_amounts(tile: Columns) -> float:
+    """The sum of its groups' upper limits, but for those that stand for none."""
+    groups = tile.domain.groups
+    return float(np.abs(groups.upper).sum(where=groups.upper < HUGE_BOUND)) if groups else 0.0
 
 
 def _some_widths(domain: Domain) -> Floats:

@@ -83,8 +83,8 @@ class Schedule:
             return Move.STEP if last is Move.RESTORE or point.feasible else Move.RESTORE
         cost, has_ties = sifting_cost(run, point, self.gap), point.freedom > spare_columns(run, point) / 2
         if is_final and cost > CORE.cheap_rounds * CORE.cheap_work:
-            # An x that was cut to fit leaves room in priced rows, which a network's core takes up again.
-            is_ready = point.feasible or (run.is_network and has_ties and self.record.closing is not None)
+            # A network's core mends what x lacks for less than that step costs.
+            is_ready = point.feasible or (run.is_network and has_ties)
             if not is_ready and last is not Move.RESTORE:
                 return Move.RESTORE
             return Move.CROSS_OVER if has_ties else Move.SIFT

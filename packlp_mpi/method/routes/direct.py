@@ -10,7 +10,7 @@ import numpy as np
 from ...model.packed import Packed
 from ..passes.pricing import make_pass
 from ..program import as_program
-from ..screening import Gathered, as_columns
+from ..screening import Gathered
 from ..settings import WHOLE
 from ..state.run import Run
 
@@ -33,7 +33,7 @@ def solve_whole(run: Run) -> str | None:
     from ...highs.exact import solve_exactly
 
     ranks, rows, best, everything = run.ranks, run.problem.rows, run.incumbent, run.everything
-    gathered = Gathered.of(ranks, as_columns(run.block))
+    gathered = Gathered.of(ranks, run.block)
     found = run.on_root(lambda stop: solve_exactly(as_program(gathered.columns, run.limits), stop))
     run.watch.pulse()  # a solver that was interrupted has not failed
     shared = ranks.decide(partial(lambda: found and replace(found, x=None, primal_ray=None)))

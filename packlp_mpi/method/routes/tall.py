@@ -24,7 +24,7 @@ from ...parallel.ranks import Ranks
 from ...records import record
 from ..passes.pricing import make_pass
 from ..program import as_program
-from ..screening import Gathered, as_columns, gather_values, into_packs, unpacked
+from ..screening import Gathered, gather_values, into_packs, unpacked
 from ..settings import TALL
 from ..state.incumbent import target_gap
 from ..state.run import Run
@@ -65,7 +65,7 @@ def solve_by_dual(run: Run, solve: Callable[..., Report]) -> None:
         return note("The problem is tall, but its dual, which would be quicker, does not fit in --memory.")
     # The last pass must not be stopped, or a run that is out of time would lose its answer.
     block = Block.holding(list(run.block.browse()), run.block.empty, lambda label, done: None)
-    gathered = Gathered.of(ranks, as_columns(block))
+    gathered = Gathered.of(ranks, block)
     dual = dual_of(as_program(gathered.columns, run.limits)) if ranks.is_root else None
     if not ranks.count(dual is not None):
         return

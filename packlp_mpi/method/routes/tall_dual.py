@@ -11,7 +11,6 @@ its r_j from earning without end, which is a row. The price of that row is -x_j.
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from ...highs.binding import Program
 from ...highs.scaling import power_of_two
 from ...model.arrays import Floats, Integers
 from ...model.ends import INFINITE
-from ...model.matrix import DenseMatrix, Matrix, SparseMatrix
+from ...model.matrix import DenseMatrix, Matrix, SparseMatrix, side_by_side
 from ...model.noise import Purpose, chance
 from ...model.problem import Problem
 from ...records import record
@@ -52,8 +51,6 @@ class Dual:
         self.problem = self._as_problem(group_lower)
 
     def _as_problem(self, group_lower: Floats) -> Problem:
-        from scipy import sparse
-
         program, prices, columns = self._program, self._prices, self._columns
         c, origin = program.c[columns], self._origin[columns]
         above, below = program.upper[columns] - origin, origin - program.lower[columns]
@@ -65,12 +62,15 @@ class Dual:
         reach = np.concatenate([above, below])
         ends = np.flatnonzero((reach > 0) & np.isfinite(reach))
         signs, count = np.where(ends < len(c), 1.0, -1.0), len(ends)
-        earning = sparse.csr_array((signs, ends % len(c), np.arange(count + 1)), shape=(count, len(c)))
-        by_row = program.matrix.take(columns).scipy.tocsr()[prices.row]
-        by_row.data *= np.repeat(prices.unit, np.diff(by_row.indptr))
+        earning = SparseMatrix(signs, (ends % len(c)).astype(np.int32), np.arange(count + 1), len(c))
+        matrix = _transposed(program.matrix.take(columns), prices)
+        if count:
+            matrix = side_by_side(
+                [matrix, earning.to_dense() if isinstance(matrix, DenseMatrix) else earning]
+            )
         return Problem(
             c=-np.append(prices.unit * prices.limit, reach[ends]),
-            matrix=_transposed(sparse.vstack([by_row, earning], format="csr") if count else by_row),
+            matrix=matrix,
             b=b,
             b_lower=b_lower,
             lower=np.append(prices.lower, np.zeros(count)),
@@ -157,7 +157,12 @@ def _price_columns(program: Program, slacks: Slacks, origin_load: Floats) -> tup
     return prices, slacks.free[members[leaders]].astype(np.float64)
 
 
-def _transposed(by_row: Any) -> Matrix:
-    if by_row.nnz >= TALL.dense * by_row.shape[0] * by_row.shape[1]:
-        return DenseMatrix(by_row.toarray().T)
+def _transposed(matrix: SparseMatrix, prices: _Prices) -> Matrix:
+    """A column for each price: its row of the matrix, in its unit."""
+    if len(matrix.data) >= TALL.dense * matrix.shape[0] * matrix.shape[1]:
+        lines = matrix.to_dense().array.T.take(prices.row, axis=1)
+        lines *= prices.unit
+        return DenseMatrix(lines)
+    by_row = matrix.scipy.tocsr()[prices.row]
+    by_row.data *= np.repeat(prices.unit, np.diff(by_row.indptr))
     return SparseMatrix(by_row.data, by_row.indices, by_row.indptr, by_row.shape[1])

@@ -16,6 +16,7 @@ from ...model.groups import Groups
 from ...model.noise import Purpose, chance
 from ..newton.proximal import Estimate
 from ..passes.pricing import Subproblem, perturbed
+from ..passes.survey import group_amounts
 from ..screening import Narrowed, Ration, linking_columns, offer_screening, screen
 from ..settings import PILOT, WORKING
 from ..state.run import Run, working_capacity
@@ -130,12 +131,17 @@ def estimate_prices(run: Run, pilot: Pilot, prices: Floats) -> tuple[Estimate, R
 
 
 def as_sample(run: Run, block: Block) -> Subproblem:
-    """A row that happens to have more than its share of entries in the block gets more of its limit too."""
+    """A row that drew more than its share of entries, or of large groups, gets more room too."""
     sample = replace(run.everything, block=block, columns=run.ranks.count(block.size))
     shares = np.full(run.problem.rows, sample.columns / run.survey.columns)
     if not run.survey.signed:
         own = run.ranks.sum(sample.by_row("product", np.ones(block.size))) / run.survey.row_sums
         shares = np.where(own > 0, own, shares)
+    amounts, units = run.ranks.sum(
+        [sum(map(group_amounts, block.tiles)), sum(len(tile.domain.groups or tile) for tile in block.tiles)]
+    )
+    if amounts and run.survey.columns <= CROWD * run.survey.units:
+        shares *= amounts / run.survey.group_amounts * run.survey.units / units
     return replace(sample, limits=run.limits.scaled(shares))
 
 

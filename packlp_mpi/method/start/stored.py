@@ -13,7 +13,7 @@ from ..state.run import Run
 def stored_estimate(run: Run, prices: Floats) -> Estimate:
     """A new row, whose price is NaN, begins by charging for its average entry what a typical row does."""
     entries, new = run.survey.mean_entries, np.isnan(prices)
-    typical = np.median((prices * entries)[~new]) if run.survey.packing and not new.all() else 0.0
+    typical = np.median((prices * entries)[~new]) if not new.all() else 0.0
     prices = run.limits.admissible(np.where(new, typical / np.where(entries > 0, entries, np.inf), prices))
     widening = max(run.options.start_error / WORKING.start_radius, 1.0)
     shares = np.where(new, WORKING.new_radius, widening * WORKING.start_radius)
