@@ -140,7 +140,7 @@ def _end_with_the_paper(run: Run) -> StopReason:
 def _stage_two(run: Run, begun: Beginning) -> str:
     if not run.survey.terms:
         return refine(run, begun.estimate(run), begun.pilot)
-    from .concave.rounds import refine_with_terms
+    from .concave.recovery import refine_with_terms
 
     return refine_with_terms(run, begun.estimate(run), begun.pilot)
 

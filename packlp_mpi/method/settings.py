@@ -266,8 +266,7 @@ class ConcaveSettings:
     forbidding_price: float = 1e3  # of its scale: above what others pay, and inside the far box
     closing_margin: float = 2.0  # of their prices, which then shut out columns that a sample has not seen
     working_share: float = 0.3  # of the columns; with more in doubt, a working set saves nothing
-    rounds_in_memory: int = 3  # working sets, before steps are taken on all columns
-    most_rounds: int = 30  # where memory does not allow that
+    most_rounds: int = 30  # of samples, where those in doubt exceed the memory
     sampled_share: float = 0.04  # of the columns; steps on such a sample cost about as much as a pass
     sample_steps: int = 10
     sample_accuracy: float = 0.01  # of what the step gains; the sample's own error is about as large

@@ -26,11 +26,12 @@ def is_finished(best: Incumbent, options: Options) -> bool:
     return is_closed(best, options.target_gap, vertex=wants_vertex(options))
 
 
-def ending_of(best: Incumbent, options: Options) -> StopReason | None:
-    """The stop reason, once the linear program needs no more work."""
+def ending_of(best: Incumbent, options: Options, *, curved: bool = False) -> StopReason | None:
+    """The stop reason, once the program needs no more work. A `curved` one has no vertex to wait for."""
     if best.dual_ray is not None:
         return StopReason.INFEASIBLE
     if best.primal_ray is not None and best.answer is not None:
         return StopReason.UNBOUNDED
-    closed = is_finished(best, options) or is_closed(best, target_gap(options), vertex=wants_vertex(options))
+    vertex = wants_vertex(options) and not curved
+    closed = is_finished(best, options) or is_closed(best, target_gap(options), vertex=vertex)
     return StopReason.GAP if closed else None

@@ -15,7 +15,7 @@ run()
 NEVER = (
     *("pandas", "pyarrow", "matplotlib", "unittest", "numpy.f2py.f2py2e"),
     *("scipy.optimize", "scipy.special", "scipy.sparse.linalg", "packlp_mpi.api"),
-    *("packlp_mpi.method.integer.whole_numbers", "packlp_mpi.method.concave.rounds"),
+    *("packlp_mpi.method.integer.whole_numbers", "packlp_mpi.method.refine.curved_steps"),
     *("packlp_mpi.serving", "packlp_mpi.report.explain", "packlp_mpi.report.page"),
     *(f"packlp_mpi.formats.tables.{part}" for part in ("build", "cells", "schema")),
 )

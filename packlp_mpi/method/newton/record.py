@@ -28,6 +28,9 @@ class Task:
     problem: Subproblem
     target: float  # the gap to close
     lift: Callable[[Floats], Sequence[Packed]]
+    # With terms: whether a few more steps may follow, to end on an exact one; and whether many may fail.
+    polishes: bool = True
+    patient: bool = True
 
 
 class Record:

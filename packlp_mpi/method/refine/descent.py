@@ -37,7 +37,7 @@ def descend(run: Run, task: Task, start: Estimate, box: Limits, x: Floats | None
     schedule, ending, step = Schedule(run, task, box), None, start.step or PROXIMAL.restoring_step
     if (point := _start_for_sifting(run, task, start, box, x, schedule)) is None:
         method = ProximalPoint(run, task.problem, start, box)
-        point, ending = _approach(method, schedule, method.begin(x), task.target)
+        point, ending = _approach(method, schedule, method.begin(x), task)
         step = max(method.step / PROXIMAL.fast_growth**2, min(method.step, PROXIMAL.restoring_step))
     if ending is None:
         point, ending = _sift(Sifting(run, task, point, schedule.gap, box), schedule, point)
@@ -50,19 +50,21 @@ def descend(run: Run, task: Task, start: Estimate, box: Limits, x: Floats | None
 
 
 def _approach(
-    method: ProximalPoint, schedule: Schedule, point: Iterate, target: float
+    method: ProximalPoint, schedule: Schedule, point: Iterate, task: Task
 ) -> tuple[Iterate, Ending | None]:
     """Proximal steps, until they end the task or sifting is the cheaper way on."""
+    if method.run.survey.terms:
+        from .curved_steps import close_by_steps
+
+        return close_by_steps(method, schedule, point, task)
     schedule.take_note(point, "newton")
     while not (ending := schedule.ending(point)):
         match schedule.next_move(method, point):
             case Move.STEP:
                 schedule.take_note(point := method.advance(point), "newton")
             case Move.RESTORE:
-                is_final, restored = (
-                    schedule.prices_are_final,
-                    method.restored(point, max(schedule.gap, target)),
-                )
+                is_final = schedule.prices_are_final
+                restored = method.restored(point, max(schedule.gap, task.target))
                 schedule.take_note(restored, "newton")
                 point = (schedule.record.closing or restored) if is_final else point
             case Move.CROSS_OVER:
@@ -91,7 +93,7 @@ def _start_for_sifting(
     """Where few columns must move, a few passes can find them, while the first proximal steps take dozens."""
     # Prices with a radius let steps skip most columns, which only a small network does not need.
     is_small_network = run.is_network and run.survey.columns <= CORE.whole_network
-    if x is None and start.radius is not None and not is_small_network:
+    if run.survey.terms or (x is None and start.radius is not None and not is_small_network):
         return None
     point = standing_start(run, task.problem, start, box, x)
     columns, gap = task.problem.columns, 1.0

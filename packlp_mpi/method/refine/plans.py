@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from ...model.arrays import Floats
 from ...model.packed import Packed
 from ...records import record
 from ..newton.proximal import Estimate
-from ..screening import Ration, screen
-from ..settings import PILOT, WORKING
-from ..start.pilot import Pilot, as_sample, estimate_prices, is_telling
+from ..newton.record import Task
+from ..passes.pricing import Subproblem
+from ..screening import Ration, into_packs, screen
+from ..settings import CONCAVE, PILOT, WORKING
+from ..start.pilot import Pilot, as_sample, estimate_prices, first_look, is_telling
 from ..start.standing import standing_start
+from ..state.incumbent import target_gap
 from ..state.run import Run
 from .descent import Outcome, few_must_move
 from .schedule import Ending
@@ -27,6 +31,7 @@ class Plan:
     ration: Ration
     x: Sequence[Packed] | None = None  # where the last working set left the columns
     onward: Estimate | None = None  # if the steps are to carry on from that x
+    patient: bool = True  # see `Task`
 
     def radius(self, run: Run) -> Floats:
         return run.price_scale if self.estimate.radius is None else self.estimate.radius
@@ -47,11 +52,21 @@ def fits_in_place(run: Run) -> bool:
     return not run.ranks.count(run.block.streamed or run.block.size > run.working_capacity)
 
 
-def first_plan(run: Run, start: Estimate, pilot: Pilot | None) -> Plan:
-    """Collective."""
+def whole_task(run: Run, problem: Subproblem) -> Task:
+    return Task(problem, target_gap(run.options), partial(into_packs, run.block))
+
+
+def first_plan(run: Run, start: Estimate, pilot: Pilot | None) -> Plan | None:
+    """None if samples have left no working set to solve. Collective."""
     survey, ration = run.survey, Ration(run.working_capacity)
+    screens = start.radius is not None and is_telling(run.problem.rows, survey.columns, survey.entries)
+    if terms := survey.terms:
+        doubtful = 0.0 if screens and not terms.steep else 1.0
+        # A row's utility stands for all columns of the row, and the pilot has left most such to chance.
+        if pilot and start.radius is None and terms.curved > CONCAVE.hubs_per_row * run.problem.rows:
+            start, doubtful = first_look(run, pilot, start.prices)
+        return _plan_with_terms(run, start, doubtful)
     if pilot is None:
-        screens = start.radius is not None and is_telling(run.problem.rows, survey.columns, survey.entries)
         return Plan(start, not screens, ration)
     sample = as_sample(run, pilot.block)
     if start.radius is not None and survey.density < PILOT.long_column:
@@ -69,8 +84,20 @@ def first_plan(run: Run, start: Estimate, pilot: Pilot | None) -> Plan:
     return Plan(found, rationed is None, rationed or ration)
 
 
-def next_plan(run: Run, plan: Plan, solved: Solved, *, gained: bool) -> Plan:
+def _plan_with_terms(run: Run, estimate: Estimate, doubtful: float) -> Plan | None:
+    """`doubtful` is the share of the columns that the estimate leaves in doubt."""
+    from .sampled_steps import step_by_samples
+
+    if not (found := estimate if fits_in_place(run) else step_by_samples(run, estimate, doubtful)):
+        return None
+    takes_all = found.radius is None or doubtful > CONCAVE.working_share
+    return Plan(found, takes_all, Ration(run.working_capacity), onward=found)
+
+
+def next_plan(run: Run, plan: Plan, solved: Solved, *, gained: bool) -> Plan | None:
     """After a working set that did not end the run. `gained` if it bettered the answer or the bound."""
+    if run.survey.terms and solved.rationed:
+        return _plan_with_terms(run, plan.estimate, 1.0)
     outcome, best = solved.outcome, run.incumbent
     prices, radius, found = plan.estimate.prices, plan.radius(run), solved.prices
     is_closed = outcome.ending is Ending.CLOSED
@@ -91,7 +118,7 @@ def next_plan(run: Run, plan: Plan, solved: Solved, *, gained: bool) -> Plan:
     x = best.answer.x if best.answer and solved.rationed and not run.survey.packing else solved.x
     carries_on = is_closed or solved.rationed or fits_in_place(run)
     onward = replace(outcome.onward, prices=estimate.prices) if carries_on else None
-    return Plan(estimate, False, Ration(plan.ration.capacity), x, onward)
+    return Plan(estimate, False, Ration(plan.ration.capacity), x, onward, plan.patient)
 
 
 def broadened(run: Run, plan: Plan) -> Plan:

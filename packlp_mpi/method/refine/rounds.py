@@ -12,7 +12,7 @@ from ...model.limits import Limits
 from ...model.packed import Deferred, Packed
 from ..newton.proximal import Estimate
 from ..newton.record import Task
-from ..passes.pricing import Subproblem, bound_at
+from ..passes.pricing import Subproblem, Trial, bound_at
 from ..routes.direct import fits_whole, is_narrow, solve_whole
 from ..screening import Ration, into_packs, offer_screening, screen, unpacked, widen
 from ..settings import PILOT, WORKING
@@ -22,7 +22,7 @@ from ..state.run import Run
 from ..state.stop_reason import StopReason
 from ..termination import ending_of, is_closed
 from .descent import descend
-from .plans import Plan, Solved, broadened, first_plan, fits_in_place, next_plan
+from .plans import Plan, Solved, broadened, first_plan, fits_in_place, next_plan, whole_task
 from .schedule import Ending
 
 
@@ -53,19 +53,19 @@ def refine(run: Run, start: Estimate, pilot: Pilot | None) -> StopReason:
 
 def _by_prices(run: Run, start: Estimate, pilot: Pilot | None) -> None:
     best, ration = run.incumbent, Ration(run.working_capacity)
-    ran_off = _by_working_sets(run, run.everything, first_plan(run, start, pilot))
+    ran_off = by_working_sets(run, run.everything, first_plan(run, start, pilot))
     if best.answer is None and not ending_of(best, run.options):
         # Phase one: with c set aside, this ends with a feasible x, or with prices that prove there is none.
         anywhere = Estimate(np.zeros(run.problem.rows), None if fits_in_place(run) else run.unit_prices)
-        _by_working_sets(run, replace(run.everything, worth=0.0), Plan(anywhere, True, ration))
+        by_working_sets(run, replace(run.everything, worth=0.0), Plan(anywhere, True, ration))
     if ran_off and best.answer is not None:
-        _by_working_sets(run, run.everything, Plan(Estimate(best.bound.prices), True, ration, best.answer.x))
+        by_working_sets(run, run.everything, Plan(Estimate(best.bound.prices), True, ration, best.answer.x))
 
 
-def _by_working_sets(run: Run, problem: Subproblem, plan: Plan) -> bool:
+def by_working_sets(run: Run, problem: Subproblem, plan: Plan | None) -> bool:
     """Solve one working set after another. True if prices ran off with no answer known. Collective."""
     best, in_place, idle, tried = run.incumbent, fits_in_place(run), 0, 0
-    while idle < WORKING.patience and not _is_over(run, problem):
+    while plan and idle < WORKING.patience and not _is_over(run, problem):
         known, takes_all = (best.bound, best.answer), plan.takes_all and in_place
         far = (
             run.far_box(plan.estimate.prices) if problem.worth else Limits(-run.unit_prices, run.unit_prices)
@@ -82,10 +82,12 @@ def _by_working_sets(run: Run, problem: Subproblem, plan: Plan) -> bool:
         gained = best.bound is not known[0] or best.answer is not known[1]
         idle, tried = 0 if gained and not in_place else idle + 1, tried + 1
         # In memory, all columns come after a second working set, or after a few if those lack ties.
-        plan = next_plan(run, plan, solved, gained=gained)
+        if _is_over(run, problem) or not (plan := next_plan(run, plan, solved, gained=gained)):
+            break
         tries = WORKING.patience // 2 if plan.ration.perturbation else 1 + (ending is Ending.CLOSED)
         plan = replace(plan, takes_all=in_place and (takes_all or tried >= tries))
-        if not in_place and tried >= WORKING.trusted_tries * (1 if best.gap > WORKING.small_miss else 2):
+        is_due = tried >= WORKING.trusted_tries * (1 if best.gap > WORKING.small_miss else 2)
+        if is_due and not (in_place or run.survey.terms):
             plan = broadened(run, plan)
     return False
 
@@ -97,12 +99,13 @@ def _may_be_infeasible(run: Run, problem: Subproblem) -> bool:
 def _certify(run: Run, problem: Subproblem, prices: Floats) -> None:
     """Most often this pass is the last, so it copies nothing."""
     assert run.incumbent.answer
-    run.incumbent.offer_bound(bound_at(run.ranks, problem, prices)[0])
+    trial = Trial(run.incumbent.answer, bound_at(run.ranks, problem, prices)[0])
+    run.incumbent.offer(trial, exact=bool(run.survey.terms))  # with terms, these prices give x
     run.journal.record("certify", run.incumbent.answer.totals)
 
 
 def _solve_in_place(run: Run, problem: Subproblem, plan: Plan, box: Limits) -> Solved:
-    task = Task(problem, target_gap(run.options), partial(into_packs, run.block))
+    task = replace(whole_task(run, problem), patient=plan.patient)
     x = unpacked(plan.x) if plan.onward and plan.x is not None else None
     outcome = descend(run, task, plan.onward or plan.estimate, box, x)
     if outcome.ending is Ending.UNBOUNDED:
@@ -149,4 +152,5 @@ def _raised_where_cheap(run: Run, prices: Floats, allowance: float) -> Floats:
 
 
 def _is_over(run: Run, problem: Subproblem) -> bool:
-    return bool(ending_of(run.incumbent, run.options) or (run.incumbent.answer and not problem.worth))
+    ending = ending_of(run.incumbent, run.options, curved=bool(run.survey.terms))
+    return bool(ending or (run.incumbent.answer and not problem.worth))

@@ -130,6 +130,13 @@ def estimate_prices(run: Run, pilot: Pilot, prices: Floats) -> tuple[Estimate, R
     return replace(found, radius=widening * found.radius), ration
 
 
+def first_look(run: Run, pilot: Pilot, prices: Floats) -> tuple[Estimate, float]:
+    """The pilot's prices, and the share of the columns that they leave in doubt. Collective."""
+    sample = as_sample(run, pilot.take_block())
+    found, doubtful, _ = solve_sample(run, sample, Estimate(prices), run.far_box(prices))
+    return found, doubtful / max(sample.columns, 1)
+
+
 def as_sample(run: Run, block: Block) -> Subproblem:
     """A row that drew more than its share of entries, or of large groups, gets more room too."""
     sample = replace(run.everything, block=block, columns=run.ranks.count(block.size))

@@ -22,7 +22,7 @@ def target_gap(options: Options) -> float:
 
 
 class Incumbent:
-    """The same on every rank, but for the x in its answers. Only the `offer` methods change it."""
+    """The same on every rank, but for the x in its answers. Only its methods change it."""
 
     def __init__(
         self,
@@ -58,14 +58,18 @@ class Incumbent:
     def offer(self, trial: Trial, *, exact: bool = False) -> None:
         """Keep whatever a trial on the whole problem did better. An `exact` one has a cleaned basis."""
         answer, limits = trial.answer, self._shrink_to
-        if exact and (bound := self._on_scale(trial.bound)).gap(answer) <= OPTIMAL_GAP:
-            self.bound = bound  # a lower one has passed the optimum, by the allowance on reduced values
+        if exact and self._on_scale(trial.bound).gap(answer) <= OPTIMAL_GAP:
+            self.prefer_bound(trial.bound)  # a lower one has passed the optimum, by its allowance
         self.offer_bound(trial.bound)
         self.offer_answer(answer if answer.feasible or limits is None else answer.shrunk(limits))
 
     def offer_bound(self, bound: Bound) -> None:
         if bound.value < self.bound.value:
             self.bound = self._on_scale(bound)
+
+    def prefer_bound(self, bound: Bound) -> None:
+        """Even to a lower one."""
+        self.bound = self._on_scale(bound)
 
     def _on_scale(self, bound: Bound) -> Bound:
         """Every bound measures its gap as the first did."""

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 from packlp_mpi import InputError, apply_prices, solve
-from packlp_mpi.method.concave import rounds
+from packlp_mpi.method.concave import recovery
 from tests.concave import KINDS, assert_optimal, clarabel_solve, entropic_transport, with_terms
 from tests.problems import general
 from tools.problems import concave, degenerate, workloads
@@ -123,8 +123,8 @@ def test_terms_that_make_no_sense_are_refused(terms, message):
 def test_a_degenerate_problem_is_finished_from_inside(monkeypatch):
     problem = degenerate.cvar(0.01)
     problem["ridge"] = 1e-3 * np.abs(problem["c"]).mean()
-    calls, original = [], rounds.solve_from_inside
-    monkeypatch.setattr(rounds, "solve_from_inside", lambda *given: calls.append(1) or original(*given))
+    calls, original = [], recovery.solve_from_inside
+    monkeypatch.setattr(recovery, "solve_from_inside", lambda *given: calls.append(1) or original(*given))
     solution = solve(**problem)
     assert_optimal(problem, solution)
     assert len(calls) == 1

@@ -1,4 +1,4 @@
-"""Proximal steps on columns in memory. No vertex is wanted, so an exact step ends them."""
+"""The end of a descent with terms. No vertex is wanted, so a proximal step that is solved exactly does."""
 
 from __future__ import annotations
 
@@ -7,68 +7,45 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.arrays import Floats, Mask
+from ...model.arrays import Floats
 from ...model.columns import Columns
-from ...model.limits import Limits, dot
-from ...records import record
-from ..newton.proximal import Estimate, Iterate, ProximalPoint
+from ...model.limits import dot
+from ..newton.proximal import Iterate, ProximalPoint
 from ..newton.record import Task
-from ..passes.answer import Bound
 from ..passes.pricing import Trial, bound_at
-from ..refine.schedule import Ending, Schedule
 from ..settings import ANSWER, CONCAVE, PROXIMAL
 from ..state.run import Run
 from ..termination import is_closed
+from .schedule import Ending, Schedule
 
 
-@record
-class Outcome:
-    ending: Ending
-    prices: Floats
-    pinned: Mask  # the rows whose prices were held back at last
-
-
-def descend(
-    run: Run,
-    task: Task,
-    start: Estimate,
-    box: Limits,
-    x: Floats | None = None,
-    *,
-    polishes: bool = True,
-    patient: bool = True,
-) -> Outcome:
-    """Close the task's gap with prices in the box, from x if one is given. Collective.
-
-    If it `polishes`, a few more steps may follow, to end on an exact one. If it is not `patient`, it gives up
-    after a few steps that did not converge.
-    """
-    method, schedule = ProximalPoint(run, task.problem, start, box), Schedule(run, task, box)
-    steps = _Steps(method, task.target, leaps=polishes or not run.survey.packing)
-    spare_steps = CONCAVE.polishing_steps if polishes else 0
-    spare_failures = CONCAVE.most_steps if patient else CONCAVE.most_failures
-    point = method.begin(x)
+def close_by_steps(
+    method: ProximalPoint, schedule: Schedule, point: Iterate, task: Task
+) -> tuple[Iterate, Ending]:
+    """Collective."""
+    steps = _Steps(method, task.target, leaps=task.polishes or not method.run.survey.packing)
+    spare_steps = CONCAVE.polishing_steps if task.polishes else 0
+    spare_failures = CONCAVE.most_steps if task.patient else CONCAVE.most_failures
     for _ in range(CONCAVE.most_steps):
         schedule.take_note(_with_finite_bound(method, point), "newton")
         spare_steps -= is_closed(schedule.record.best, task.target, vertex=False)
         spare_failures -= not point.converged
         ending = Ending.CLOSED if spare_steps < 0 else schedule.ending(point)
         if ending is Ending.CLOSED:
-            return Outcome(ending, _final_prices(run, task, schedule.record.best.bound, point), point.pinned)
+            _prefer_its_prices(method.run, task, schedule, point)
         if ending or spare_failures < 0:
             break
         point = steps.after(point, schedule.gap)
-    return Outcome(ending or Ending.STALLED, point.prices, point.pinned)
+    return point, ending or Ending.STALLED
 
 
-def _final_prices(run: Run, task: Task, lowest: Bound, point: Iterate) -> Floats:
-    """Those that made x, if they prove enough. Near the optimum, rounding picks the lowest bound."""
+def _prefer_its_prices(run: Run, task: Task, schedule: Schedule, point: Iterate) -> None:
+    """They made x, so they are the ones to report, if they prove enough. Rounding picks the lowest bound."""
     answer = run.incumbent.answer
-    if not (answer and point.is_vertex and point.bound.gap(answer) <= task.target):
-        return lowest.prices
-    if task.problem is run.everything:
-        run.incumbent.offer(Trial(answer, point.bound), exact=True)
-    return point.prices
+    if answer and point.is_vertex and point.bound.gap(answer) <= task.target:
+        schedule.record.best.prefer_bound(point.bound)
+        if task.problem is run.everything:
+            run.incumbent.offer(Trial(answer, point.bound), exact=True)
 
 
 class _Steps:

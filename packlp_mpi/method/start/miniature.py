@@ -2,7 +2,7 @@
 
 A pass gives the exact load at some prices, and draws a sample of the columns in doubt. The sample makes its
 share of the change that the load needs. That is a Newton step, off by a small share of itself, so each
-pass gains a few digits. At last the sample makes all of the change, which loses only to second order.
+pass gains a few digits.
 """
 
 from __future__ import annotations
