@@ -232,8 +232,10 @@ class CoreSettings:
     least_radius: float = 1e-6  # of the price scale: well above the solvers' tolerances
     edge: float = 0.02  # an interior point's price within this share of the box from its end is held back
     near_gap: float = 1e-4  # with less to gain outside it, a core is solved to a vertex
-    rough_share: float = 0.01  # else to this share of that gain, or of `rough_gap`
+    rough_share: float = 0.05  # else to this share of that gain, or of `rough_gap`
     rough_gap: float = 0.1
+    passes_per_vertex: float = 4  # a core that costs more is checked by a pass before it goes on to a vertex
+    face_rounds: int = 8  # of sifting on a face; traffic takes five, and the true values then take over
     face_gap: float = 1e-8  # at which an interior point nearly always shows the optimal face
     face_residual: float = 1e-5  # of a row; a point that misses it by more has not found the face
     cancelling: float = 1e-4  # of its terms: a value nearer to 0 is measured against that

@@ -71,11 +71,10 @@ class DenseFactor {
     // So many lines of a strip stay in the first cache.
     static constexpr Index kWidth = kStripWidth, kHeight = kBlockHeight, kDepth = 8 * kWidth;
 
-    void clear(Index size) {
+    void resize(Index size) {
         size_ = size;
         stride_ = (size + kWidth - 1) / kWidth * kWidth;
         cells_.resize(stride_ * stride_);
-        for (Index i = 0; i < stride_; ++i) std::fill(row(i) + (i - (i % kWidth)), row(i) + stride_, 0.0);
         inverses_.resize(size);
         plain_.resize(stride_ * kDepth);
         weighted_.resize(stride_ * kDepth);
@@ -85,6 +84,12 @@ class DenseFactor {
     [[nodiscard]] Index stride() const { return stride_; }
     // Only the part from the diagonal on has meaning.
     double* row(Index i) { return cells_.data() + (i * stride_); }
+
+    // From its diagonal on. The cells that only fill up its strips are cleared.
+    void set_row(Index i, const double* cells) {
+        std::fill(row(i) + (i - (i % kWidth)), row(i) + i, 0.0);
+        std::fill(std::copy(cells + i, cells + size_, row(i) + i), row(i) + stride_, 0.0);
+    }
 
     // Rows `first` to `last` gain the sum of scale * weight * line line' over at most kDepth lines.
     void add_squares(const double* lines, const double* weights, double scale, Index depth, Index first,

@@ -87,7 +87,6 @@ class NormalEquations {
             diagonal_[i] = sum;
         }
         factor_sparse_part();
-        tail_.clear(dense_rows());
         add_short_columns();
         add_long_columns();
         tail_.factor(diagonal_.data() + order_.sparse);
@@ -156,29 +155,38 @@ class NormalEquations {
         columns_.entries.resize(indices.size());
     }
 
-    // The sparse rows list their columns. In the dense part, columns that fill much of it are multiplied
+    // Each row lists its columns, but for those that fill much of the dense part: they are multiplied
     // densely.
     void plan_products() {
         constexpr Index kDenseGain = 5, kShort = 8;
         const Ids &starts = columns_.starts, &indices = columns_.indices;
         const auto all_columns = static_cast<Id>(starts.size() - 1);
-        use_starts_.assign(order_.sparse + 2, 0);
+        use_starts_.assign(rows_ + 2, 0);
+        Ids ends(starts.begin() + 1, starts.end());
         for (Id j = 0; j < all_columns; ++j) {
-            Id p = starts[j];
-            for (; p < starts[j + 1] && indices[p] < order_.sparse; ++p) {
+            Id head = starts[j];
+            while (head < ends[j] && indices[head] < order_.sparse) ++head;
+            if (ends[j] - head > larger(dense_rows() / kDenseGain, kShort)) {
+                long_.push_back({j, head});
+                ends[j] = head;
+            }
+            for (Id p = starts[j]; p < ends[j]; ++p) {
                 ++use_starts_[indices[p] + 2];
                 scattered_ += starts[j + 1] - p;
             }
-            const Index rest = starts[j + 1] - p;
-            const bool is_long = rest > larger(dense_rows() / kDenseGain, kShort);
-            if (rest > 0) (is_long ? long_ : short_).push_back({j, p});
-            if (!is_long) scattered_ += static_cast<double>(rest * (rest + 1)) / 2;
         }
         std::partial_sum(use_starts_.begin(), use_starts_.end(), use_starts_.begin());
         uses_.resize(use_starts_.back());
         for (Id j = 0; j < all_columns; ++j) {
-            for (Id p = starts[j]; p < starts[j + 1] && indices[p] < order_.sparse; ++p)
-                uses_[use_starts_[indices[p] + 1]++] = {j, p};
+            for (Id p = starts[j]; p < ends[j]; ++p) uses_[use_starts_[indices[p] + 1]++] = {j, p};
+        }
+    }
+
+    // line += what the listed columns add to row i, from its diagonal on
+    void add_uses(Index i, double* line) const {
+        for (Index use = use_starts_[i]; use < use_starts_[i + 1]; ++use) {
+            const auto [j, p] = uses_[use];
+            columns_.add(p, columns_.starts[j + 1], weights_[j] * columns_.entries[p], line);
         }
     }
 
@@ -186,25 +194,21 @@ class NormalEquations {
         const Ids& starts = columns_.starts;
         Doubles line(rows_, 0.0);
         for (Index i = 0; i < order_.sparse; ++i) {
-            for (Index use = use_starts_[i]; use < use_starts_[i + 1]; ++use) {
-                const auto [j, p] = uses_[use];
-                columns_.add(p, starts[j + 1], weights_[j] * columns_.entries[p], line.data());
-            }
+            add_uses(i, line.data());
             weights_[count_ + i] = -inverse_of_pivot(std::exchange(line[i], 0.0), diagonal_[i]);
             for (Index p = starts[count_ + i]; p < starts[count_ + i + 1]; ++p)
                 columns_.entries[p] = std::exchange(line[columns_.indices[p]], 0.0);
         }
     }
 
+    // Row by row, since one row stays in the first cache, where the matrix may not fit the last.
     void add_short_columns() {
-        const Id* at = columns_.indices.data();
-        const double* entries = columns_.entries.data();
-        for (const auto [j, first] : short_) {
-            for (Index p = first, last = columns_.starts[j + 1]; p < last; ++p) {
-                double* __restrict row = tail_.row(at[p] - order_.sparse);
-                const double factor = weights_[j] * entries[p];
-                for (Index q = p; q < last; ++q) row[at[q] - order_.sparse] += factor * entries[q];
-            }
+        Doubles line(rows_, 0.0);
+        tail_.resize(dense_rows());
+        for (Index i = order_.sparse; i < rows_; ++i) {
+            add_uses(i, line.data());
+            tail_.set_row(i - order_.sparse, line.data() + order_.sparse);
+            std::fill(line.begin() + i, line.end(), 0.0);
         }
     }
 
@@ -231,7 +235,7 @@ class NormalEquations {
     Lines columns_;    // A, and then the sparse factor without its pivots
     Doubles weights_;  // a factor's column has the weight -1 / pivot
     Ids use_starts_;
-    std::vector<Rest> uses_, short_, long_;
+    std::vector<Rest> uses_, long_;
     Doubles diagonal_;
     DenseFactor tail_;
     double scattered_ = 0;

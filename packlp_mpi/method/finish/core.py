@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from ...kernels.choice import REFERENCE
 from ...kernels.protocol import Kernels
-from ...model.arrays import Floats, Mask
+from ...model.arrays import Floats, Integers, Mask
 from ...model.columns import Columns
 from ...model.limits import FEASIBILITY_TOLERANCE, GAP_ALLOWANCE, Limits
 from ...parallel.background import StopCheck
@@ -31,16 +32,17 @@ class Core:
     box: Limits  # for the prices
     needed: Mask  # rows that are not to be left out, whatever their room
     magnitude: Floats  # |A| |x| over all columns, against which a row's excess is measured
+    factor_bytes: int  # of memory, for a dense factor
 
 
 @record
 class Effort:
-    factor_bytes: int
     tolerance: float = 0.0  # of the interior point method, in the value
     to_vertex: bool = True
     allowed_loss: float = 0.0  # if above 0, x is optimal already, and a vertex may lose so much
     insists: bool = False  # on a vertex, even if rows give way
     by_simplex: bool = False
+    is_random: bool = False  # its values leave no ties, so that the optimum is a vertex
 
 
 @record
@@ -51,47 +53,81 @@ class Solved:
     given: Floats  # by how much each row gave way, since the box held its price back
 
 
-def solve_core(kernels: Kernels, core: Core, effort: Effort, stop: StopCheck) -> Solved:
-    columns, room, box = core.columns, core.room, core.box
-    rows = np.flatnonzero(~room.is_open & (core.needed | _may_bind(kernels, core)))
-    kept = replace(columns, stored=columns.matrix.take_rows(rows))
-    program, giving = make_elastic(
-        kernels, kept, room.part(rows), core.x, core.widths, core.prices[rows], box.part(rows)
-    )
-    found = _solve(replace(program, factor_bytes=effort.factor_bytes), effort, stop)
-    x, width = found.x[: len(core.x)], box.upper - box.lower
-    if found.status is Status.UNBOUNDED and _holds(kernels, columns, x, room.cone):
-        return Solved(Status.UNBOUNDED, x, core.prices, np.zeros(len(room)))
-    if found.status in (Status.UNBOUNDED, Status.FAILED):
-        # A column gains at all prices in the box, so every row is taken to want out.
-        return Solved(Status.FAILED, core.x, core.prices, core.magnitude + 1)
-    # A row that was left out gets the price at that end of the box which its load asks for.
-    load, rounding = by_row(kernels, columns, "product", x), FEASIBILITY_TOLERANCE / 10 * core.magnitude
-    over, under = load - room.upper > rounding, room.lower - load > rounding
-    prices = np.select([over, under], [box.upper, box.lower], np.clip(0.0, box.lower, box.upper))
-    given = np.where(prices != 0, np.abs(load - room.priced(prices)), 0.0)
-    elastic = slice(program.own, program.slacks.start)
-    if found.status is Status.VERTEX:
-        gave = found.x[elastic] > rounding[rows[giving]]
-    else:
-        gave = np.abs(program.reduced_values(found.duals)[elastic]) < CORE.edge * width[rows[giving]]
-    given[rows] = np.bincount(giving, gave * found.x[elastic], len(rows))
-    prices[rows] = np.clip(found.duals[: len(rows)], box.lower[rows], box.upper[rows])
-    prices[np.abs(prices) < GAP_ALLOWANCE / 100 * width] = 0.0
-    return Solved(found.status, x, room.admissible(prices), given)
+class CoreSolver:
+    """It may be asked again with more effort, and then goes on from where it was."""
+
+    def __init__(self, kernels: Kernels, core: Core) -> None:
+        self._kernels, self._core = kernels, core
+        self._interior: Interior | None = None
+
+    def solve(self, effort: Effort, stop: StopCheck) -> Solved:
+        kernels, core, found = self._kernels, self._core, self._find(effort, stop)
+        x = found.x[: len(core.x)]
+        if found.status is Status.UNBOUNDED and _holds(kernels, core.columns, x, core.room.cone):
+            return Solved(Status.UNBOUNDED, x, core.prices, np.zeros(len(core.room)))
+        if found.status in (Status.UNBOUNDED, Status.FAILED):
+            # A column gains at all prices in the box, so every row is taken to want out.
+            return Solved(Status.FAILED, core.x, core.prices, core.magnitude + 1)
+        return Solved(found.status, x, *self._on_all_rows(found))
+
+    @cached_property
+    def _rows(self) -> Integers:
+        core = self._core
+        return np.flatnonzero(~core.room.is_open & (core.needed | _may_bind(self._kernels, core)))
+
+    @cached_property
+    def _elastic(self) -> tuple[Elastic, Integers]:
+        core, rows = self._core, self._rows
+        kept = replace(core.columns, stored=core.columns.matrix.take_rows(rows))
+        program, giving = make_elastic(
+            self._kernels,
+            kept,
+            core.room.part(rows),
+            core.x,
+            core.widths,
+            core.prices[rows],
+            core.box.part(rows),
+        )
+        return replace(program, factor_bytes=core.factor_bytes), giving
+
+    def _find(self, effort: Effort, stop: StopCheck) -> Found:
+        program = self._elastic[0]
+        if effort.by_simplex or program.kernels is REFERENCE:
+            return solve_simplex(program, stop)
+        if self._interior is None:
+            if is_network(program) and (found := solve_network(program, stop)).status is Status.VERTEX:
+                return found
+            if effort.allowed_loss:
+                start = Found(Status.ROUGH, on_priced_limits(program), program.duals)
+                if vertex := vertex_near(program, start, effort.allowed_loss, stop):
+                    return vertex
+            self._interior = Interior.if_affordable(program, effort.tolerance)
+        if self._interior is None:
+            return solve_simplex(program, stop)
+        return _from_inside(program, self._interior, effort, stop)
+
+    def _on_all_rows(self, found: Found) -> tuple[Floats, Floats]:
+        """The prices, and by how much each row gave way."""
+        core, rows, (program, giving) = self._core, self._rows, self._elastic
+        room, box, width = core.room, core.box, core.box.upper - core.box.lower
+        load = by_row(self._kernels, core.columns, "product", found.x[: program.own])
+        rounding = FEASIBILITY_TOLERANCE / 10 * core.magnitude
+        # A row that was left out gets the price at that end of the box which its load asks for.
+        over, under = load - room.upper > rounding, room.lower - load > rounding
+        prices = np.select([over, under], [box.upper, box.lower], np.clip(0.0, box.lower, box.upper))
+        given = np.where(prices != 0, np.abs(load - room.priced(prices)), 0.0)
+        elastic = slice(program.own, program.slacks.start)
+        if found.status is Status.VERTEX:
+            gave = found.x[elastic] > rounding[rows[giving]]
+        else:
+            gave = np.abs(program.reduced_values(found.duals)[elastic]) < CORE.edge * width[rows[giving]]
+        given[rows] = np.bincount(giving, gave * found.x[elastic], len(rows))
+        prices[rows] = np.clip(found.duals[: len(rows)], box.lower[rows], box.upper[rows])
+        prices[np.abs(prices) < GAP_ALLOWANCE / 100 * width] = 0.0
+        return room.admissible(prices), given
 
 
-def _solve(program: Elastic, effort: Effort, stop: StopCheck) -> Found:
-    if effort.by_simplex or program.kernels is REFERENCE:
-        return solve_simplex(program, stop)
-    if is_network(program) and (found := solve_network(program, stop)).status is Status.VERTEX:
-        return found
-    if effort.allowed_loss:
-        start = Found(Status.ROUGH, on_priced_limits(program), program.duals)
-        if vertex := vertex_near(program, start, effort.allowed_loss, stop):
-            return vertex
-    if not (method := Interior.if_affordable(program, effort.tolerance)):
-        return solve_simplex(program, stop)
+def _from_inside(program: Elastic, method: Interior, effort: Effort, stop: StopCheck) -> Found:
     if method.reach(effort.tolerance, stop):
         rough = method.point(projected=False)
         # A vertex at which rows give way is of no use, and a poor start for the next core.
@@ -102,7 +138,7 @@ def _solve(program: Elastic, effort: Effort, stop: StopCheck) -> Found:
         is_reached, near = method.reach(share * effort.tolerance, stop), method.point(projected=True)
         if stop():
             return Found(Status.FAILED, program.x, program.duals)
-        if vertex := vertex_near(program, near, 3 * effort.tolerance, stop):
+        if vertex := vertex_near(program, near, 3 * effort.tolerance, stop, is_unique=effort.is_random):
             return vertex
         if not is_reached:
             break

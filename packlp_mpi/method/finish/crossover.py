@@ -1,4 +1,4 @@
-"""Crossover on all ranks: from the middle of a large optimal face to where a core can take over."""
+"""Crossover on all ranks: from the middle of a large optimal face to a vertex, or near one."""
 
 from __future__ import annotations
 
@@ -14,9 +14,13 @@ from ...model.limits import OPTIMAL_GAP, Limits
 from ...model.noise import Purpose, chance
 from ..newton.proximal import Estimate, Iterate, ProximalPoint
 from ..passes.answer import Totals
+from ..passes.pricing import Subproblem
 from ..screening import Narrowed, narrow
 from ..settings import CORE, PROXIMAL
+from ..state.run import Run
 from .cost import binding_rows, sifting_cost
+from .elastic import Status
+from .sifting import Sifting
 
 
 def thin_face(method: ProximalPoint, point: Iterate) -> Iterate:
@@ -33,18 +37,31 @@ def thin_face(method: ProximalPoint, point: Iterate) -> Iterate:
         drift = np.abs(moved.totals.load - point.totals.load)
         if (drift <= CORE.face_residual * point.totals.magnitude).all():
             return replace(moved, freedom=binding_rows(point) * run.ranks.size)
-    face, start = optimal_face(method, point), Estimate(np.zeros(rows), step=CORE.face_step)
-    on_face = ProximalPoint(run, face.problem, start, Limits.none(rows))
-    found, failures = on_face.begin(), 0
+    face = optimal_face(method, point)
+    found = _vertex_of(run, face.problem)
+    moved = replace(point.moved(run.ranks, face.put(active.start, found.x)), freedom=min(found.freedom, rows))
+    # With few rows, one more core costs little, and gives the last digits.
+    return replace(moved, is_vertex=found.is_vertex and binding_rows(point) > CORE.few_rows)
+
+
+def _vertex_of(run: Run, face: Subproblem) -> Iterate:
+    """Any feasible one will do, so sifting ends at the first. Collective."""
+    anywhere = Limits.none(rows := len(face.limits))
+    method = ProximalPoint(run, face, Estimate(np.zeros(rows), step=CORE.face_step), anywhere)
+    point = method.begin()
     for _ in range(PROXIMAL.most_iterations):
-        is_thin = found.freedom <= rows or sifting_cost(run, found, CORE.near_gap) <= on_face.work.spent
-        # Rows of a face can leave so little room that Newton never settles. A core does not mind.
-        failures += not found.converged
-        if (is_thin and (found.converged or failures > 1)) or on_face.step >= PROXIMAL.largest_step:
+        is_due = sifting_cost(run, point, CORE.near_gap) <= method.work.spent
+        if is_due or point.freedom <= rows or method.step >= PROXIMAL.largest_step:
             break
-        found = on_face.advance(found)
-    found = on_face.restored(found, 0.0)
-    return replace(point.moved(run.ranks, face.put(active.start, found.x)), freedom=found.freedom)
+        point = method.advance(point)
+    sifting = Sifting(run, face, 0.0, point, CORE.near_gap, anywhere, on_face=True)
+    for _ in range(CORE.face_rounds):
+        status, found = sifting.advance(point)
+        if status is Status.UNBOUNDED:
+            break
+        if ((point := found).is_vertex and not point.pinned.any()) or not sifting.prepare(status, point):
+            break
+    return point
 
 
 def optimal_face(method: ProximalPoint, point: Iterate) -> Narrowed:

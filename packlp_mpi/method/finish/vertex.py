@@ -29,7 +29,9 @@ def on_priced_limits(program: Elastic) -> Floats:
     return x
 
 
-def vertex_near(program: Elastic, near: Found, allowed_loss: float, stop: StopCheck) -> Found | None:
+def vertex_near(
+    program: Elastic, near: Found, allowed_loss: float, stop: StopCheck, *, is_unique: bool = False
+) -> Found | None:
     """A vertex of the face on which that x lies, if it turns out feasible and optimal."""
     x, duals = near.x, [near.duals]
     scale = program.magnitudes(x) + CORE.face_residual * program.widths[program.slacks]
@@ -40,9 +42,10 @@ def vertex_near(program: Elastic, near: Found, allowed_loss: float, stop: StopCh
         if (tilted := _tilted(face, stop)) is None:
             return None
         x = _with(x, places[: face.slacks.start], tilted)
-        face, places = _face_of(program, x)
-    is_square = face.is_between(face.x).sum() == face.rows
-    if is_square and face.rows > CORE.few_rows and (found := _checked(program, x, duals, allowed_loss)):
+        (face, places), is_unique = _face_of(program, x), True
+    surplus = face.is_between(face.x).sum() - face.rows
+    is_square, is_vertex = surplus == 0, surplus == 0 or (surplus < 0 and is_unique)
+    if is_vertex and face.rows > CORE.few_rows and (found := _checked(program, x, duals, allowed_loss)):
         return found
     if is_square:
         # It is a vertex already, most likely, and its basis gives the prices to the last digit.

@@ -60,7 +60,8 @@ class Record:
             run.incumbent.offer_bound(bound)
         paid = dot(point.prices, problem.limits.priced(point.prices) - point.totals.load)
         value, bound = problem.worth * point.totals.value + paid, self.best.bound
-        gap = abs(bound.value - value) / max(abs(value), 1e-5 * (bound.size + point.totals.size), 1e-300)
+        terms = bound.size + point.totals.size + run.paid_by_a_column(point.prices)
+        gap = abs(bound.value - value) / max(abs(value), 1e-5 * terms, 1e-300)
         if not run.survey.value_sum and problem.worth:
             gap = 0.0  # with no objective, prices of 0 are final from the start
         self.closing = None

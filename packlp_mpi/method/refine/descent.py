@@ -40,7 +40,9 @@ def descend(run: Run, task: Task, start: Estimate, box: Limits, x: Floats | None
         point, ending = _approach(method, schedule, method.begin(x), task)
         step = max(method.step / PROXIMAL.fast_growth**2, min(method.step, PROXIMAL.restoring_step))
     if ending is None:
-        point, ending = _sift(Sifting(run, task, point, schedule.gap, box), schedule, point)
+        point, ending = _sift(
+            Sifting(run, task.problem, task.target, point, schedule.gap, box), schedule, point
+        )
     kept = schedule.record
     bound = kept.best.bound if ending is Ending.CLOSED and task.problem.worth else point.bound
     smoothing = run.price_scale / math.sqrt(run.survey.density) / step

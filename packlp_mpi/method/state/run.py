@@ -12,7 +12,7 @@ from ...kernels.choice import REFERENCE
 from ...kernels.protocol import Kernels
 from ...model.arrays import Floats
 from ...model.block import Block
-from ...model.limits import Limits
+from ...model.limits import Limits, dot
 from ...model.matrix import stored_bytes_per_entry
 from ...model.options import Options
 from ...model.problem import Problem
@@ -93,6 +93,10 @@ class Run:
         return (
             self.survey.usual_value or self.survey.value_sum / self.survey.columns or 1.0
         ) * self.unit_prices
+
+    def paid_by_a_column(self, prices: Floats) -> float:
+        """By one in each row. An optimum of 0 may have no terms either, and is measured against this."""
+        return dot(np.abs(prices), self.survey.mean_entries) * self.survey.usual_width
 
     def far_box(self, prices: Floats) -> Limits:
         """Prices that leave it suggest that there is no answer."""

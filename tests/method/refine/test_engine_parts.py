@@ -1,6 +1,5 @@
 """Each numerical part of stage 2 alone, against HiGHS, with the steps that it may take."""
 
-from functools import partial
 
 import numpy as np
 import pytest
@@ -13,9 +12,9 @@ from packlp_mpi.method.finish.elastic import Status
 from packlp_mpi.method.finish.sifting import Sifting
 from packlp_mpi.method.newton.dual import SmoothedDual
 from packlp_mpi.method.newton.proximal import Estimate, ProximalPoint
-from packlp_mpi.method.newton.record import Task, cut_to_fit, finite_bound
+from packlp_mpi.method.newton.record import cut_to_fit, finite_bound
 from packlp_mpi.method.passes.pricing import bound_at
-from packlp_mpi.method.screening import Ration, into_packs, offer_screening, screen, unpacked
+from packlp_mpi.method.screening import Ration, offer_screening, screen, unpacked
 from packlp_mpi.method.start.pilot import Pilot, estimate_prices
 from packlp_mpi.method.start.stored import stored_estimate
 from packlp_mpi.model.limits import Limits
@@ -46,8 +45,7 @@ def after(method, steps):
 
 
 def sifting_of(method, point, gap):
-    task = Task(method.problem, 1e-7, partial(into_packs, method.problem.block))
-    return Sifting(method.run, task, point, gap, Limits.none(len(point.prices)))
+    return Sifting(method.run, method.problem, 1e-7, point, gap, Limits.none(len(point.prices)))
 
 
 def true_prices(problem):
