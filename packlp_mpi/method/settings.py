@@ -264,6 +264,7 @@ class ConcaveSettings:
     polished_share: float = 1e-3  # of the gap: the error in x is about the root of that in the objective
     least_gap: float = 1e-9  # rough steps may get no nearer
     lacking_share: float = 0.01  # of the gap, for what the rows lack after an exact step
+    closed_room: float = 1e-3  # of an average entry; samples cannot find the price of a row with less
     closed_share: float = 0.1  # of the gap, for what the closed rows' room is worth
     forbidding_price: float = 1e3  # of its scale: above what others pay, and inside the far box
     closing_margin: float = 2.0  # of their prices, which then shut out columns that a sample has not seen
@@ -273,6 +274,8 @@ class ConcaveSettings:
     sample_steps: int = 10
     sample_accuracy: float = 0.01  # of what the step gains; the sample's own error is about as large
     drawn_by_load: float = 1.0  # as many again, by their part in a row's load, so that none is missed
+    scarce_room: float = 20  # entries; a rough step can leave a row with less overfull severalfold
+    sample_step: float = 300  # times the σ at which terms take over; at 5, prices overshot twofold
     stake_at_bound: float = 0.05  # of a mover's, for a column in doubt that has yet to move
     drawn_overfill: float = 3.0  # a row that is overfull by up to this factor gets as many times more
     traders: float = 1.5  # a group is thinned, not drawn whole, if so many of its columns are left to trade

@@ -115,6 +115,8 @@ class ProximalPoint:
         inner = replace(active.problem, limits=Limits(limits.lower + margin, limits.upper - margin))
         dual = SmoothedDual(self.run.ranks, inner, active.start, active.pick(metric.weights), step)
         tolerance = margin + ANSWER.tolerance / 2 * scale
+        if not self.run.survey.terms:
+            tolerance = np.maximum(tolerance, self.left_to_a_cut(point, target))
         box = self.box_around(point.prices, np.inf, metric.closed)
         found = Newton(metric, self.work, metric.price_scale / step).minimise(
             dual, point.prices, box, tolerance=tolerance
@@ -122,6 +124,11 @@ class ProximalPoint:
         return replace(
             point.moved(self.run.ranks, found.point.x), freedom=found.point.freedom, is_vertex=False
         )
+
+    def left_to_a_cut(self, point: Iterate, target: float) -> Floats:
+        """In a packing problem, an excess that costs little to cut. Scarce rows would take most steps."""
+        loss = PROXIMAL.margin_share * target * abs(point.totals.value) * self.run.survey.packing
+        return np.where(point.prices > 0, loss / len(point.prices) / point.prices, 0.0)
 
     def _minimise(
         self,

@@ -23,7 +23,7 @@ def close_by_steps(
     method: ProximalPoint, schedule: Schedule, point: Iterate, task: Task
 ) -> tuple[Iterate, Ending]:
     """Collective."""
-    steps = _Steps(method, task.target, leaps=task.polishes or not method.run.survey.packing)
+    steps = _Steps(method, task)
     spare_steps = CONCAVE.polishing_steps if task.polishes else 0
     spare_failures = CONCAVE.most_steps if task.patient else CONCAVE.most_failures
     for _ in range(CONCAVE.most_steps):
@@ -54,8 +54,9 @@ class _Steps:
     Where every column has a term, a step may leap: it is so long that Newton works on the true dual.
     """
 
-    def __init__(self, method: ProximalPoint, target: float, *, leaps: bool) -> None:
-        self._method, self._target = method, target
+    def __init__(self, method: ProximalPoint, task: Task) -> None:
+        self._method, self._target, self._polishes = method, task.target, task.polishes
+        leaps = task.polishes or not method.run.survey.packing
         self._last_gap, self._failures = math.inf, 0
         self._leap_from = method.metric.natural_step / CONCAVE.leap if leaps else math.inf
         self._may_leap = self._leap_from < math.inf  # once at any σ, for prices that determine x
@@ -101,6 +102,8 @@ class _Steps:
         spared = CONCAVE.lacking_share * self._target * method.run.incumbent.bound.scale.size_of(totals.value)
         share = min(ANSWER.tolerance / 2, spared / (dot(np.abs(prices), scale) + 1e-300))
         tolerance, limits = share * scale, method.problem.limits
+        if not self._polishes:
+            tolerance = np.maximum(tolerance, method.left_to_a_cut(point, self._target))
         if (at_zero := (limits.lower == 0) | (limits.upper == 0)).any():
             # A row whose columns all vanish is solved once they are traces.
             reach = method.run.ranks.sum(method.problem.by_row("absolute", method.metric.widths))

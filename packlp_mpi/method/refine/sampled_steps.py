@@ -11,7 +11,7 @@ from ..newton.proximal import Estimate
 from ..newton.record import Task
 from ..screening import widen
 from ..settings import CONCAVE, PILOT, WORKING
-from ..start.miniature import draw, sample_size, step_prices
+from ..start.miniature import draw, step_prices
 from ..state.incumbent import target_gap
 from ..state.run import Run
 from ..termination import ending_of
@@ -21,12 +21,14 @@ from .descent import descend
 def step_by_samples(run: Run, estimate: Estimate, doubtful: float) -> Estimate | None:
     """Until that share of the columns in doubt makes a working set. None if it ends otherwise. Collective."""
     far, columns = run.far_box(estimate.prices), run.survey.columns
-    if estimate.radius is None:
-        estimate = replace(estimate, radius=np.maximum(run.price_scale, np.abs(estimate.prices)))
+    is_known = estimate.radius is not None
+    estimate = Estimate(
+        estimate.prices, estimate.reach if is_known else np.maximum(run.price_scale, np.abs(estimate.prices))
+    )
     for _ in range(CONCAVE.most_rounds):
         if doubtful * columns <= PILOT.fill * run.ranks.size * run.working_capacity:
             return estimate
-        estimate, doubtful = _step(run, estimate, sample_size(run) / columns / doubtful)
+        estimate, doubtful = _step(run, estimate, doubtful)
         run.journal.remember(prices := estimate.prices)
         if _is_over(run) or ((prices <= far.lower) | (prices >= far.upper)).any():
             break
@@ -37,9 +39,9 @@ def _is_over(run: Run) -> bool:
     return bool(ending_of(run.incumbent, run.options, curved=True))
 
 
-def _step(run: Run, estimate: Estimate, share: float) -> tuple[Estimate, float]:
+def _step(run: Run, estimate: Estimate, doubtful: float) -> tuple[Estimate, float]:
     """One pass. Returns the next estimate, and the share of the columns that it leaves in doubt."""
-    found, target = draw(run, estimate, share), WORKING.gap_share * target_gap(run.options)
+    found, target = draw(run, estimate, doubtful), WORKING.gap_share * target_gap(run.options)
     answer, sample, prices = replace(found.trial.answer, interior=True), found.sample, estimate.prices
     run.incumbent.offer(replace(found.trial, answer=answer))
     run.journal.record("newton", answer.totals)

@@ -69,7 +69,7 @@ class Schedule:
         # Rows with next to no room may want out although that gains nothing, which a core will show.
         is_harmless = self.prices_are_final and not is_sifted
         self._held_back = self._held_back + 1 if wants_out.any() and not is_harmless else 0
-        return Ending.OUTGROWN if self._held_back >= (1 if point.is_vertex else PROXIMAL.patience) else None
+        return Ending.OUTGROWN if self._held_back >= PROXIMAL.patience else None
 
     def next_move(self, method: ProximalPoint, point: Iterate) -> Move:
         self._moves.append(self._choose(method, point, self._moves[-1]))
@@ -83,8 +83,9 @@ class Schedule:
             return Move.STEP if last is Move.RESTORE or point.feasible else Move.RESTORE
         cost, has_ties = sifting_cost(run, point, self.gap), point.freedom > spare_columns(run, point) / 2
         if is_final and cost > CORE.cheap_rounds * CORE.cheap_work:
-            # A network's core mends what x lacks for less than that step costs.
-            is_ready = point.feasible or (run.is_network and has_ties)
+            # A network's core takes up the room that a cut left, and mends rows for less than an exact step.
+            is_mended = run.is_network and has_ties and (self.record.closing or not run.survey.packing)
+            is_ready = point.feasible or is_mended
             if not is_ready and last is not Move.RESTORE:
                 return Move.RESTORE
             return Move.CROSS_OVER if has_ties else Move.SIFT

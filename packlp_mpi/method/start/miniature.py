@@ -52,10 +52,17 @@ def sample_size(run: Run) -> float:
     return min(wanted, PILOT.fill * run.ranks.size * run.working_capacity / 2)
 
 
-def draw(run: Run, estimate: Estimate, share: float) -> Draw:
-    """One pass. Collective."""
+def draw(run: Run, estimate: Estimate, doubtful: float) -> Draw:
+    """One pass, which expects that share of the columns to be in doubt. Collective.
+
+    Prices that may rise are tried at the top, since a sample can add more load than it can shed.
+    """
     problem, block, kernels, rows = run.everything, run.block, run.kernels, run.problem.rows
-    pricing = Pricing(estimate.prices, signed=problem.signed, variance=estimate.reach**2, tallies=False)
+    prices, screens = estimate.prices + estimate.rise, doubtful <= PILOT.hopeless
+    share = sample_size(run) / run.survey.columns / (doubtful if screens else 1)
+    pricing = Pricing(
+        prices, signed=problem.signed, variance=estimate.reach**2 if screens else None, tallies=False
+    )
     sums, doubts = problem.blank_sums(), np.zeros((block.lanes.count, 2 * rows + 1))
     # Some of the memory is open to the first tiles, since sorted data has all of its picks together.
     rooms = np.full(block.lanes.count, WORKING.open_share * run.working_capacity / block.lanes.count)
@@ -63,13 +70,13 @@ def draw(run: Run, estimate: Estimate, share: float) -> Draw:
     def work(index: int, tile: Columns, lane: int) -> tuple[Columns, Integers, Floats, Floats]:
         x, places, _ = kernels.price(tile, pricing, sums[lane])
         kernels.tally(tile, x, sums[lane, :-1], signed=problem.signed)
-        in_doubt, hubs = np.zeros(len(x)), _hubs(run, tile)
+        in_doubt, hubs = np.full(len(x), float(not screens)), _hubs(run, tile)
         in_doubt[places] = 1.0
         doubtful_x = in_doubt * x
         kernels.by_row(tile, "product", doubtful_x, doubts[lane, :rows])
         if run.survey.packing:
             kernels.by_row(tile, "squares", in_doubt * _stakes(run, tile, x), doubts[lane, rows:-1])
-        doubts[lane, -1] += len(places)
+        doubts[lane, -1] += len(places) if screens else len(x)
         rooms[lane] += (PILOT.fill - WORKING.open_share) * run.working_capacity * len(x) / block.size
         lots, chances = _lots(
             tile, doubtful_x, _chances(run, tile, doubtful_x, share, doubts[lane, :rows]), share, block.passes
@@ -89,8 +96,8 @@ def draw(run: Run, estimate: Estimate, share: float) -> Draw:
         scales.append(scale)
     sums[0, -1] = 1  # x is not whole
     sizes = enumerate(run.survey.tile_sizes)
-    x_of_all = [Implied.by(size, partial(_best_x, run, estimate.prices, index)) for index, size in sizes]
-    trial = Trial.of(problem, estimate.prices, x_of_all, run.ranks.sum(sums.sum(axis=0)))
+    x_of_all = [Implied.by(size, partial(_best_x, run, prices, index)) for index, size in sizes]
+    trial = Trial.of(problem, prices, x_of_all, run.ranks.sum(sums.sum(axis=0)))
     drawn, start, doubted = collector.block(), joined(starts), run.ranks.sum(doubts.sum(axis=0))
     inner = replace(problem, block=drawn, columns=run.ranks.count(drawn.size))
     inner = replace(inner, fixed=_less(trial.answer.totals, inner.tally(run.ranks, start)))
@@ -160,7 +167,7 @@ def step_prices(run: Run, found: Draw, estimate: Estimate, box: Limits) -> Price
     for length in CONCAVE.sample_lengths:
         part, start = _in_miniature(run, found, length)
         point, gain = _solve_roughly(ProximalPoint(run, part, estimate, box), start)
-        if gain is not None or run.survey.packing:
+        if gain is not None:
             break
     radius = _radius(run, part, estimate, point, (point.x - start) * (found.scales > found.share))
     if length < 1:
@@ -171,16 +178,22 @@ def step_prices(run: Run, found: Draw, estimate: Estimate, box: Limits) -> Price
     room = found.sample.problem.room.upper
     can_shed = run.survey.signed or (room >= -ANSWER.tolerance * run.limits.sizes).all()
     loss = gain / found.share**2 if gain is not None and can_shed and length == 1 else np.inf
-    return PriceStep(Estimate(point.prices, radius), found.doubtful * doubtful / max(part.columns, 1), loss)
+    is_scarce = run.survey.packing & (run.limits.upper < CONCAVE.scarce_room * run.survey.mean_entries)
+    onward = Estimate(point.prices, radius, rise=np.where(is_scarce & (point.prices > 0), radius, 0.0))
+    return PriceStep(onward, found.doubtful * doubtful / max(part.columns, 1), loss)
 
 
 def _solve_roughly(method: ProximalPoint, start: Floats) -> tuple[Iterate, float | None]:
-    """Also how far the bound fell; None if the box held the prices back."""
+    """Also how far the bound fell; None if the box held the prices back, and there may be no answer."""
     point = first = method.begin(start)
+    can_fail = not method.run.survey.packing
+    if (natural := method.metric.natural_step) < np.inf:
+        # A proximal term stiffens the columns, so that the prices would overshoot.
+        method.step = max(method.step, CONCAVE.sample_step * natural)
     for _ in range(CONCAVE.sample_steps):
         point = method.advance(point)
         method.run.journal.record("newton", point.totals, point.active.problem)
-        if method.is_held_back(point):
+        if can_fail and method.is_held_back(point):
             return point, None
         gain = abs(first.bound.value - point.bound.value)
         if not gain < np.inf:  # some prices gave no bound
@@ -225,7 +238,8 @@ def _stakes(run: Run, tile: Columns, x: Floats) -> Floats:
     domain, counts = tile.domain, run.survey.terms
     if counts and counts.steep == run.survey.columns:
         return domain.response(tile.values).rates(x)
-    return np.where((domain.lower < x) & (x < domain.upper), 1.0, CONCAVE.stake_at_bound)
+    stakes: Floats = np.maximum((domain.lower < x) & (x < domain.upper), CONCAVE.stake_at_bound)
+    return stakes
 
 
 def _shrunk(tile: Columns, x: Floats, scales: Floats) -> Columns:

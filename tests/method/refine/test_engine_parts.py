@@ -1,6 +1,5 @@
 """Each numerical part of stage 2 alone, against HiGHS, with the steps that it may take."""
 
-
 import numpy as np
 import pytest
 import scipy.sparse as sp
