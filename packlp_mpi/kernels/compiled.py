@@ -98,6 +98,8 @@ class Compiled:
         doubts = [_NONE if part is None else part for part in (pricing.variance, pricing.drift)]
         how = pricing.prices, pricing.worth, pricing.signed, held is not None, pricing.tallies
         count = _native.price(_view(tile).tile, *how, *doubts, x, sums, places, scores)
+        if 2 * count > room:  # else the few that were picked would keep much memory alive
+            return Priced(x, places[:count], scores[:count])
         return Priced(x, places[:count].copy(), scores[:count].copy())
 
     def smooth(

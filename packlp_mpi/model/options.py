@@ -100,6 +100,11 @@ class Options:
             return self.gap
         return DEFAULT_INTEGER_GAP if self.integer else DEFAULT_GAP
 
+    @property
+    def asks_for_sampling(self) -> bool:
+        """Whether the user has said how stage 1 is to go."""
+        return bool(self.eps_f is not None or self.clones or self.first or self.solver != "highs")
+
     def race(self, ranks: int) -> tuple[int, int]:
         """How many clones start, and how many of them count."""
         clones = self.clones or min(ranks, MOST_DEFAULT_CLONES)

@@ -206,3 +206,25 @@ def test_without_the_compiled_pass_a_run_says_so_and_is_right(monkeypatch):
     assert_solved(problem, solution)
     (note,) = solution.notes
     assert "NumPy pass" in note
+
+
+def test_a_projection_keeps_to_the_limits_of_huge_groups(compiled):
+    """They hold to 1e-9 whatever their size, which is a few roundings of ten million."""
+    random, count = np.random.default_rng(0), 40_000
+    limits = np.ceil(random.uniform(1e6, 1e7, count // 20))
+    problem = {"c": random.random(count), "A": np.ones((1, count)), "b": [1.0], "upper": np.inf}
+    problem |= {"group": np.arange(count) // 20, "group_upper": limits}
+    tile, x = read_columns(problem_from_arrays(**problem), range(count)), np.empty(count)
+    compiled.smooth(tile, Smoothing(np.zeros(1), 1.0), np.zeros(count), np.repeat(limits, 20), x, np.zeros(1))
+    sums = x.astype(np.longdouble).reshape(-1, 20).sum(axis=1)
+    assert np.abs(sums - limits).max() < 1e-9
+
+
+@pytest.mark.parametrize(("without", "is_whole"), [([], False), ([3], False), ([3, 1500], True)])
+def test_a_tally_tells_whether_the_rest_is_whole(compiled, without, is_whole):
+    tile = read_columns(problem_from_arrays(**packing("plain", 2, 2000)), range(2000))
+    x, without = np.where(np.isin(np.arange(2000), [3, 1500]), 0.5, 2.0), np.array(without, int)
+    for kernels in (REFERENCE, compiled):
+        sums = np.zeros(SUMS + 4)
+        assert kernels.tally(tile, x, sums, signed=False, without=without) == is_whole
+        assert_close(sums[SUMS : SUMS + 2], np.delete(tile.matrix.array * x, without, axis=1).sum(axis=1))

@@ -42,6 +42,11 @@ class Lab:
     preparing: bool = False  # make the instances' files, and measure nothing
     all_knapsacks: bool = False
 
+    @property
+    def patient_cap(self) -> float:
+        """For searches in whole numbers, and for peers that need far longer than packlp."""
+        return 3 * self.peer_cap
+
     def packlp(
         self, instance: Instance, *options: object, seeds: int | None = None, cap: float = PACKLP_CAP
     ) -> Outcome:
@@ -71,12 +76,12 @@ class Lab:
         return outcomes
 
     def earlier(self, instance: Instance, *options: str) -> Outcome:
-        """One run of the commit that `--earlier` names."""
+        """The commit that `--earlier` names: the median of as many runs as there are seeds."""
         commit = self.installs.earlier
         if not commit:
             return Outcome("missing", "no --earlier")
         key = " ".join(["earlier", commit, instance.name, *options])
-        return self.store.get(
+        return self.repeated(
             key, lambda: self._solve(instance, list(options), self.peer_cap, home=self.installs.earlier_home)
         )
 

@@ -25,7 +25,7 @@ def restarts(lab: Lab) -> Findings:
     for name, (instance, most) in cases.items():
         start = lab.shelf.folder / f"{name}-yesterday.h5"
         today = _next_day(instance, start)
-        cold, warm = lab.packlp(today, seeds=1), lab.packlp(today, "--start", start, seeds=1)
+        cold, warm = lab.packlp(today), lab.packlp(today, "--start", start)
         share = warm.seconds / cold.seconds
         lines.append((name, seconds(cold), seconds(warm), figure(share)))
         targets.append(judge_most(f"{name}, `--start`", most, share, cold, warm))

@@ -10,9 +10,9 @@ from .installs import this_commit
 from .instances import Instance
 from .lab import Lab
 from .pages import Findings, count, figure, judge, mebibytes, table
+from .whole_numbers import CAP_AT_SIZE as CAP
 from .whole_numbers import whole_numbers_at_size
 
-CAP = 1200
 RIDGE = 3e-4  # 1% of the matching's mean value
 HEADS = "problem", "file", "`--memory`", "private memory a rank", "passes", "whole command", "a plain read"
 

@@ -119,7 +119,7 @@ def generated(lab: Lab) -> Findings:
     instances = [have.workload(name).against(*peers) for name, peers in GENERATED.items()]
     others = have.chu_beasley(), have.sparse(), have.ties(), *map(have.tall, TALL)
     for instance in (*instances, *(each.against("ipm") for each in others)):
-        one = replace(race(lab, instance, seeds=1), rough=lab.packlp(instance, *ROUGH, seeds=1))
+        one = replace(race(lab, instance), rough=lab.packlp(instance, *ROUGH, seeds=1))
         most = 10 if one.name == "commuters" else 5
         races.append(one)
         targets += [
@@ -136,7 +136,7 @@ def concave(lab: Lab) -> Findings:
     for name in CONCAVE:
         peers = ("piqp", "clarabel") if name == "smooth_ads" else ("clarabel",)
         instance = replace(lab.instances.workload(name), peers=peers)
-        ours, peer = lab.packlp(instance, seeds=1), lab.fastest_peer(instance)
+        ours, peer = lab.packlp(instance), lab.fastest_peer(instance, lab.patient_cap)
         races.append(Race(name, checked(ours, peer), peer))
     targets = [judge_speed(each.name, 30, each.ours, each.peer, "the fastest peer") for each in races]
     return Findings(table_of(races), targets)

@@ -18,8 +18,7 @@ ASSIGNMENTS = ("hdf5/gap-c10200.h5", "hdf5/gap-d801600.h5", "hdf5/gap-e401600.h5
 REAL = ("grocery_coupons", "baskets", "lalonde")
 AUCTIONS = ("models/cauctions_1.lp", "models/cauctions_2.lp")
 RIVALS = ("mip", "sat")
-# Of the peers' cap, for each solver. The search is over long before that on small problems.
-TIME_SHARE = 0.5
+CAP_AT_SIZE = 1200
 
 
 def whole_numbers(lab: Lab) -> Findings:
@@ -31,7 +30,10 @@ def whole_numbers(lab: Lab) -> Findings:
 
 def whole_numbers_at_size(lab: Lab) -> Findings:
     instance = lab.instances.matching(2.5e7)
-    ours, relaxed = (lab.packlp(instance, *flags, seeds=1, cap=3600) for flags in (["--integer"], []))
+    ours, relaxed = (
+        lab.packlp(instance, "--memory", "4G", *flags, seeds=1, cap=CAP_AT_SIZE)
+        for flags in (["--integer"], [])
+    )
     ratio = ours.seconds / relaxed.seconds
     times = figure(ratio, "×")
     text = f"On {instance.name}, `--integer` proves a gap of {small(ours.gap)} in {times} the LP's time."
@@ -62,9 +64,7 @@ def _published(lab: Lab) -> Findings:
         runs.append(lab.packlp(have.public(file, number), "--integer", seeds=1))
         losses[kind].append(abs(runs[-1].objective / have.best_known(file, number or 1) - 1))
     knapsacks, assignments = np.mean(losses["knapsacks"]), np.max(losses["assignments"])
-    rail = lab.packlp(
-        have.public("hdf5/rail507.h5"), "--integer", "--improve", TIME_SHARE * lab.peer_cap, seeds=1
-    )
+    rail = _in_seconds(lab, have.public("hdf5/rail507.h5"), lab.patient_cap)
     targets = [
         judge(
             "knapsacks, `--integer`", "on average within 0.1%", percent(knapsacks), knapsacks <= 1e-3, *runs
@@ -84,7 +84,7 @@ def _published(lab: Lab) -> Findings:
 
 
 def _improving(lab: Lab) -> Findings:
-    have, cap, lines, targets = lab.instances, TIME_SHARE * lab.peer_cap, [], []
+    have, cap, lines, targets = lab.instances, lab.patient_cap, [], []
     for instance in (*map(have.real, REAL), have.workload("placement"), *map(have.public, AUCTIONS)):
         ours = _in_seconds(lab, instance, cap)
         rivals = [lab.peer(instance, name, cap) for name in RIVALS]
@@ -102,7 +102,9 @@ def _in_seconds(lab: Lab, instance: Instance, cap: float) -> Outcome:
     plain = lab.packlp(instance, "--integer", seeds=1)
     if not (plain.ok and cap - plain.seconds >= 1):
         return plain
-    return lab.packlp(instance, "--integer", "--improve", math.floor(cap - plain.seconds), seeds=1)
+    return lab.packlp(
+        instance, "--integer", "--improve", math.floor(cap - plain.seconds), seeds=1, cap=2 * cap
+    )
 
 
 def _gap(run: Outcome, bound: float) -> float:

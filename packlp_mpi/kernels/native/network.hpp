@@ -103,13 +103,13 @@ class NetworkSimplex {
         double nudge = 0;  // an infinitesimal part of the amount, which breaks ties so that nothing cycles
         double change = 0, terms = 0;  // in the direction at hand
         Id arc = kNone;
-        std::uint32_t visit = 0;
     };
 
     // A node's price is base + factor * its parent's. An excess at it reaches the parent times the factor.
     struct Link {
         double base, factor;
         Id parent;
+        std::uint32_t visit = 0;
     };
 
     Id list(Id j) {
@@ -234,10 +234,46 @@ class NetworkSimplex {
         return arcs_.size() > before;
     }
 
+    // The first node that the paths of parents from both ends share, or the ground. They take turns to step.
+    Id meeting_of(std::array<Id, 2> ends) {
+        const std::array<std::uint32_t, 2> marks{++visit_, ++visit_};
+        while (ends[0] != ground_ || ends[1] != ground_) {
+            for (const std::size_t side : {0, 1}) {
+                if (ends[side] == ground_) continue;
+                Link& at = links_[ends[side]];
+                if (at.visit == marks[1 - side]) return ends[side];
+                ends[side] = std::exchange(at.visit, marks[side]) == marks[side] ? ground_ : at.parent;
+            }
+        }
+        return ground_;
+    }
+
+    struct Sent {
+        std::size_t on_first_path;  // so many of the touched nodes
+        bool may_close_cycle;
+    };
+
+    // Make up for a unit's move of the arc. Without gains, its ends' excesses cancel where their paths meet.
+    Sent send(const Arc& arc, double sign) {
+        const Id meeting = meeting_of(arc.ends);
+        std::array<double, 2> left{sign * arc.entries[0], sign * arc.entries[1]};
+        std::size_t on_first_path = 0;
+        for (const std::size_t side : {0, 1}) {
+            on_first_path = touched_.size();
+            if (meeting == ground_) absorb(arc.ends[side], std::exchange(left[side], 0.0));
+            for (Id node = arc.ends[side]; meeting != ground_ && node != meeting; node = links_[node].parent)
+                left[side] = pass_on(node, left[side]);
+        }
+        const bool cancels =
+            std::abs(left[0] + left[1]) <= kRounding * (std::abs(left[0]) + std::abs(left[1]));
+        if (!cancels) absorb(meeting, left[0] + left[1]);
+        return {on_first_path, meeting != ground_ && (has_cycles_ || !cancels)};
+    }
+
     // Change the basic arcs from a node on, so that they make up for an excess at it.
     void absorb(Id node, double excess) {
-        for (++visit_; node != ground_ && nodes_[node].visit != visit_; node = nodes_[node].parent) {
-            nodes_[node].visit = visit_;
+        for (++visit_; node != ground_ && links_[node].visit != visit_; node = links_[node].parent) {
+            links_[node].visit = visit_;
             excess = pass_on(node, excess);
         }
         if (node == ground_) return;
@@ -301,9 +337,7 @@ class NetworkSimplex {
         // An arc between its bounds moves even if it gains nothing: to the nearer one.
         const bool is_tied = gain(arc.value, first, second, true, true) == 0;
         const double sign = (is_tied ? upper - amount < amount - lower : arc.value > first + second) ? 1 : -1;
-        absorb(arc.ends[0], sign * arc.entries[0]);
-        const std::size_t on_first_path = touched_.size();
-        absorb(arc.ends[1], sign * arc.entries[1]);
+        const Sent sent = send(arc, sign);
         const Step step = ratio_test(sign > 0 ? upper - amount : amount - lower);
         if (std::isinf(step.length)) {
             forget_changes();
@@ -319,13 +353,13 @@ class NetworkSimplex {
             arc.can_rise = sign < 0, arc.can_fall = sign > 0;
         } else {
             release(nodes_[step.leaving]);
-            const auto split = touched_.begin() + static_cast<std::ptrdiff_t>(on_first_path);
+            const auto split = touched_.begin() + static_cast<std::ptrdiff_t>(sent.on_first_path);
             const std::size_t side = std::find(touched_.begin(), split, step.leaving) == split ? 1 : 0;
             Node owner = owner_of(entering, side);
             owner.amount += sign * step.length;
             owner.nudge = sign * (frees_artificial ? 1 / std::abs(owner.own_entry) : step.nudge);
             turn_path(arc.ends[side], step.leaving, owner);
-            update_prices(arc.ends[side]);
+            update_prices(arc.ends[side], sent.may_close_cycle);
         }
         forget_changes();
         return true;
@@ -376,8 +410,8 @@ class NetworkSimplex {
     // The node's price as base + factor * that of the node at which its path of parents ends or repeats.
     Link follow_path(Id node) {
         Link path{0.0, 1.0, node};
-        for (++visit_; path.parent != ground_ && nodes_[path.parent].visit != visit_;) {
-            nodes_[path.parent].visit = visit_;
+        for (++visit_; path.parent != ground_ && links_[path.parent].visit != visit_;) {
+            links_[path.parent].visit = visit_;
             const Link& next = links_[path.parent];
             path = {path.base + (path.factor * next.base), path.factor * next.factor, next.parent};
         }
@@ -392,8 +426,9 @@ class NetworkSimplex {
     }
 
     // Of the node and all below it. If its parents lead back to it, its price is that of the cycle.
-    void update_prices(Id top) {
-        Link path = follow_path(top);
+    void update_prices(Id top, bool may_close_cycle) {
+        Link path = may_close_cycle ? follow_path(top) : Link{0.0, 1.0, ground_};
+        has_cycles_ = has_cycles_ || path.parent == top;
         // A cycle is followed the way in which it shrinks errors.
         if (path.parent == top && std::abs(path.factor) > 1) {
             reverse_cycle(top);
@@ -431,6 +466,7 @@ class NetworkSimplex {
     Ids touched_, below_;
     Index cursor_ = 0, pivots_ = 0, next_listing_ = 0;
     std::uint32_t visit_ = 0;
+    bool has_cycles_ = false;  // or has had some
 };
 
 }  // namespace packlp

@@ -105,7 +105,7 @@ class Sifting:
         outside = bound.value - inner.value if np.isfinite(inner.value) else 0.0
         if outside > self._missed / 2 > 0 and self._members.violators() < self._joining / 100:
             # In a large group a wide radius hides which columns are on the wrong side.
-            self._members.price(solved.prices, CORE.least_radius * self._radius, core.put(point.x, choice))
+            self._members.price(solved.prices, CORE.pinpoint * self._radius, core.put(point.x, choice))
         if not self._centre.value < bound.value < np.inf or outside <= FEASIBILITY_TOLERANCE * inner.size:
             self._centre = bound
             self._growth = np.where(moved.pinned, 2 * self._growth, CORE.pinned_growth / 2)
@@ -179,7 +179,9 @@ class Sifting:
                 effort = replace(effort, tolerance=rough, to_vertex=False)
             elif self._checks_first and not effort.allowed_loss:
                 effort = replace(effort, to_vertex=False)
-        found = run.on_root(partial(posed.solver.solve, effort), "solving the last columns")
+        is_brief = sifting_cost(run, point, CORE.near_gap) <= CORE.brief_work
+        on_root = run.briefly_on_root if is_brief else run.on_root
+        found = on_root(partial(posed.solver.solve, effort), "solving the last columns")
         run.watch.pulse()  # a solver that was interrupted has not failed
         shared = ranks.decide(lambda: found and replace(found, x=np.zeros(0)))
         assert shared

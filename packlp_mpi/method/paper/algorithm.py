@@ -116,6 +116,9 @@ def _search(run: Run, clones: Clones, count: int, first: int, eps_f: float) -> l
     perturbation: Perturbation | None = None
     pending = dict.fromkeys(range(count), eps_f)
     prices = clones.solve(pending, first)
+    if prices and run.options.refine and not run.options.asks_for_sampling:
+        # Their mean points the way better than any one, and costs the pass one product.
+        prices = {min(prices): run.limits.admissible(np.mean(list(prices.values()), axis=0))}
     searches = {clone: Search() for clone in prices}
     best: dict[int, tuple[float, Trial]] = {}
     while prices:

@@ -58,8 +58,9 @@ def _gives_way(run: Run) -> bool:
     options, survey = run.options, run.survey
     if not options.refine or survey.columns > CROWD * survey.units:  # a few huge groups are no sample
         return options.refine
-    asked = options.eps_f is not None or options.clones or options.first or options.solver != "highs"
-    return not asked and bool(run.problem.rows > SAMPLE.most_rows or run.ranks.count(run.block.streamed))
+    return not options.asks_for_sampling and bool(
+        run.problem.rows > SAMPLE.most_rows or run.ranks.count(run.block.streamed)
+    )
 
 
 def draw_samples(run: Run, size: int, homes: Sequence[int]) -> list[Columns]:

@@ -138,6 +138,15 @@ class Run:
         """Let the root do long work while every rank stays ready to stop. Others get None. Collective."""
         return self.on_each(work if self.ranks.is_root else lambda should_stop: None, doing)
 
+    def briefly_on_root(self, work: Callable[[StopCheck], T], doing: str) -> T | None:
+        """The same for work that should be over in a moment, beside which a thread and its naps cost much."""
+
+        def should_stop() -> bool:
+            self.watch.tick(doing)
+            return self.watch.reason_to_stop() is not None
+
+        return work(should_stop) if self.ranks.is_root else None
+
     def on_each(self, work: Callable[[StopCheck], T], doing: str) -> T:
         """Let each rank do long work of its own, and stay ready to stop. Collective."""
         job = Job(np.errstate(all="ignore")(work))

@@ -87,3 +87,15 @@ def test_verify_recomputes_the_terms(tmp_path):
     assert "stored objective" in " ".join(
         json.loads(run("verify", problem, answer, "--json").stdout)["faults"]
     )
+
+
+@pytest.mark.large
+def test_each_sample_gains_digits_though_many_rows_are_scarce(tmp_path):
+    succeed("generate", "matching", "-m", 200, "--groups", 500_000, "-o", tmp_path / "p.h5")
+    with h5py.File(tmp_path / "p.h5", "a") as file:
+        file["ridge"] = 3e-4
+    said = as_json("solve", tmp_path / "p.h5", "--memory", "230M", "-o", tmp_path / "s.h5", ranks=2)
+    assert said["streamed"]
+    assert said["status"] == "optimal"
+    assert said["passes"] <= 5
+    assert as_json("verify", tmp_path / "p.h5", tmp_path / "s.h5")["holds"]

@@ -14,13 +14,13 @@ from packlp_mpi.method.newton.proximal import Estimate, ProximalPoint
 from packlp_mpi.method.newton.record import cut_to_fit, finite_bound
 from packlp_mpi.method.passes.pricing import bound_at
 from packlp_mpi.method.screening import Ration, offer_screening, screen, unpacked
-from packlp_mpi.method.start.pilot import Pilot, estimate_prices
+from packlp_mpi.method.start.pilot import Pilot, as_sample, estimate_prices
 from packlp_mpi.method.start.stored import stored_estimate
 from packlp_mpi.model.limits import Limits
 from tests.method.engine import freedom, run_of
 from tests.oracle import assert_feasible, bound_of, parts, whole_solve
 from tests.problems import general, packing
-from tools.problems import workloads
+from tools.problems import degenerate, workloads
 
 
 @pytest.fixture(autouse=True)
@@ -255,3 +255,28 @@ def test_a_screening_keeps_the_nearest_columns_that_memory_allows():
     assert tight.scores.max() < np.sort(free.scores)[500] + 2e-3
     load = problem["A"] @ (problem["c"] > prices @ problem["A"])
     assert tight.problem.tally(run.ranks, tight.start).load == pytest.approx(load)
+
+
+def test_a_sample_of_uneven_groups_is_asked_for_just_what_they_supply():
+    problem = workloads.transport(0.05)
+    supplies = np.ceil(10 * np.random.default_rng(0).pareto(1.2, problem["group"].max() + 1))
+    demands = np.full(len(problem["b"]), supplies.sum() / len(problem["b"]))
+    problem |= {"group_lower": supplies, "group_upper": supplies, "b": demands, "b_lower": demands}
+    run = run_of(problem | {"upper": np.inf})
+    pilot = Pilot(run.block, run.kernels, 0.1)
+    list(map(pilot, run.block.sweep()))
+    supplied = sum(tile.domain.groups.upper.sum() for tile in pilot.block.tiles)
+    assert as_sample(run, pilot.block).limits.upper.sum() == pytest.approx(supplied)
+
+
+def test_columns_are_not_copied_while_nearly_all_are_in_doubt():
+    method = method_of(packing("plain", 4, 120_000))
+    point = method.begin()
+    assert method.iterate(point.x, point.prices, 100 * point.prices).active.is_whole
+    assert not method.iterate(point.x, point.prices, point.prices / 100).active.is_whole
+
+
+def test_a_new_row_begins_at_a_typical_price_whatever_its_sign():
+    run = run_of(degenerate.delivery(0.002))
+    prices = np.where(np.arange(run.problem.rows) > 0, -4.0, np.nan)
+    assert stored_estimate(run, prices).prices[0] == -4

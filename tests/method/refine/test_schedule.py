@@ -6,10 +6,12 @@ import scipy.sparse as sp
 
 from packlp_mpi import solve
 from packlp_mpi.method.finish import core
-from tests.method.engine import stages
+from packlp_mpi.method.finish.elastic import make_elastic
+from packlp_mpi.model.limits import Limits
+from tests.method.engine import run_of, stages
 from tests.oracle import assert_certified, assert_solved
 from tests.problems import general, packing
-from tools.problems import workloads
+from tools.problems import degenerate, workloads
 from tools.problems.mixtures import mixture
 
 pytestmark = pytest.mark.usefixtures("counts")
@@ -91,3 +93,47 @@ def test_a_factor_that_memory_cannot_hold_leaves_the_core_to_simplex(counts, mon
     problem = packing("plain", 12, 20_000)
     assert_solved(problem, solve(**problem))
     assert counts["simplex"] > 0
+
+
+def test_a_network_core_that_starts_at_its_optimum_takes_no_pivot_for_each_group(monkeypatch):
+    problem, pivots = workloads.transport(0.02), []
+    run, solution = run_of(problem), solve(**problem)
+    columns, prices = run.block.tiles[0], -solution.prices
+    box = Limits(prices - 1, prices + 1)
+    program = make_elastic(run.kernels, columns, run.limits, solution.x, np.ones(len(columns)), prices, box)[
+        0
+    ]
+    simplex = pytest.importorskip("packlp_mpi.kernels.solvers").NetworkSimplex
+    point = simplex.point
+    monkeypatch.setattr(simplex, "point", lambda self: pivots.append(self.pivots) or point(self))
+    assert core.solve_network(program, lambda: False).x[: len(columns)] == pytest.approx(solution.x)
+    assert pivots[0] < len(columns.domain.groups)
+
+
+def test_a_core_that_lacks_nothing_is_not_posed_again(monkeypatch):
+    posed, original = [], core.make_elastic
+    monkeypatch.setattr(core, "make_elastic", lambda *given: posed.append(1) or original(*given))
+    solution = solve(**covering(200, 60_000))
+    assert solution.status == "optimal"
+    assert len(posed) == stages(solution)["core"] - 1
+
+
+def test_a_face_on_which_newton_never_settles_is_sifted(counts):
+    problem = mixture(352, 60_000, 5000)
+    solution = solve(**problem)
+    assert_certified(problem, solution)
+    assert stages(solution)["crossover"] == 1
+    assert stages(solution)["core"] <= 1
+    assert counts["steps"] <= 150
+
+
+def test_a_worst_off_row_that_nothing_can_help_ends_at_0(counts):
+    problem = degenerate.regions(0.2)
+    A = problem["A"].tolil()
+    A[0, :-1] = -abs(A[0, :-1])
+    problem["A"] = A.tocsc()
+    solution = solve(**problem)
+    assert_certified(problem, solution)
+    assert solution.status == "optimal"
+    assert solution.objective == 0
+    assert len(solution.history) <= 15
