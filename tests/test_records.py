@@ -36,3 +36,10 @@ def test_a_method_of_its_own_is_kept():
             return f"{self.count} bytes"
 
     assert repr(Size(3)) == "3 bytes"
+
+
+@pytest.mark.parametrize("decorator", [record, dataclass(frozen=True)])
+@pytest.mark.parametrize(("values", "named"), [((), {}), (("a", 1.0, [], 4), {}), (("a",), {"lower": 0})])
+def test_fields_that_are_missing_or_unknown_are_refused(decorator, values, named):
+    with pytest.raises(TypeError):
+        defined_by(decorator)(*values, **named)
