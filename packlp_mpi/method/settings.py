@@ -12,6 +12,7 @@ class AnswerSettings:
     loose_gap: float = 1e-4  # who asks for this gap or more wants an early answer, and not a vertex
     far_bound: float = 1e5  # a bound this far away multiplies a reduced value's rounding past the gap
     price_margin: float = 1e-13  # some hundred roundings, which keep that reduced value on the safe side
+    trace: float = 1e-5  # of the largest price; with smaller ones at 0, max-min problems find their bound
     least_shrink_factor: float = 0.1  # to shrink further is no answer worth having
     agreement: float = 1e-9  # of stored and recomputed numbers, as a share of their terms' sizes
     largest_number: float = 1e140  # beyond it a square overflows, and no tolerance means anything

@@ -82,6 +82,8 @@ class NetworkSimplex {
     static constexpr Id kNone = -1;
     // A sum below this share of its terms is rounding.
     static constexpr double kRounding = 1e-11;
+    // A price below this share of its terms is 0.
+    static constexpr double kCancelled = 1e-12;
     // Steps whose lengths differ by less than this share are tied.
     static constexpr double kTied = 1e-14;
     // Half or twice these change the time on transport and matching problems by a tenth or so.
@@ -155,7 +157,9 @@ class NetworkSimplex {
     }
     [[nodiscard]] double price_by_parent(Id node) const {
         const Link& at = links_[node];
-        return at.base + (at.factor * prices_[at.parent]);
+        const double sum = at.base + (at.factor * prices_[at.parent]);
+        // What equal values leave of each other would pass for a gain, and pivots would go round in circles.
+        return std::abs(sum) > kCancelled * std::abs(at.base) ? sum : 0.0;
     }
     void link(Id node) {
         const Node& at = nodes_[node];

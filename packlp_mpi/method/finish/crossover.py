@@ -41,7 +41,7 @@ def thin_face(method: ProximalPoint, point: Iterate) -> Iterate:
     found = _vertex_of(run, face.problem)
     moved = replace(point.moved(run.ranks, face.put(active.start, found.x)), freedom=min(found.freedom, rows))
     # With few rows, one more core costs little, and gives the last digits.
-    return replace(moved, is_vertex=found.is_vertex and binding_rows(point) > CORE.few_rows)
+    return replace(moved, is_vertex=found.is_vertex and rows > CORE.few_rows)
 
 
 def _vertex_of(run: Run, face: Subproblem) -> Iterate:

@@ -59,7 +59,9 @@ class Sifting:
         self._effort = Effort(is_random=on_face)
         self._posed: _Posed | None = None  # the last core, if its solver is to go on
         # Rows with room are left out of a factor, unless it is small; and once broken, a row stays in.
-        self._needed = np.full(len(point.prices), run.is_network or len(point.prices) <= CORE.few_rows)
+        # With no objective, x goes anywhere on its way to a vertex, so no room is ample.
+        needs_all = run.is_network or len(point.prices) <= CORE.few_rows or not run.survey.value_sum
+        self._needed = np.full(len(point.prices), needs_all)
         self._finite = run.incumbent.bound if problem.worth else point.bound
         is_optimal, size = point.feasible and gap <= target, core_size(run, point)
         # What the columns outside the core, and prices outside the box, may still gain.

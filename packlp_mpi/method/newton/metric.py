@@ -62,14 +62,15 @@ def measure(run: Run, problem: Subproblem) -> Metric:
     curvature, pull = ranks.sum([problem.by_row("squares", weights), problem.by_row("absolute", worths)])
     density = survey.density
     # A row with no entries here is given the price of an average value for its average entry.
-    guess = least_value / PROXIMAL.least_value / np.maximum(survey.mean_entries, 1e-100)
+    entries = np.where(survey.row_sums > 0, survey.mean_entries, 1.0)
+    guess = least_value / PROXIMAL.least_value / entries
     price_scale = np.where(pull > 0, pull / curvature, guess) / math.sqrt(density)
     closed = _closed_rows(run) & (problem.worth != 0) & ~problem.limits.is_open
     closing_prices = np.zeros(len(room))
     if closed.any():
         closing_prices = ranks.max(problem.by_row("ratio", values))
         closing_prices = PROXIMAL.closing_margin * np.maximum(closing_prices, survey.row_ratios)
-    curvature = np.where(curvature > 0, curvature, np.maximum(survey.mean_entries, 1e-100) / price_scale)
+    curvature = np.where(curvature > 0, curvature, entries / price_scale)
     return Metric(widths, weights, curvature, price_scale, density, survey.is_dense, closed, closing_prices)
 
 

@@ -54,10 +54,9 @@ class Record:
     def offer(self, point: Iterate) -> float:
         """Keep what it did better. Returns its gap, were the rows' excess paid for at their prices."""
         run, task, problem = self._run, self._task, self._task.problem
-        bound = finite_bound(run, problem, point) if run.survey.far_bounds else point.bound
-        self.best.offer_bound(bound)
-        if problem is run.everything:
-            run.incumbent.offer_bound(bound)
+        self._offer_bound(point)
+        if self._may_be_spoilt(point):
+            self._offer_without_traces(point)
         paid = dot(point.prices, problem.limits.priced(point.prices) - point.totals.load)
         value, bound = problem.worth * point.totals.value + paid, self.best.bound
         terms = bound.size + point.totals.size + run.paid_by_a_column(point.prices)
@@ -76,6 +75,26 @@ class Record:
         if self._earlier and self.gap <= task.target:
             self.closing, self._earlier = self.closing or self._earlier, None
         return gap
+
+    def _offer_bound(self, point: Iterate) -> None:
+        run, problem = self._run, self._task.problem
+        bound = finite_bound(run, problem, point) if run.survey.far_bounds else point.bound
+        self.best.offer_bound(bound)
+        if problem is run.everything:
+            run.incumbent.offer_bound(bound)
+
+    def _may_be_spoilt(self, point: Iterate) -> bool:
+        """A bound that is infinite, or all but 0, may need prices of exactly 0, which steps only near."""
+        bound, trifle = self.best.bound.value, ANSWER.trace * self._run.paid_by_a_column(point.prices)
+        return bool(self._task.problem.worth) and (bound == math.inf or 0 < abs(bound) < trifle)
+
+    def _offer_without_traces(self, point: Iterate) -> None:
+        shares = np.abs(point.prices) / np.maximum(self._run.price_scale, 1e-300)
+        is_trace = shares < ANSWER.trace * shares.max(initial=0.0)
+        if point.prices[is_trace].any():
+            prices = np.where(is_trace, 0.0, point.prices)
+            bound = bound_at(self._run.ranks, self._task.problem, prices)[0]
+            self._offer_bound(replace(point, prices=prices, bound=bound))
 
     def _offer_answer(self, point: Iterate) -> None:
         lift, totals = self._task.lift, point.totals

@@ -12,7 +12,7 @@ from ...model.columns import Columns
 from ...model.limits import dot
 from ..newton.proximal import Iterate, ProximalPoint
 from ..newton.record import Task
-from ..passes.pricing import Trial, bound_at
+from ..passes.pricing import Trial
 from ..settings import ANSWER, CONCAVE, PROXIMAL
 from ..state.run import Run
 from ..termination import is_closed
@@ -27,7 +27,7 @@ def close_by_steps(
     spare_steps = CONCAVE.polishing_steps if task.polishes else 0
     spare_failures = CONCAVE.most_steps if task.patient else CONCAVE.most_failures
     for _ in range(CONCAVE.most_steps):
-        schedule.take_note(_with_finite_bound(method, point), "newton")
+        schedule.take_note(point, "newton")
         spare_steps -= is_closed(schedule.record.best, task.target, vertex=False)
         spare_failures -= not point.converged
         ending = Ending.CLOSED if spare_steps < 0 else schedule.ending(point)
@@ -116,15 +116,6 @@ class _Steps:
         if found.converged and not found.feasible and not method.run.survey.packing:
             found = method.restored(found, self._target)  # rounding grows with the step
         return replace(found, is_vertex=found.feasible or found.converged)
-
-
-def _with_finite_bound(method: ProximalPoint, point: Iterate) -> Iterate:
-    """A column with no value and no bound may need a price of exactly 0, which steps only come near."""
-    is_trace = np.abs(point.prices) < CONCAVE.trace * method.metric.price_scale
-    if point.bound.value < np.inf or not point.prices[is_trace].any():
-        return point
-    cleared = np.where(is_trace, 0.0, point.prices)
-    return replace(point, bound=bound_at(method.run.ranks, method.problem, cleared)[0])
 
 
 def _without_traces(method: ProximalPoint, point: Iterate) -> Iterate:

@@ -3,7 +3,7 @@
 import pytest
 
 from packlp_mpi import solve
-from tests.method.engine import freedom
+from tests.method.engine import freedom, stages
 from tests.oracle import assert_certified, assert_solved
 from tools.problems.mixtures import mixture
 
@@ -39,3 +39,18 @@ def test_a_wide_mixture_takes_few_steps(seed):
     solution = solve(**problem)
     assert_ends_at_a_vertex(problem, solution)
     assert len(solution.history) <= 60
+
+
+@pytest.mark.large
+@pytest.mark.parametrize(
+    "seed",
+    [44, 167, 226, 877],
+    ids=["prices that cancel", "an empty row", "no objective", "an optimum of 0"],
+)
+def test_a_degenerate_mixture_needs_few_cores_and_no_simplex(seed, counts):
+    problem = mixture(seed)
+    solution = solve(**problem, time_limit=60)
+    assert_ends_at_a_vertex(problem, solution)
+    assert solution.stop_reason == "gap"
+    assert stages(solution)["core"] <= 5
+    assert counts["simplex"] == 0
