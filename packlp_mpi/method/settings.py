@@ -92,7 +92,7 @@ class PilotSettings:
     scarce_room: float = 5000  # a row with room for fewer of its entries may be scarce in a sample
     scarce_margin: float = 3.0  # times the noise, in its doubtful columns: in groups, many are mere partners
     bisections: int = 7  # find such a row's radius to an eighth
-    widening: float = 1.35  # to four of them, where that is cheap
+    widening: float = 1.35  # to four of them, where that is cheap; twice in memory, as transport needs
     least_typical: float = 0.3  # of its movers, taken to stand for columns that were not drawn
     fill: float = 0.8  # of memory, at which a later pilot aims
     tied_excess: float = 12.0  # times that; at 7, on charging, steps on all columns took a third as long
