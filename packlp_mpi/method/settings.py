@@ -230,8 +230,8 @@ class CoreSettings:
     first_radius: float = 16.0  # times the price scale, where nothing is known; set partitioning needs it
     whole_radii: float = 100.0  # more, if all columns are in the core
     pinned_growth: float = 4.0  # of the radius of a row that gave way; it doubles while the row goes on
-    least_radius: float = 0.01  # of the price scale; on roads, prices that Newton left alone still go far
-    pinpoint: float = 1e-6  # of the radius, for a pass that is to find only the columns on the wrong side
+    least_radius: float = 0.01  # of the price scale, with ties: roads then take half as many cores
+    pinpoint: float = 1e-6  # that without ties; and the radius's share in a pass that seeks only violators
     brief_work: float = 2e8  # a core that takes less needs no thread: a tenth faster on small problems
     edge: float = 0.02  # an interior point's price within this share of the box from its end is held back
     near_gap: float = 1e-4  # with less to gain outside it, a core is solved to a vertex

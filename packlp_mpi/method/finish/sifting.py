@@ -52,7 +52,9 @@ class Sifting:
         """`on_face`, the values are random, and any vertex is as good as another."""
         self._run, self._problem, self._target, self._outer = run, problem, target, outer
         self._centre = point.bound
-        self._radius = CORE.radii * np.maximum(point.radius, CORE.least_radius * run.price_scale)
+        # Where many columns tie, prices can go far with no effect, and Newton's radii say little.
+        least = CORE.least_radius if point.freedom > spare_columns(run, point) else CORE.pinpoint
+        self._radius = CORE.radii * np.maximum(point.radius, least * run.price_scale)
         self._radius = self._radius * (CORE.whole_radii if on_face else 1)
         self._growth = np.full(len(point.prices), CORE.pinned_growth / 2)
         self._members, self._joining = Members(run, problem), spare_columns(run, point)
