@@ -97,7 +97,7 @@ class PilotSettings:
     fill: float = 0.8  # of memory, at which a later pilot aims
     tied_excess: float = 12.0  # times that; at 7, on charging, steps on all columns took a third as long
     hopeless: float = 0.6  # if it leaves this share in doubt, steps are taken on all columns
-    least_saving: float = 3.5  # a second pilot pays if the working set would be so many times its size
+    least_saving: float = 2.5  # a second pilot pays if the working set would be so many times its size
     least_gain: float = 0.8  # one that leaves this share of the doubtful columns is the last
     perturbation: float = 1e-4  # of values, if ties exceed memory; it costs about its square
 

@@ -81,10 +81,10 @@ def by_working_sets(run: Run, problem: Subproblem, plan: Plan | None) -> bool:
             _certify(run, problem, solved.prices)
         gained = best.bound is not known[0] or best.answer is not known[1]
         idle, tried = 0 if gained and not in_place else idle + 1, tried + 1
-        # In memory, all columns come after a second working set, or after a few if those lack ties.
+        # In memory, all columns come next, or after a few more working sets if those lack ties.
         if _is_over(run, problem) or not (plan := next_plan(run, plan, solved, gained=gained)):
             break
-        tries = WORKING.patience // 2 if plan.ration.perturbation else 1 + (ending is Ending.CLOSED)
+        tries = WORKING.patience // 2 if plan.ration.perturbation else 1
         plan = replace(plan, takes_all=in_place and (takes_all or tried >= tries))
         is_due = tried >= WORKING.trusted_tries * (1 if best.gap > WORKING.small_miss else 2)
         if is_due and not (in_place or run.survey.terms):
