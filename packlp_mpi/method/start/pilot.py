@@ -125,8 +125,9 @@ def estimate_prices(run: Run, pilot: Pilot, prices: Floats) -> tuple[Estimate, R
         found, doubtful = _solve_again(run, sample, found, ration, origin)
     # A column that is missed costs a pass, so a working set takes more of them while that is cheap.
     assert found.radius is not None
-    widest = PILOT.widening ** (2 if ration.perturbation or not streamed else 1)
-    widening = min(max(PILOT.fill * share * cheap / max(doubtful, 1), 1.0), widest)
+    is_ample = np.equal(found.rise, 0) & (not streamed)  # a scarce row's radius was counted out
+    widest = PILOT.widening ** np.where(is_ample | bool(ration.perturbation), 2, 1)
+    widening = np.clip(PILOT.fill * share * cheap / max(doubtful, 1), 1.0, widest)
     return replace(found, radius=widening * found.radius), ration
 
 
