@@ -13,6 +13,7 @@ class AnswerSettings:
     far_bound: float = 1e5  # a bound this far away multiplies a reduced value's rounding past the gap
     price_margin: float = 1e-13  # some hundred roundings, which keep that reduced value on the safe side
     trace: float = 1e-5  # of the largest price; with smaller ones at 0, max-min problems find their bound
+    usual_amount: float = 100  # at most, of a column: bounds that are further apart say nothing of x
     least_shrink_factor: float = 0.1  # to shrink further is no answer worth having
     agreement: float = 1e-9  # of stored and recomputed numbers, as a share of their terms' sizes
     largest_number: float = 1e140  # beyond it a square overflows, and no tolerance means anything
@@ -96,7 +97,6 @@ class PilotSettings:
     least_typical: float = 0.3  # of its movers, taken to stand for columns that were not drawn
     fill: float = 0.8  # of memory, at which a later pilot aims
     tied_excess: float = 12.0  # times that; at 7, on charging, steps on all columns took a third as long
-    hopeless: float = 0.6  # if it leaves this share in doubt, steps are taken on all columns
     least_saving: float = 2.5  # a second pilot pays if the working set would be so many times its size
     least_gain: float = 0.8  # one that leaves this share of the doubtful columns is the last
     perturbation: float = 1e-4  # of values, if ties exceed memory; it costs about its square

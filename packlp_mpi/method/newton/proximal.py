@@ -13,7 +13,7 @@ from ...records import record
 from ..passes.answer import Bound, Totals
 from ..passes.pricing import Subproblem, bound_at
 from ..screening import Narrowed, screen, share_in_doubt
-from ..settings import ANSWER, PILOT, PROXIMAL
+from ..settings import ANSWER, PROXIMAL, WORKING
 from ..state.run import Run
 from .dual import SmoothedDual
 from .metric import measure
@@ -93,6 +93,8 @@ class ProximalPoint:
             dual = SmoothedDual(self.run.ranks, self.problem, everything.start, metric.weights, self.step)
             if (first := dual.at(prices)).freedom <= PROXIMAL.copied_share * self.problem.columns:
                 return self.iterate(first.x, prices, start.radius, first.freedom)
+            if start.step:  # stored prices do not say which tied columns to take, and a gentle step finds out
+                self.step = min(self.step, PROXIMAL.restoring_step)
         return self._minimise(everything, everything.start, prices, None)
 
     def advance(self, point: Iterate, tolerance: Floats | None = None) -> Iterate:
@@ -179,7 +181,7 @@ class ProximalPoint:
         )
         felt = np.where(self.metric.closed & (radius < prices), 0, felt)
         if freedom > PROXIMAL.copied_share * problem.columns or (
-            self._was_broad and share_in_doubt(run, problem, prices, felt, x) > PILOT.hopeless
+            self._was_broad and share_in_doubt(run, problem, prices, felt, x) > WORKING.largest_share
         ):
             active, (bound, strays) = Narrowed.whole(problem, x), bound_at(run.ranks, problem, prices, x)
         else:

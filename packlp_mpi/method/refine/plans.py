@@ -13,13 +13,14 @@ from ...model.packed import Packed
 from ...records import record
 from ..newton.proximal import Estimate
 from ..newton.record import Task
-from ..passes.pricing import Subproblem
+from ..passes.pricing import Subproblem, make_pass
 from ..screening import Ration, into_packs, screen
 from ..settings import CONCAVE, PILOT, WORKING
 from ..start.pilot import Pilot, as_sample, estimate_prices, first_look, is_telling
 from ..start.standing import standing_start
 from ..state.incumbent import target_gap
 from ..state.run import Run
+from ..termination import wants_vertex
 from .descent import Outcome, few_must_move
 from .schedule import Ending
 
@@ -81,6 +82,11 @@ def first_plan(run: Run, start: Estimate, pilot: Pilot | None) -> Plan | None:
             return Plan(start, True, ration)
     del sample  # the pilot lets go of it, too, before the next is drawn
     found, rationed = estimate_prices(run, pilot, start.prices)
+    if rationed is None and run.incumbent.shrinks and not wants_vertex(run.options):
+        # No screening will try these prices, which may close a loose gap by themselves.
+        (trial,) = make_pass(run.ranks, run.everything, [found.prices])
+        run.incumbent.offer(trial)
+        run.journal.record("newton", trial.answer.totals)
     return Plan(found, rationed is None, rationed or ration)
 
 

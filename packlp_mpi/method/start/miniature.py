@@ -58,7 +58,7 @@ def draw(run: Run, estimate: Estimate, doubtful: float) -> Draw:
     Prices that may rise are tried at the top, since a sample can add more load than it can shed.
     """
     problem, block, kernels, rows = run.everything, run.block, run.kernels, run.problem.rows
-    prices, screens = estimate.prices + estimate.rise, doubtful <= PILOT.hopeless
+    prices, screens = estimate.prices + estimate.rise, doubtful <= WORKING.largest_share
     share = sample_size(run) / run.survey.columns / (doubtful if screens else 1)
     pricing = Pricing(
         prices, signed=problem.signed, variance=estimate.reach**2 if screens else None, tallies=False

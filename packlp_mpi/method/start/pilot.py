@@ -109,7 +109,7 @@ def estimate_prices(run: Run, pilot: Pilot, prices: Floats) -> tuple[Estimate, R
         # Tied columns are not all kept. Those left out must share the load, so chance decides among them.
         ration, draws = replace(ration, perturbation=partial(perturbed, PILOT.perturbation)), WORKING.patience
         found, doubtful = _solve_again(run, sample, found, ration, np.zeros(sample.block.size))
-    elif found.radius is None or mostly_tied or doubtful > PILOT.hopeless * sample.columns:
+    elif found.radius is None or doubtful > WORKING.largest_share * sample.columns:
         return found, None
     elif not tied and doubtful > PILOT.least_saving * share * cheap:
         room, draws = cheap, 1

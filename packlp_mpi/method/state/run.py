@@ -22,7 +22,7 @@ from ...records import record
 from ..passes.answer import Totals
 from ..passes.pricing import Subproblem
 from ..passes.survey import Survey
-from ..settings import BACKGROUND, WORKING
+from ..settings import ANSWER, BACKGROUND, WORKING
 from .incumbent import Incumbent, target_gap
 from .journal import Journal
 from .stop_reason import StopReason
@@ -96,7 +96,8 @@ class Run:
 
     def paid_by_a_column(self, prices: Floats) -> float:
         """By one in each row. An optimum of 0 may have no terms either, and is measured against this."""
-        return dot(np.abs(prices), self.survey.mean_entries) * self.survey.usual_width
+        amount = min(self.survey.usual_width, ANSWER.usual_amount)
+        return dot(np.abs(prices), self.survey.mean_entries) * amount
 
     def far_box(self, prices: Floats) -> Limits:
         """Prices that leave it suggest that there is no answer."""

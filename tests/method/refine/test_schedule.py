@@ -7,6 +7,8 @@ import scipy.sparse as sp
 from packlp_mpi import solve
 from packlp_mpi.method.finish import core
 from packlp_mpi.method.finish.elastic import make_elastic
+from packlp_mpi.method.refine import plans
+from packlp_mpi.method.start.pilot import estimate_prices
 from packlp_mpi.model.limits import Limits
 from tests.method.engine import run_of, stages
 from tests.oracle import assert_certified, assert_solved
@@ -137,3 +139,13 @@ def test_a_worst_off_row_that_nothing_can_help_ends_at_0(counts):
     assert solution.status == "optimal"
     assert solution.objective == 0
     assert len(solution.history) <= 15
+
+
+def test_a_pilots_prices_are_tried_for_a_loose_gap_though_most_columns_are_in_doubt(monkeypatch):
+    monkeypatch.setattr(plans, "estimate_prices", lambda *given: (estimate_prices(*given)[0], None))
+    monkeypatch.setattr("packlp_mpi.method.refine.rounds.descend", None)
+    problem = packing("plain", 10, 150_000)
+    solution = solve(**problem, gap=0.05)
+    assert_certified(problem, solution)
+    assert solution.gap <= 0.05
+    assert stages(solution)["newton"] > 0
