@@ -91,6 +91,9 @@ class Compiled:
         places = _NO_PLACES if without is None else _plain(without, np.int32)
         return bool(_native.tally(_view(tile).tile, x, places, signed, sums))
 
+    def strays(self, tile: Columns, x: Floats) -> bool:
+        return bool(_native.strays(_view(tile).tile, _plain(x, np.float64)))
+
     def price(self, tile: Columns, pricing: Pricing, sums: Floats, held: Floats | None = None) -> Priced:
         x = np.empty(len(tile)) if held is None else _plain(held, np.float64)
         room = 0 if pricing.variance is None else len(tile)
@@ -168,6 +171,11 @@ class Compiled:
         arrays = weights[:count], sizes[:runs]
         native = _native.curvature(_view(sample).matrix, values, *arrays)
         return _Curvature(sample.stored.entries_before(count), sample, arrays, native)
+
+    def solve_definite(self, matrix: Floats, right: Floats) -> Floats:
+        solution = right.copy()
+        _native.solve_definite(_plain(matrix, np.float64).reshape(-1), solution)
+        return solution
 
     def cancel_cycles(self, rows: int, tiles: Iterable[Columns], x: Floats, tie: float) -> bool:
         forest = _native.Forest(rows, tie)

@@ -120,6 +120,9 @@ class Kernels(Protocol):
     ) -> bool:
         """Adds the value and the load of x `without` some columns, and tells whether that x is whole."""
 
+    def strays(self, tile: Columns, x: Floats) -> bool:
+        """Whether x is outside a bound or a group's limit."""
+
     def price(self, tile: Columns, pricing: Pricing, sums: Floats, held: Floats | None = None) -> Priced:
         """The pass. Adds what the best x earns, and tallies that x, or the `held` one, but for the picked."""
 
@@ -145,6 +148,9 @@ class Kernels(Protocol):
 
     def curvature(self, empty: Columns, movers: Sequence[Movers], rates: Floats, floor: float) -> Curvature:
         """H from a sample of the runs. A run's chance is `floor` plus its diagonal times `rates`."""
+
+    def solve_definite(self, matrix: Floats, right: Floats) -> Floats:
+        """Where rounding leaves the matrix singular, the solution stays finite."""
 
     def cancel_cycles(self, rows: int, tiles: Iterable[Columns], x: Floats, tie: float) -> bool:
         """Move columns of one entry to their bounds, in place, with no change of load and no loss of value.

@@ -30,6 +30,8 @@ from .protocol import (
 
 _MAXIMA = ("largest", "ratio", "present")
 
+_ROUNDING = 1e-14  # of a diagonal of ones
+
 
 class Reference:
     name = "NumPy"
@@ -65,11 +67,14 @@ class Reference:
             self.by_row(tile, "absolute", x, magnitude)
         return np.array_equal(x, np.rint(x))
 
+    def strays(self, tile: Columns, x: Floats) -> bool:
+        return not tile.domain.excess(x).max() <= FEASIBILITY_TOLERANCE
+
     def price(self, tile: Columns, pricing: Pricing, sums: Floats, held: Floats | None = None) -> Priced:
         reduced = tile.reduced_values(pricing.prices, pricing.worth)
         domain = tile.domain_at(pricing.worth)
         best = domain.best(reduced)
-        strays = held is not None and not tile.domain.excess(held).max() <= FEASIBILITY_TOLERANCE
+        strays = held is not None and self.strays(tile, held)
         sums[:VALUE] += np.array(
             [*_earnings(domain, reduced, best), tile.runs_away(reduced, pricing.worth), strays]
         )
@@ -168,6 +173,12 @@ class Reference:
             sizes.append(each.sizes[kept])
         sample = Columns.join(parts)
         return _Curvature(sample.matrix, sample.values, np.concatenate(weights), np.concatenate(sizes))
+
+    def solve_definite(self, matrix: Floats, right: Floats) -> Floats:
+        scale = 1 / np.sqrt(matrix.diagonal())  # pivoting compares rows, so they need one unit
+        scaled = matrix * scale * scale[:, None] + _ROUNDING * np.eye(len(right))
+        solution: Floats = scale * np.linalg.solve(scaled, scale * right)
+        return solution
 
     def cancel_cycles(self, rows: int, tiles: Iterable[Columns], x: Floats, tie: float) -> bool:
         """It goes column by column, which NumPy cannot. Crossover then takes its general, slower way."""

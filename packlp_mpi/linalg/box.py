@@ -11,6 +11,8 @@ from .systems import System
 # A clipped step is good if the model's minimum along it is at this share of its length or more.
 KEPT_LENGTH = 0.5
 CUT, MOST_CUTS = 0.25, 3
+# Three rounds find most bounds, and the next Newton step finds the rest.
+ROUNDS = 3
 
 
 def minimise_in_box(
@@ -38,7 +40,7 @@ def minimise_in_box(
             found = min(found, shortened(clipped := np.clip(wanted, lower, upper)), key=lambda pair: pair[1])
         return found
 
-    for _ in range(system.rounds):
+    for _ in range(ROUNDS):
         wanted, residual = system.solve(-gradient, free, step)
         step = np.clip(wanted, lower, upper)
         inside = step == wanted

@@ -16,7 +16,7 @@ class Hessian:
     """`step` times the curvature of all ranks' movers. Every method is collective, and so is making one.
 
     Of many movers it keeps a sample: about `sampled` runs drawn evenly, and as many by their share of the
-    diagonal, so that rare rows and heavy columns are all there. Of long runs it keeps `least_runs`.
+    diagonal, so that rare rows and heavy columns are all there.
     """
 
     def __init__(
@@ -27,9 +27,8 @@ class Hessian:
         movers: Sequence[Movers],
         step: float,
         sampled: float,
-        least_runs: float = 0.0,
     ) -> None:
-        self.ranks, self._step, self._pulse = ranks, step, block.pulse
+        self.ranks, self.kernels, self._step, self._pulse = ranks, kernels, step, block.pulse
         sums = np.zeros(block.empty.stored.shape[0] + 2)
         for each in movers:
             kernels.add_diagonal(each, sums[:-2])
@@ -37,7 +36,6 @@ class Hessian:
         sums = ranks.sum(sums)
         diagonal, (runs, count) = sums[:-2], sums[-2:].tolist()
         self.diagonal = step * diagonal  # exact where a group's movers share no row, and else too large
-        sampled = max(sampled, least_runs * count / max(runs, 1))
         wanted, present = sampled * runs / max(count, 1), diagonal > 0
         rates = np.divide(
             wanted / max(int(present.sum()), 1), diagonal, out=np.zeros(len(diagonal)), where=present

@@ -10,20 +10,9 @@ from ..model.arrays import Floats, Integers, Mask
 from ..model.limits import dot
 from .hessian import Hessian
 
-# From this many rows a Cholesky factor saves more than importing SciPy's costs.
-CHOLESKY_ROWS = 600
-# Three rounds find most bounds, and the next Newton step finds the rest.
-FEW_ROUNDS = 3
-
-
-class SingularSystem(ArithmeticError):
-    """The damping was too small for the factorisation."""
-
 
 class System(Protocol):
     """Vectors cover the system's rows. The methods are collective, and give every rank the same bits."""
-
-    rounds: int  # of the active set method that are worth their cost
 
     def solve(self, right: Floats, free: Mask, start: Floats) -> tuple[Floats, Floats]:
         """d, which keeps `start` outside the `free` rows, and the residual `right - (H + damping) d`."""
@@ -42,7 +31,7 @@ class ConjugateGradients:
         self._inverse = 1 / (hessian.diagonal[rows] + damping)
         self._wide = np.zeros(len(hessian.diagonal))
         self._enough: float | None = None
-        self.iterations, self.rounds = 0, FEW_ROUNDS
+        self.iterations = 0
 
     @property
     def converged(self) -> bool:
@@ -76,9 +65,8 @@ class DenseFactor:
     """The root forms the matrix and factors it, so that no other processor's rounding can part the ranks."""
 
     def __init__(self, hessian: Hessian, rows: Integers, damping: Floats) -> None:
-        self._ranks, self._matrix = hessian.ranks, hessian.dense(rows)
+        self._ranks, self._kernels, self._matrix = hessian.ranks, hessian.kernels, hessian.dense(rows)
         self._matrix[np.diag_indices(len(rows))] += damping
-        self.rounds = FEW_ROUNDS * (1 if 2 * len(rows) >= CHOLESKY_ROWS else 2)
 
     def times(self, vector: Floats) -> Floats:
         return self._ranks.broadcast(self._matrix @ vector)
@@ -87,25 +75,8 @@ class DenseFactor:
         found = np.zeros((2, len(right)))
         if self._ranks.is_root:
             solution = np.where(free, 0.0, start)
-            part = self._matrix.copy() if free.all() else self._matrix[free][:, free]
-            solution[free] = _solve_definite(part, (right - self._matrix @ solution)[free])
+            part = self._matrix if free.all() else self._matrix[free][:, free]
+            solution[free] = self._kernels.solve_definite(part, (right - self._matrix @ solution)[free])
             found[:] = solution, right - self._matrix @ solution
         found = self._ranks.broadcast(found)
-        if not np.isfinite(found).all():
-            raise SingularSystem
         return found[0], found[1]
-
-
-def _solve_definite(matrix: Floats, right: Floats) -> Floats:
-    """NaN if the matrix is not definite. It is overwritten."""
-    try:
-        if len(right) >= CHOLESKY_ROWS:
-            from scipy.linalg import cho_factor, cho_solve
-
-            factor = cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-            solution: Floats = cho_solve(factor, right, check_finite=False)
-            return solution
-        scale = 1 / np.sqrt(matrix.diagonal())  # pivoting compares rows, so they need one unit
-        return scale * np.linalg.solve(matrix * scale * scale[:, None], scale * right)
-    except np.linalg.LinAlgError:
-        return np.full(len(right), np.nan)

@@ -51,7 +51,7 @@ def _solve(run: Run, begun: Beginning, solver: Solver, share: Share) -> str:
     _stage_one(run, begun, solver)
     if not run.options.refine:
         return _end_with_the_paper(run)
-    reason = ending_of(run.incumbent, run.options) or _stage_two(run, begun)
+    reason = ending_of(run) or _stage_two(run, begun)
     if run.options.integer and run.incumbent.answer and run.incumbent.gap > OPTIMAL_GAP:
         return _round(run, reason, partial(_solve_aside, run, solver, share))
     return reason
@@ -109,9 +109,9 @@ def _prove_impossible(run: Run) -> StopReason:
 
 def _try_the_dual(run: Run, begun: Beginning, solver: Solver) -> None:
     """A tall problem is solved through its dual, which is wide."""
-    if run.options.refine and not ending_of(run.incumbent, run.options):
+    if run.options.refine and not ending_of(run):
         solve_by_dual(run, partial(solve_block, ranks=run.ranks, solver=solver))
-        if ending_of(run.incumbent, run.options):
+        if ending_of(run):
             begun.sampled = begun.sampled or Sampled(run.incumbent.bound.prices)
 
 

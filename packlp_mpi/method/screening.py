@@ -14,7 +14,6 @@ from ..kernels.protocol import STRAYS, Pricing
 from ..model.arrays import Array, Floats, Integers, Mask
 from ..model.block import Block, Collector
 from ..model.columns import Columns
-from ..model.limits import FEASIBILITY_TOLERANCE
 from ..model.noise import Purpose, chance
 from ..model.packed import Packed
 from ..parallel.ranks import Ranks
@@ -69,15 +68,16 @@ class Narrowed:
         whole[self._index] = x
         return whole
 
+    def put_into(self, wider: Floats, x: Floats) -> None:
+        wider[slice(None) if self.is_whole else self._index] = x
+
     def widen(self, wider: Sequence[Packed], x: Floats) -> list[Packed]:
         return widen(self.places, wider, x)
 
     def answer(self, run: Run, wider: Sequence[Packed], x: Floats) -> Answer:
         """The wider x with these values, and its totals, which take no pass over it. Collective."""
-        parts = zip(self.problem.block.tiles, self.problem.block.split(x), strict=True)
-        strays = any(tile.domain.excess(part).max() > FEASIBILITY_TOLERANCE for tile, part in parts)
-        totals = self.problem.tally(run.ranks, x)
-        return self.problem.answer(widen(self.places, wider, x), totals, strays=bool(run.ranks.count(strays)))
+        totals, strays = self.problem.tally(run.ranks, x), self.problem.strays(run.ranks, x)
+        return self.problem.answer(widen(self.places, wider, x), totals, strays=strays)
 
 
 class Screening(NamedTuple):

@@ -17,6 +17,7 @@ class AnswerSettings:
     least_shrink_factor: float = 0.1  # to shrink further is no answer worth having
     agreement: float = 1e-9  # of stored and recomputed numbers, as a share of their terms' sizes
     largest_number: float = 1e140  # beyond it a square overflows, and no tolerance means anything
+    spared_share: float = 0.2
     named_rows: int = 10  # a note on a conflict stays readable with so many rows
 
 
@@ -56,7 +57,6 @@ class SearchSettings:
     """The search for ε_f. Before refinement there is only its first try."""
 
     grid: float = 1 / 4096  # so that rounding in the loads, which depends on the ranks, cannot steer it
-    first_deviations: float = 3.0  # of a sampled row's load, which that one try allows for
     largest_first: float = 0.3
     largest: float = 0.5  # to give up more of every row costs more than to repair the few that overflow
     resolution: float = 0.002  # the share of the objective that is not worth another try
@@ -82,18 +82,14 @@ class PilotSettings:
     least_columns: int = 100_000  # a smaller problem takes its steps on all columns
     least_per_row: int = 5  # with fewer columns or entries for each row, its prices are noise
     least_entries: int = 300
-    long_column: int = 10  # entries; so many prices swing against each other when limits move a little
     neighbours: int = 8  # are drawn together, because they share a cache line in every row
-    first_step: float = 4.0  # after stage 1, whose prices are off by some tenths
     largest_step: float = 1e3  # ties have no sampling error, so nothing else would end it
     cheap_weight: float = 5e6  # entries, a column counting for ten, whose copy costs about a pass in memory
-    cheap_per_row: float = 6000  # the same for each row, where those are many
     deviations: float = 3.0  # of its prices' errors; a column missed beyond them costs less than the gap
-    most_iterations: int = 20  # enough for σ to grow from its first to its largest value
     scarce_room: float = 5000  # a row with room for fewer of its entries may be scarce in a sample
     scarce_margin: float = 3.0  # times the noise, in its doubtful columns: in groups, many are mere partners
     bisections: int = 7  # find such a row's radius to an eighth
-    widening: float = 1.35  # to four of them, where that is cheap; twice in memory, as transport needs
+    widening: float = 1.8  # to four of them, where that is cheap; twice in memory, as transport needs
     least_typical: float = 0.3  # of its movers, taken to stand for columns that were not drawn
     fill: float = 0.8  # of memory, at which a later pilot aims
     tied_excess: float = 12.0  # times that; at 7, on charging, steps on all columns took a third as long
@@ -110,7 +106,6 @@ class WorkingSetSettings:
     largest_share: float = 0.5  # of the columns; to copy more gains nothing
     glanced_tiles: int = 8  # one in so many tells whether a copy would pay: a tenth faster on real problems
     gap_share: float = 0.5  # the rest is for the columns that it misses
-    raising_share: float = 0.2  # of its own gap, spent on prices that keep the columns outside it out
     open_share: float = 0.3  # of a rank's capacity, which its first tiles may take
     linking_share: float = 0.01  # of a tile's columns
     shrinking_loss: float = 0.2  # if scaling all of x loses more, cutting row by row is worth a pass
@@ -118,12 +113,10 @@ class WorkingSetSettings:
     start_radius: float = 0.05  # of stored prices: a few times what a day changes
     start_step: float = 30.0  # σ, which smooths over about that much
     held_back_growth: float = 8.0  # of the radius of a row whose price wanted out; each try costs a pass
-    small_miss: float = 1e-5  # a gap up to which the columns that were missed lie close to those picked
     new_radius: float = 3.0  # of a new row's price, which is a guess
-    radius_fall: float = 0.5  # after a working set that was solved, the next has only to catch what it missed
     box_looseness: float = 8.0  # prices that leave this many radii call for other columns
     far_price: float = 1e4  # times its scale; a price that goes so far suggests that there is no answer
-    trusted_tries: int = 2  # working sets that follow the samples' radii; twice that after a small miss
+    trusted_tries: int = 3  # working sets that follow the samples' radii; twice that after a small miss
     broad_radius: float = 0.4  # of a price, after those: it leaves the choice of columns to memory
     patience: int = 8  # working sets in a row that may gain nothing
     threaded_entries: int = 200_000  # on fewer, waking a thread takes longer than the sweep
@@ -136,11 +129,12 @@ class ProximalSettings:
     first_step: float = 1.0
     start_sharpness: float = 4.0  # the first smoothing is a quarter of the radius: one standard deviation
     largest_first_step: float = 1e3  # a wrong radius must not leave Newton without curvature
+    warm_step: float = 4.0
     growth: float = 3.0  # of σ after a step that converged (Li, Sun and Toh)
     fast_growth: float = 8.0  # if that took no more than `easy_steps`
     easy_steps: int = 3  # Newton steps
     largest_step: float = 1e7  # σ times the rounding of a reduced value must stay below the tolerance on x
-    most_iterations: int = 100  # several times what any known problem takes
+    most_steps: int = 60  # several times what any known problem takes
     patience: int = 3  # steps in a row with a price on the edge of the outer box
     least_value: float = 0.05  # of the mean, added to each value so that no weight is infinite
     few_valued: float = 0.1  # of the columns; if no more have a value, the others get one from the rows
@@ -151,15 +145,12 @@ class ProximalSettings:
     radius_fall: float = 0.1  # a price that happened to rest keeps some room
     least_coherence: float = 0.005  # the next move need not cancel out as well as the last
     copied_share: float = 0.35  # with more movers than this, nearly all columns would be active
-    restoring_cut: float = 30.0  # of σ, for the step that makes x feasible
     restoring_step: float = 10.0  # the least σ of that step: a shorter one would move nearly all columns
-    cut_gain: float = 0.1  # cutting x to fit takes two sweeps, so it must promise this share of the gap
-    margin_share: float = 0.2  # of the gap, which that step spends on aiming inside the rows' limits
     largest_margin: float = 0.01  # of a row's load
-    answer_work: float = 1e8  # a tenth of a second: nobody stops a shorter run
     answer_spacing: float = 4.0  # times the work, before the next; so all of them cost a small share
     answer_gain: float = 0.1  # of the gap, to which a restored x must promise to bring it
     least_gap: float = 1e-10  # proximal steps get no nearer for rounding
+    crawling_patience: float = 3.5
     patience_in_work: float = 1.5  # sifting may cost so many times the steps so far; flat from 1 to 3
 
 
@@ -170,17 +161,10 @@ class NewtonSettings:
     ridge: float = 1e-10  # of the diagonal, for rows that repeat
     least_curvature: float = 1e-6  # of what all columns would give, for a row without movers
     prediction_damping: float = 1e-3  # prices stay put along directions that the movers do not fix
-    surprise: float = 1.5  # a row overshot if it showed so much more curvature than the Hessian had
-    trust_fall: float = 0.1  # the most by which one step shrinks or widens a trust radius
-    trust_rise: float = 3.0
     ample_movers: float = 3.0  # for each row: then the Hessian has curvature in all directions
     # Without the next six, matchings and road networks take a fifth to a third more sweeps.
     pinned_share: float = 0.1  # of the distance moved, which prices held back by the box may leave ungained
-    box_share: float = 0.5  # of its box, as a row's largest trust radius: a step that is clipped much is lost
     timid_slope: float = 0.5  # a step that leaves this share of the slope was damped too much in all rows
-    trust_recovery: float = 1.5  # for a row that a neighbour's overshoot may have held back
-    sampling_rise: float = 1.5  # of the Hessian's sample after a short step; it falls slowly after a full one
-    sampling_fall: float = 0.9
     residual_share: float = 0.03  # conjugate gradients need be no better than the sampled Hessian
     first_iterations: int = 20  # their usual count, until one is seen
     most_iterations: int = 500  # by then the direction is good enough for a line search
@@ -201,7 +185,9 @@ class WorkSettings:
     entry: float = 2
     product: float = 0.035  # a multiplication in BLAS
     core_column: float = 110  # in an iteration of the interior point method
+    moment: float = 2e8
     pivot: float = 2000  # of the network simplex method
+    cached_arcs: int = 25_000  # with more in its trees, a pivot takes longer in proportion
 
 
 @record
@@ -211,12 +197,11 @@ class CoreSettings:
     moves_per_row: float = 2  # with no more columns to move, sifting may begin at once
     first_sweeps: int = 130  # what the way by proximal steps costs at least, which that must beat
     resumed_gap: float = 1e-3  # the most that the x of a working set is taken to be off
-    sampled_widths: int = 1000  # columns, for a median
     columns_per_row: float = (
         6  # join a core at a time, and as many more as an iteration of `cheap_work` takes
     )
     cheap_work: float = 2e5
-    cheap_rounds: int = 150  # a core that costs so many times that is solved exactly at once
+    cheap_sifting: float = 3e7
     whole_network: int = 200_000  # columns, whose copy costs less than the rounds that it saves
     dense_share: float = 0.7  # of the binding rows, which a factor's dense part usually has
     most_dense_rows: int = 6000  # an iteration then takes seconds, and simplex has the better chance
@@ -225,19 +210,14 @@ class CoreSettings:
     shortlist: int = 8  # columns that each row nominates
     joining_per_violator: int = 4
     joining_growth: float = 1.5  # each round, so that a poor guess at the moves costs few rounds
-    most_rounds: int = 60  # by then all columns have joined, and a radius has grown past any price
-    radii: float = 3.0  # of an iterate, as the first trust region: errors of a column's rows partly cancel
     first_radius: float = 16.0  # times the price scale, where nothing is known; set partitioning needs it
     whole_radii: float = 100.0  # more, if all columns are in the core
-    pinned_growth: float = 4.0  # of the radius of a row that gave way; it doubles while the row goes on
     least_radius: float = 0.01  # of the price scale, with ties: roads then take half as many cores
     pinpoint: float = 1e-6  # that without ties; and the radius's share in a pass that seeks only violators
-    brief_work: float = 2e8  # a core that takes less needs no thread: a tenth faster on small problems
     edge: float = 0.02  # an interior point's price within this share of the box from its end is held back
     near_gap: float = 1e-4  # with less to gain outside it, a core is solved to a vertex
     rough_share: float = 0.05  # else to this share of that gain, or of `rough_gap`
     rough_gap: float = 0.1
-    passes_per_vertex: float = 4  # a core that costs more is checked by a pass before it goes on to a vertex
     face_rounds: int = 8  # of sifting on a face; traffic takes five, and the true values then take over
     face_gap: float = 1e-8  # at which an interior point nearly always shows the optimal face
     face_residual: float = 1e-5  # of a row; a point that misses it by more has not found the face
@@ -245,7 +225,6 @@ class CoreSettings:
     start_depth: float = 3.0  # inside the bounds; a tenth or thrice as much costs a tenth more iterations
     interior_patience: int = 8  # iterations in which the error must fall by a tenth
     pushed_columns: int = 1000  # surplus movers that HiGHS pushes to their bounds faster than a tilt
-    face_step: float = 5.0  # a face's values are drawn so that prices of 0 are nearly right
     tolerance: float = 1e-10  # the tightest that HiGHS accepts
     at_bound: float = 1e-11  # a scaled x this near its bound is on it
     steps_per_variable: int = 20  # simplex that takes more is cycling
@@ -253,39 +232,22 @@ class CoreSettings:
 
 @record
 class ConcaveSettings:
-    most_steps: int = 60  # proximal ones; several times what the tested problems take
     near_gap: float = 1e-2  # from here Newton's method needs no proximal term, if every column has a term
     leap: float = 10.0  # it tries that once σ is within this factor of where the terms take over
     leap_length: float = 1e9  # times that σ, which leaves x no memory of the centre
-    trace: float = 1e-11  # of a column's width; to clear so little moves no row by its tolerance
-    clearing_rounds: int = 3  # to clear one row's traces may leave another with nothing but traces
-    runs_per_row: float = 2.0  # in the Hessian: under entropy, a few columns of each group make most of it
     polishing_steps: int = 4  # after the gap has closed, to end on an exact step
-    exact_step: float = 1e5  # the largest σ at which rounding leaves a linear column's x feasible
-    few_movers: float = 0.5  # for each priced row
-    step_cut: float = 10.0  # of σ, after steps that did not converge
     polished_share: float = 1e-3  # of the gap: the error in x is about the root of that in the objective
-    least_gap: float = 1e-9  # rough steps may get no nearer
-    lacking_share: float = 0.01  # of the gap, for what the rows lack after an exact step
-    closed_room: float = 1e-3  # of an average entry; samples cannot find the price of a row with less
-    closed_share: float = 0.1  # of the gap, for what the closed rows' room is worth
     forbidding_price: float = 1e3  # of its scale: above what others pay, and inside the far box
     closing_margin: float = 2.0  # of their prices, which then shut out columns that a sample has not seen
-    working_share: float = 0.3  # of the columns; with more in doubt, a working set saves nothing
     most_rounds: int = 30  # of samples, where those in doubt exceed the memory
     sampled_share: float = 0.04  # of the columns; steps on such a sample cost about as much as a pass
-    sample_steps: int = 10
     sample_accuracy: float = 0.01  # of what the step gains; the sample's own error is about as large
-    drawn_by_load: float = 1.0  # as many again, by their part in a row's load, so that none is missed
     scarce_room: float = 20  # entries; a rough step can leave a row with less overfull severalfold
     sample_step: float = 300  # times the σ at which terms take over; at 5, prices overshot twofold
     stake_at_bound: float = 0.05  # of a mover's, for a column in doubt that has yet to move
-    drawn_overfill: float = 3.0  # a row that is overfull by up to this factor gets as many times more
-    traders: float = 1.5  # a group is thinned, not drawn whole, if so many of its columns are left to trade
     sample_lengths: tuple[float, ...] = (1.0, 0.5, 0.2, 0.05)  # of the change, that a sample is asked for
     least_held: float = 1e-3  # of its share, for a row that the sample has missed all the same
     hubs_per_row: int = 3  # a utility, and a penalty for each limit
-    radius_fall: float = 0.05  # the most by which one sample's step narrows a radius
     most_failures: int = 6  # steps that did not converge; then the interior point method is the quicker way
     interior_steps: int = 200
     interior_patience: int = 25  # iterations that bring no better point

@@ -6,6 +6,7 @@ from ..model.limits import OPTIMAL_GAP
 from ..model.options import Options
 from .settings import ANSWER
 from .state.incumbent import Incumbent, target_gap
+from .state.run import Run
 from .state.stop_reason import StopReason
 
 
@@ -26,12 +27,13 @@ def is_finished(best: Incumbent, options: Options) -> bool:
     return is_closed(best, options.target_gap, vertex=wants_vertex(options))
 
 
-def ending_of(best: Incumbent, options: Options, *, curved: bool = False) -> StopReason | None:
-    """The stop reason, once the program needs no more work. A `curved` one has no vertex to wait for."""
+def ending_of(run: Run) -> StopReason | None:
+    """The stop reason, once the program needs no more work. With terms there is no vertex to wait for."""
+    best, options = run.incumbent, run.options
     if best.dual_ray is not None:
         return StopReason.INFEASIBLE
     if best.primal_ray is not None and best.answer is not None:
         return StopReason.UNBOUNDED
-    vertex = wants_vertex(options) and not curved
+    vertex = wants_vertex(options) and not run.survey.terms
     closed = is_finished(best, options) or is_closed(best, target_gap(options), vertex=vertex)
     return StopReason.GAP if closed else None

@@ -116,6 +116,10 @@ class Limits:
         """The summed size of the terms of `worth`."""
         return dot(np.abs(prices), np.abs(self.priced(prices)))
 
+    def reached_by(self, values: Floats) -> Mask:
+        """Which values are on a limit, or past it."""
+        return (values <= self.lower) | (values >= self.upper)
+
     def part(self, rows: Integers) -> Limits:
         return Limits(self.lower[rows], self.upper[rows])
 

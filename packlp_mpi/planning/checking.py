@@ -64,7 +64,7 @@ def verify_stated(
             return None
         whole = Subproblem(block, Limits(posed.b_lower, posed.b), Totals.zero(posed.rows), 0, signed=True)
         with np.errstate(all="ignore"):
-            return bound_at(ranks, whole, posed.sign * prices + 0.0)[0]
+            return bound_at(ranks, whole, posed.sign * prices + 0.0)
 
     if has_row_terms(terms.problem):
         # Before the added columns and rows would blur the message.

@@ -228,3 +228,13 @@ def test_a_tally_tells_whether_the_rest_is_whole(compiled, without, is_whole):
         sums = np.zeros(SUMS + 4)
         assert kernels.tally(tile, x, sums, signed=False, without=without) == is_whole
         assert_close(sums[SUMS : SUMS + 2], np.delete(tile.matrix.array * x, without, axis=1).sum(axis=1))
+
+
+@settings(max_examples=40)
+@given(cases(), st.sampled_from([0.0, 1e-11, 1e-7]))
+def test_both_passes_see_an_x_that_strays(compiled, case, excess):
+    _, tile, prices, _ = case
+    x = smoothed(REFERENCE, tile, prices, 0)[1]
+    x[-1] = np.broadcast_to(tile.domain.lower, len(x))[-1] - excess if excess > 1e-9 else x[-1] + excess
+    if np.isfinite(x).all():
+        assert compiled.strays(tile, x) == REFERENCE.strays(tile, x) == (excess > 1e-9)

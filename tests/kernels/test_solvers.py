@@ -105,7 +105,7 @@ def test_the_interior_point_method_reaches_the_optimum(rows, density, groups):
         if method.error > 1e-7:
             method.iterate(2)
     assert method.error <= 1e-7
-    assert_optimal(columns, *method.point(projected=True), 1e-6)
+    assert_optimal(columns, *method.point(projected=True), 1e-10)
 
 
 def test_both_passes_shortlist_each_rows_best_columns():

@@ -5,12 +5,12 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import lsq_linear
 
-from packlp_mpi.kernels.choice import fastest_kernels
+from packlp_mpi.kernels.choice import REFERENCE, fastest_kernels
 from packlp_mpi.kernels.protocol import Movers
 from packlp_mpi.linalg.box import minimise_in_box
 from packlp_mpi.linalg.hessian import Hessian
 from packlp_mpi.linalg.line_search import Probe, search_line
-from packlp_mpi.linalg.systems import ConjugateGradients, DenseFactor, SingularSystem
+from packlp_mpi.linalg.systems import ConjugateGradients, DenseFactor
 from packlp_mpi.model.block import Block
 from packlp_mpi.model.loading import read_columns
 from packlp_mpi.model.problem import problem_from_arrays
@@ -57,11 +57,12 @@ def test_conjugate_gradients_take_one_iteration_for_each_distinct_eigenvalue():
 
 
 @pytest.mark.parametrize("rows", [3, 420])
-def test_a_singular_system_is_an_error_and_not_a_step_of_zero(rows):
-    with pytest.raises(SingularSystem):
-        DenseFactor(hessian_of(np.ones((rows, 1))), np.arange(rows), np.zeros(rows)).solve(
-            np.arange(1.0 * rows), np.ones(rows, bool), np.zeros(rows)
-        )
+@pytest.mark.parametrize("kernels", [REFERENCE, fastest_kernels()], ids=["reference", "fastest"])
+def test_a_singular_system_is_solved_where_it_can_be(kernels, rows):
+    factor = np.random.default_rng(0).normal(size=(rows, rows // 2))
+    matrix = factor @ factor.T
+    right = matrix @ np.arange(1.0 * rows)
+    assert matrix @ kernels.solve_definite(matrix, right) == pytest.approx(right, abs=1e-6 * abs(right).max())
 
 
 def test_a_sampled_hessian_keeps_rare_rows_and_the_null_space():
@@ -77,7 +78,8 @@ def test_a_sampled_hessian_keeps_rare_rows_and_the_null_space():
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_the_box_holds_and_its_minimum_is_found(seed):
+def test_the_box_holds_and_enough_rounds_find_its_minimum(seed, monkeypatch):
+    monkeypatch.setattr("packlp_mpi.linalg.box.ROUNDS", 6)
     random = np.random.default_rng(seed)
     A, gradient = random.normal(size=(12, 40)), 20 * random.normal(size=12)
     lower, upper = -random.random(12), np.where(random.random(12) < 0.3, np.inf, random.random(12))

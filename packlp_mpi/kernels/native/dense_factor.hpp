@@ -161,4 +161,17 @@ class DenseFactor {
     Doubles plain_, weighted_;  // lines, cut into strips
 };
 
+// `right` becomes the solution.
+inline void solve_definite(const double* matrix, Index size, double* right) {
+    DenseFactor factor;
+    Doubles diagonal(size);
+    factor.resize(size);
+    for (Index i = 0; i < size; ++i) {
+        factor.set_row(i, matrix + (i * size));
+        diagonal[i] = matrix[(i * size) + i];
+    }
+    factor.factor(diagonal.data());
+    factor.solve(right);
+}
+
 }  // namespace packlp

@@ -103,18 +103,23 @@ class InteriorPoint {
     }
 
     // Where the path leads: the full predictor step, which near the end is exact to second order. It takes
-    // nearly all of s or nearly all of z (Tapia's indicator), and x goes on a bound whose s it takes.
+    // nearly all of s or nearly all of z (Tapia's indicator), and x goes on a bound whose s it takes. The
+    // others make up for that, and get reduced values of 0 (Mehrotra and Ye 1993).
     void project(double* x, double* y) {
         refines_ = true;
         predict();
-        for (Index i = 0; i < form_.rows; ++i) y[system_.order()[i]] = y_[i] + direction_.y[i];
+        Doubles &duals = direction_.y, &on_face = weights_;
+        for (Index i = 0; i < form_.rows; ++i) duals[i] += y_[i];
         for (Index j = 0; j < size_; ++j) x[j] = x_[j] + direction_.x[j];
         each_side([&](Side& side, double sign, int) {
             const double* bounds = sign > 0 ? form_.lower : form_.upper;
             for (Index j = 0; j < size_; ++j) {
-                if (side.exists[j] > 0 && sign * direction_.x[j] < -kTaken * side.s[j]) x[j] = bounds[j];
+                if (side.exists[j] > 0 && sign * direction_.x[j] < -kTaken * side.s[j])
+                    x[j] = bounds[j], on_face[j] = 0;
             }
         });
+        for (int round = 0; round < kMendings; ++round) mend(on_face, x, duals.data());
+        for (Index i = 0; i < form_.rows; ++i) y[system_.order()[i]] = duals[i];
     }
 
     void current(double* x, double* y) const {
@@ -126,6 +131,7 @@ class InteriorPoint {
     static constexpr double kLeastCentring = 1e-4, kShortStep = 0.1, kLongStep = 0.9, kFar = 10;
     static constexpr double kWorthKeeping = 1.01, kShareOfStep = 0.995, kTaken = 0.8;
     static constexpr double kShareOfCurvedStep = 0.9;  // near 0, a logarithm's curvature soon goes stale
+    static constexpr int kMendings = 3;
     // It caps the weights, whose range would else take all digits from the last systems.
     static constexpr double kRegularisation = 1e-9;
 
@@ -212,6 +218,21 @@ class InteriorPoint {
             for (Index j = 0; j < size_; ++j)
                 dz[j] = side.exists[j] * (side.aim[j] - (sign * side.z[j] * dx[j])) / side.s[j];
         });
+    }
+
+    // Towards A x = 0, and reduced values of 0, in the columns with a weight. The last factor serves, since
+    // the others had next to none in it.
+    void mend(const Doubles& weights, double* x, double* y) {
+        system_.load(x, by_row_.data());
+        system_.solve(by_row_.data());
+        system_.charges(by_row_.data(), by_column_.data());
+        for (Index j = 0; j < size_; ++j)
+            x[j] = clip(x[j] - (weights[j] * by_column_[j]), form_.lower[j], form_.upper[j]);
+        system_.charges(y, by_column_.data());
+        for (Index j = 0; j < size_; ++j) by_column_[j] = weights[j] * (form_.values[j] - by_column_[j]);
+        system_.load(by_column_.data(), by_row_.data());
+        system_.solve(by_row_.data());
+        for (Index i = 0; i < form_.rows; ++i) y[i] += by_row_[i];
     }
 
     // The longest steps, up to 1, that keep s and z at or above 0.

@@ -162,6 +162,13 @@ void bind_sweeps(nb::module_& module) {
                    vectorised([&] { is_whole = tally_rest(tile, amounts, left_out, is_signed, totals); });
                    return is_whole;
                });
+    module.def("strays", [](const Tile& tile, const In& x) {
+        const Unlocked unlocked;
+        const double* amounts = sized(x, tile.matrix.columns);
+        bool found = false;
+        vectorised([&] { found = strays(tile, amounts); });
+        return found;
+    });
     module.def("price", [](const Tile& tile, const In& prices, double worth, bool is_signed, bool is_held,
                            bool tallies, const In& variance, const In& drift, const Out& x, const Out& sums,
                            const Vector<std::int32_t>& places, const Out& scores) {

@@ -90,6 +90,15 @@ void bind_solvers(nb::module_& module) {
                                sized(owners, length(best))};
         shortlist(matrix, columns.data(), sized(scores, length(columns)), length(columns), first, lists);
     });
+    module.def(
+        "solve_definite",
+        [](const In& cells, const Out& right) {
+            const Unlocked unlocked;
+            const Index size = length(right);
+            const double* matrix = sized(cells, size * size);
+            vectorised([&] { solve_definite(matrix, size, right.data()); });
+        },
+        exact, exact);
     bind_interior_point(module);
     bind_network_simplex(module);
 }

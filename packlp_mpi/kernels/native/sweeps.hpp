@@ -126,6 +126,14 @@ inline bool strays(const Walk& walk, const double* x) {
     return outside > 0;
 }
 
+inline bool strays(const Tile& tile, const double* x) {
+    Scratch<double> space;
+    for (Walk walk(tile); walk.next();) {
+        if (strays(walk, space.copy_of(x + walk.strip.first, walk.strip.size))) return true;
+    }
+    return false;
+}
+
 // The columns `without` are 0 in x. A term need not be 0 there, so theirs are left out.
 inline void tally(const Tile& tile, Strip strip, const double* x, Places without, bool is_signed,
                   double* sums) {

@@ -46,7 +46,7 @@ def _settles_feasibility(run: Run, share: float) -> bool:
         return True
     if (ray := found.dual_ray) is None:
         return False
-    bound = bound_at(run.ranks, replace(run.everything, worth=0.0), ray)[0]
+    bound = bound_at(run.ranks, replace(run.everything, worth=0.0), ray)
     run.incumbent.offer_proof(bound)
     if run.incumbent.dual_ray is None:
         starvation = Starvation(ray)

@@ -58,7 +58,7 @@ def _follow_path(
     x = np.where(terms.is_steep, np.maximum(x, np.minimum(widths / 2, domain.upper)), x)
     linear = replace(columns, values=domain.marginal(columns.values, x), domain=domain.linear)
     prices = limits.admissible(np.clip(0.0, box.lower, box.upper))
-    program = make_elastic(kernels, linear, limits, x, widths, prices, box)[0]
+    program = make_elastic(kernels, linear, limits, x, widths, prices, box)
     if not (method := Interior.if_affordable(program, 0.0)):
         return None
     values, curvatures = program.columns.values.copy(), np.zeros(len(program.x))

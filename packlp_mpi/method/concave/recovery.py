@@ -25,19 +25,15 @@ def refine_with_terms(run: Run, start: Estimate, pilot: Pilot | None) -> StopRea
     is_small = run.survey.entries <= WHOLE.most_entries and fits_interior(run)
     plan = first_plan(run, start, pilot)
     by_working_sets(run, run.everything, plan and replace(plan, patient=not is_small))
-    if not _ending(run):
+    if not ending_of(run):
         diagnose(run)
     for _ in range(CONCAVE.restarts):
-        if _ending(run) or not _once_more(run):
+        if ending_of(run) or not _once_more(run):
             break
-    if ending := _ending(run):
+    if ending := ending_of(run):
         return ending
     run.journal.note("Refinement stalled. What is reported still holds.")
     return StopReason.STALLED
-
-
-def _ending(run: Run) -> StopReason | None:
-    return ending_of(run.incumbent, run.options, curved=True)
 
 
 def _once_more(run: Run) -> bool:
@@ -45,7 +41,7 @@ def _once_more(run: Run) -> bool:
     box = run.far_box(known := run.journal.prices)
     if not (fits_interior(run) and (found := solve_from_inside(run, box))):
         by_working_sets(run, run.everything, first_plan(run, Estimate(known), None))
-        return bool(((run.journal.prices <= box.lower) | (run.journal.prices >= box.upper)).any())
+        return bool(box.reached_by(run.journal.prices).any())
     prices, x = found
     radius = (np.abs(prices) + run.price_scale) / PROXIMAL.largest_first_step
     start = Estimate(prices, radius, PROXIMAL.largest_first_step)

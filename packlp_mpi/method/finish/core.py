@@ -19,7 +19,7 @@ from .elastic import Elastic, Found, Status, by_row, make_elastic
 from .interior import Interior
 from .network import is_network, solve_network
 from .simplex import solve_simplex
-from .vertex import on_priced_limits, vertex_near
+from .vertex import vertex_near
 
 
 @record
@@ -40,7 +40,6 @@ class Effort:
     tolerance: float = 0.0  # of the interior point method, in the value
     to_vertex: bool = True
     allowed_loss: float = 0.0  # if above 0, x is optimal already, and a vertex may lose so much
-    insists: bool = False  # on a vertex, even if rows give way
     by_simplex: bool = False
     is_random: bool = False  # its values leave no ties, so that the optimum is a vertex
 
@@ -72,35 +71,28 @@ class CoreSolver:
 
     @cached_property
     def _rows(self) -> Integers:
-        core = self._core
-        return np.flatnonzero(~core.room.is_open & (core.needed | _may_bind(self._kernels, core)))
+        return np.flatnonzero(~self._core.room.is_open)
 
     @cached_property
-    def _elastic(self) -> tuple[Elastic, Integers]:
+    def _program(self) -> Elastic:
         core, rows = self._core, self._rows
         kept = replace(core.columns, stored=core.columns.matrix.take_rows(rows))
-        program, giving = make_elastic(
-            self._kernels,
-            kept,
-            core.room.part(rows),
-            core.x,
-            core.widths,
-            core.prices[rows],
-            core.box.part(rows),
+        room, box = core.room.part(rows), core.box.part(rows)
+        program = make_elastic(self._kernels, kept, room, core.x, core.widths, core.prices[rows], box)
+        needed = np.append(core.needed[rows], program.needed[len(rows) :])
+        return replace(
+            program,
+            needed=needed if needed.all() else needed | _may_bind(program),
+            factor_bytes=core.factor_bytes,
         )
-        return replace(program, factor_bytes=core.factor_bytes), giving
 
     def _find(self, effort: Effort, stop: StopCheck) -> Found:
-        program = self._elastic[0]
+        program = self._program
         if effort.by_simplex or program.kernels is REFERENCE:
             return solve_simplex(program, stop)
         if self._interior is None:
             if is_network(program) and (found := solve_network(program, stop)).status is Status.VERTEX:
                 return found
-            if effort.allowed_loss:
-                start = Found(Status.ROUGH, on_priced_limits(program), program.duals)
-                if vertex := vertex_near(program, start, effort.allowed_loss, stop):
-                    return vertex
             self._interior = Interior.if_affordable(program, effort.tolerance)
         if self._interior is None:
             return solve_simplex(program, stop)
@@ -108,60 +100,42 @@ class CoreSolver:
 
     def _on_all_rows(self, found: Found) -> tuple[Floats, Floats]:
         """The prices, and by how much each row gave way."""
-        core, rows, (program, giving) = self._core, self._rows, self._elastic
-        room, box, width = core.room, core.box, core.box.upper - core.box.lower
-        load = by_row(self._kernels, core.columns, "product", found.x[: program.own])
-        rounding = FEASIBILITY_TOLERANCE / 10 * core.magnitude
-        # A row that was left out gets the price at that end of the box which its load asks for.
-        over, under = load - room.upper > rounding, room.lower - load > rounding
-        prices = np.select([over, under], [box.upper, box.lower], np.clip(0.0, box.lower, box.upper))
-        given = np.where(prices != 0, np.abs(load - room.priced(prices)), 0.0)
-        elastic = slice(program.own, program.slacks.start)
-        if found.status is Status.VERTEX:
-            gave = found.x[elastic] > rounding[rows[giving]]
-        else:
-            gave = np.abs(program.reduced_values(found.duals)[elastic]) < CORE.edge * width[rows[giving]]
-        given[rows] = np.bincount(giving, gave * found.x[elastic], len(rows))
+        core, rows, program = self._core, self._rows, self._program
+        (prices, given), box = np.zeros((2, len(core.room))), core.box
+        amounts, giving, width = found.x[program.giving], rows[program.giving_rows], box.upper - box.lower
+        gave = amounts > FEASIBILITY_TOLERANCE / 10 * core.magnitude[giving]
+        if found.status is not Status.VERTEX:
+            gave = np.abs(program.reduced_values(found.duals)[program.giving]) < CORE.edge * width[giving]
+        given += np.bincount(giving, gave * amounts, len(given))
         prices[rows] = np.clip(found.duals[: len(rows)], box.lower[rows], box.upper[rows])
         prices[np.abs(prices) < GAP_ALLOWANCE / 100 * width] = 0.0
-        return room.admissible(prices), given
+        return core.room.admissible(prices), given
 
 
 def _from_inside(program: Elastic, method: Interior, effort: Effort, stop: StopCheck) -> Found:
-    if method.reach(effort.tolerance, stop):
-        rough = method.point(projected=False)
-        # A vertex at which rows give way is of no use, and a poor start for the next core.
-        if not effort.to_vertex or (_gives_way(program, rough).any() and not effort.insists):
-            return rough
+    if method.reach(effort.tolerance, stop) and not effort.to_vertex:
+        return method.point(projected=False)
     # Nearer the optimum the face shows more clearly, until rounding takes over.
     for share in (1, 1e-2, 1e-4):
         is_reached, near = method.reach(share * effort.tolerance, stop), method.point(projected=True)
         if stop():
             return Found(Status.FAILED, program.x, program.duals)
-        if vertex := vertex_near(program, near, 3 * effort.tolerance, stop, is_unique=effort.is_random):
+        if vertex := vertex_near(program, near, None if effort.is_random else 3 * effort.tolerance, stop):
             return vertex
         if not is_reached:
             break
     return solve_simplex(replace(program, x=near.x, duals=near.duals), stop)
 
 
-def _gives_way(program: Elastic, found: Found) -> Mask:
-    """Near the optimum: the elastic columns that are in use, rather than on their way to 0."""
-    elastic = slice(program.own, program.slacks.start)
-    costs = np.abs(program.reduced_values(found.duals) / program.value_sizes)
-    gives: Mask = (found.x / program.widths)[elastic] * CORE.edge > costs[elastic]
-    return gives
-
-
-def _may_bind(kernels: Kernels, core: Core) -> Mask:
+def _may_bind(program: Elastic) -> Mask:
     """All rows but those with no price and more room than a random walk of the columns would use."""
-    load, total, largest = (
-        by_row(kernels, core.columns, "product", core.x),
-        by_row(kernels, core.columns, "absolute", core.widths),
-        by_row(kernels, core.columns, "largest", core.widths),
+    widths, slacks = (
+        np.append(program.widths[: program.own], np.zeros(len(program.x) - program.own)),
+        program.slacks,
     )
-    slack = np.minimum(core.room.upper - load, load - core.room.lower)
-    may_bind: Mask = (core.prices != 0) | (slack <= np.sqrt(total * largest))
+    walk = np.sqrt(program.by_row("absolute", widths) * program.by_row("largest", widths))
+    room = np.minimum(program.upper[slacks] - program.x[slacks], program.x[slacks] - program.lower[slacks])
+    may_bind: Mask = (program.duals != 0) | (room <= walk)
     return may_bind
 
 

@@ -36,7 +36,7 @@ def sifting_cost(run: Run, point: Iterate, gap: float) -> float:
         return np.inf
     if run.is_network:
         pivots = (2 + 5 * distance) * (point.freedom + rows)
-        slowness = max(columns / CORE.whole_network, 1)  # trees grow, and leave the cache
+        slowness = max(point.freedom / WORK.cached_arcs, 1)
         return WORK.step + columns * _work_of_column(run) + pivots * WORK.pivot * slowness
     # Many more movers than rows are ties, and take a second solve on the way to a vertex.
     iterations = 8 + 100 * distance + CORE.tied_iterations * (point.freedom > spare_columns(run, point))

@@ -26,17 +26,8 @@ from .sifting import Sifting
 def thin_face(method: ProximalPoint, point: Iterate) -> Iterate:
     """An x of the same value and load, with few columns between their bounds. Collective."""
     run, active, rows = method.run, point.active, len(point.prices)
-    if run.is_network and run.survey.density <= 1:
-        # Each rank goes to a vertex for its own load, by cancelling cycles.
-        x = active.start.copy()
-        run.kernels.cancel_cycles(rows, active.problem.block.browse(), x, OPTIMAL_GAP)
-        moved = point.moved(run.ranks, x)
-        if not moved.feasible:
-            moved = point.moved(run.ranks, active.problem.projected(x))
-        # Long chains of unequal entries can take all digits from a cycle. A core mends mere rounding.
-        drift = np.abs(moved.totals.load - point.totals.load)
-        if (drift <= CORE.face_residual * point.totals.magnitude).all():
-            return replace(moved, freedom=binding_rows(point) * run.ranks.size)
+    if run.is_network and run.survey.density <= 1 and (thinned := _without_cycles(run, point)):
+        return thinned
     face = optimal_face(method, point)
     found = _vertex_of(run, face.problem)
     moved = replace(point.moved(run.ranks, face.put(active.start, found.x)), freedom=min(found.freedom, rows))
@@ -44,17 +35,28 @@ def thin_face(method: ProximalPoint, point: Iterate) -> Iterate:
     return replace(moved, is_vertex=found.is_vertex and rows > CORE.few_rows)
 
 
+def _without_cycles(run: Run, point: Iterate) -> Iterate | None:
+    """For columns of one entry: each rank goes to a vertex for its own load. Collective."""
+    part, x = point.active.problem, point.active.start.copy()
+    run.kernels.cancel_cycles(len(point.prices), part.block.browse(), x, OPTIMAL_GAP)
+    moved = point.moved(run.ranks, part.projected(x) if part.strays(run.ranks, x) else x)
+    # Long chains of unequal entries can take all digits from a cycle. A core mends mere rounding.
+    drift = np.abs(moved.totals.load - point.totals.load)
+    holds = (drift <= CORE.face_residual * point.totals.magnitude).all()
+    return replace(moved, freedom=binding_rows(point) * run.ranks.size) if holds else None
+
+
 def _vertex_of(run: Run, face: Subproblem) -> Iterate:
     """Any feasible one will do, so sifting ends at the first. Collective."""
     anywhere = Limits.none(rows := len(face.limits))
-    method = ProximalPoint(run, face, Estimate(np.zeros(rows), step=CORE.face_step), anywhere)
+    method = ProximalPoint(run, face, Estimate(np.zeros(rows), step=PROXIMAL.warm_step), anywhere)
     point = method.begin()
-    for _ in range(PROXIMAL.most_iterations):
+    for _ in range(PROXIMAL.most_steps):
         is_due = sifting_cost(run, point, CORE.near_gap) <= method.work.spent
         if is_due or point.freedom <= rows or method.step >= PROXIMAL.largest_step:
             break
         point = method.advance(point)
-    sifting = Sifting(run, face, 0.0, point, CORE.near_gap, anywhere, on_face=True)
+    sifting = Sifting(run, face, None, point, CORE.near_gap, anywhere)
     for _ in range(CORE.face_rounds):
         status, found = sifting.advance(point)
         if status is Status.UNBOUNDED:
@@ -91,19 +93,12 @@ def _movers(method: ProximalPoint, point: Iterate) -> tuple[Narrowed, Floats]:
 
 def _on_face(tile: Columns, x: Floats, widths: Floats) -> Columns:
     """Values that would round x at random and without bias, so that prices near 0 fit the rows."""
-    domain, groups = tile.domain, tile.domain.groups
-    above, draws = np.abs(x - domain.floor) + 1e-300, chance(tile.ids, Purpose.FACE) + 2.0**-54
+    domain = tile.domain
+    above, draws = np.abs(x - domain.floor), chance(tile.ids, Purpose.FACE)
     span = np.minimum(domain.upper - domain.lower, np.maximum(widths, 2 * above))
-    values = above / span - draws
-    if groups:
-        sums, held = groups.sums(x), ~np.logical_and(*domain.free_sums(x))
-        # Gumbel's trick: each column of a group is the best in proportion to its x, and so is its slack.
-        spare, lots = groups.upper - sums, chance(~tile.ids_at(groups.starts), Purpose.FACE) + 2.0**-54
-        idle = np.where(held, groups.sums(above), -spare / np.log(lots))
-        competing = groups.each(held | (spare < groups.maxima(span)))
-        values = np.where(competing, np.log(-above / np.log(draws) / groups.each(idle)), values)
-        span = np.where(competing, groups.each(groups.maxima(span)), span)
-    return Columns(values / span, tile.stored, _with_full_groups_held(domain, x), tile.numbers)
+    return Columns(
+        (above / span - draws) / span, tile.stored, _with_full_groups_held(domain, x), tile.numbers
+    )
 
 
 def _with_full_groups_held(domain: Domain, x: Floats) -> Domain:

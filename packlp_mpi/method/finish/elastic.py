@@ -19,6 +19,7 @@ from ...model.limits import Limits, dot
 from ...model.matrix import SparseMatrix, side_by_side
 from ...records import record
 from ..program import as_program, group_duals
+from ..settings import CORE
 
 _GROUP_ROUNDING = 1e-5  # a tenth of the feasibility tolerance times this is a few roundings
 
@@ -52,6 +53,7 @@ class Elastic:
     duals: Floats
     widths: Floats  # how far each column can be expected to move
     dual_sizes: Floats  # and how large each dual may turn out
+    needed: Mask  # the rows that a factor must have; the others have no price, and ample room
     factor_bytes: float = np.inf  # of memory, for a dense factor
 
     @property
@@ -61,6 +63,22 @@ class Elastic:
     @property
     def slacks(self) -> slice:
         return slice(len(self.x) - self.rows, None)
+
+    @property
+    def giving(self) -> slice:
+        """The elastic columns."""
+        return slice(self.own, self.slacks.start)
+
+    @cached_property
+    def giving_rows(self) -> Integers:
+        matrix = self.columns.matrix.read(self.own, self.slacks.start)
+        assert isinstance(matrix, SparseMatrix)
+        return matrix.indices
+
+    @cached_property
+    def signs(self) -> Floats:
+        """The entry of each elastic column."""
+        return self.columns.matrix.read(self.own, self.slacks.start).data
 
     @cached_property
     def lower(self) -> Floats:
@@ -94,6 +112,18 @@ class Elastic:
     def is_between(self, x: Floats) -> Mask:
         return (x > self.lower) & (x < self.upper)
 
+    def snapped(self, x: Floats) -> Floats:
+        """What is on a bound but for rounding goes there: a row with a limit of 0 allows no trace."""
+        near = CORE.at_bound * self.widths
+        return np.where(x <= self.lower + near, self.lower, np.where(x >= self.upper - near, self.upper, x))
+
+    def fitted(self, x: Floats) -> Floats:
+        """With the slacks, and where those cannot the elastic columns, making up each row to 0."""
+        load = self.by_row("product", np.append(x[: self.own], np.zeros(len(x) - self.own)))
+        slacks = np.clip(load, self.lower[self.slacks], self.upper[self.slacks])
+        given = np.maximum(self.signs * (slacks - load)[self.giving_rows], 0.0)
+        return np.concatenate([x[: self.own], given, slacks])
+
 
 def by_row(kernels: Kernels, columns: Columns, term: Term, x: Floats) -> Floats:
     totals = np.zeros(columns.stored.shape[0])
@@ -103,8 +133,8 @@ def by_row(kernels: Kernels, columns: Columns, term: Term, x: Floats) -> Floats:
 
 def make_elastic(
     kernels: Kernels, core: Columns, room: Limits, x: Floats, widths: Floats, prices: Floats, box: Limits
-) -> tuple[Elastic, Integers]:
-    """Also the row of each elastic column. An end of the box that a price's sign implies needs none."""
+) -> Elastic:
+    """An end of the box that a price's sign implies needs none."""
     program, rows = as_program(core, room), len(room)
     plain = Columns(program.c, program.matrix, Domain(len(x), program.lower, program.upper), range(len(x)))
     load, reach = by_row(kernels, plain, "product", x), by_row(kernels, plain, "largest", widths)
@@ -130,6 +160,5 @@ def make_elastic(
     sizes[:rows] = np.abs(prices) + (box.upper - box.lower) / 2
     terms = np.abs(core.values) + kernels.by_column(plain, "absolute", sizes)
     sizes[rows:] = by_row(kernels, plain, "largest", terms)[rows:]
-    return Elastic(
-        kernels, columns, len(x), rows, start, duals, np.append(widths, reach[own_rows]), sizes
-    ), giving
+    widths, needed = np.append(widths, reach[own_rows]), np.ones(len(load), bool)
+    return Elastic(kernels, columns, len(x), rows, start, duals, widths, sizes, needed)

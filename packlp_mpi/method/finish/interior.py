@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...model.arrays import Floats
+from ...model.domain import Domain
 from ...model.limits import ROUNDING_ALLOWANCE
 from ...parallel.background import StopCheck
 from ..settings import CORE, WORK
@@ -13,12 +16,14 @@ from .elastic import Elastic, Found, Status
 
 
 class Interior:
-    """The method, which may be asked for ever more accuracy."""
+    """The method, which may be asked for ever more accuracy. It knows only the rows that are `needed`."""
 
     @classmethod
     def if_affordable(cls, program: Elastic, tolerance: float) -> Interior | None:
         """None if its factor would be too large. Even to order the rows takes their square in bits."""
-        if program.first_group**2 / 2 > min(program.factor_bytes, 16 * CORE.most_dense_rows**2):
+        if program.needed[: program.first_group].sum() ** 2 / 2 > min(
+            program.factor_bytes, 16 * CORE.most_dense_rows**2
+        ):
             return None
         method = cls(program, tolerance)
         rows = method._method.size.dense_rows
@@ -27,9 +32,17 @@ class Interior:
     def __init__(self, program: Elastic, tolerance: float) -> None:
         from ...kernels.solvers import InteriorPoint
 
-        self._program, self._method = program, InteriorPoint(program.columns, program.first_group)
+        self._program, self._rows = program, np.flatnonzero(program.needed)
+        left_out = ~program.needed
+        self._is_idle = np.concatenate([np.zeros(program.own, bool), left_out[program.giving_rows], left_out])
         x, product = _centred(program, tolerance)
-        self._method.start(x, program.duals, program.widths, program.value_sizes, product)
+        x, lower, upper = (np.where(self._is_idle, 0.0, each) for each in (x, program.lower, program.upper))
+        matrix, first_group = program.columns.matrix, int(np.searchsorted(self._rows, program.first_group))
+        kept = replace(
+            program.columns, stored=matrix.take_rows(self._rows), domain=Domain(len(x), lower, upper)
+        )
+        self._method = InteriorPoint(kept, first_group)
+        self._method.start(x, program.duals[self._rows], program.widths, program.value_sizes, product)
         self._errors, size = [self._method.error], self._method.size
         # As many further correctors as cost no more than the factor that they share.
         factoring = size.products + factoring_work(size.dense_rows, size.long_columns)
@@ -57,10 +70,18 @@ class Interior:
 
     def point(self, *, projected: bool) -> Found:
         """As it is, or on the face that it is heading for, where a row with room has no price."""
-        program, (x, duals) = self._program, self._method.point(projected=projected)
-        if not (np.isfinite(x).all() and np.isfinite(duals).all()):
+        program, (x, found) = self._program, self._method.point(projected=projected)
+        if not (np.isfinite(x).all() and np.isfinite(found).all()):
             return Found(Status.FAILED, program.x, program.duals)
-        x = np.clip(x, program.lower, program.upper)
+        x, duals = np.clip(x, program.lower, program.upper), np.zeros(program.rows)
+        duals[self._rows] = found
+        if len(self._rows) < program.rows:
+            # A row that was left out and is broken gives way, at the price on that edge of its box.
+            x = np.where(self._is_idle, program.fitted(x), x)
+            gives = (self._is_idle & (x > 0))[program.giving]
+            duals[program.giving_rows[gives]] = (program.signs * program.columns.values[program.giving])[
+                gives
+            ]
         return Found(Status.ROUGH, x, np.where(program.is_between(x)[program.slacks] & projected, 0.0, duals))
 
 

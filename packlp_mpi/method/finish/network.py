@@ -10,11 +10,11 @@ from ...model.arrays import Floats
 from ...model.limits import FEASIBILITY_TOLERANCE, GAP_ALLOWANCE
 from ...model.matrix import SparseMatrix
 from ...parallel.background import StopCheck
+from ..passes.glance import low_size
 from ..settings import CORE
 from .elastic import Elastic, Found, Status
 
 _PIVOTS_BETWEEN_LOOKS = 20_000  # at the clock
-_FEW_ROUNDINGS = 1e-15  # by which a column may miss a bound that was left out
 
 
 def is_network(program: Elastic) -> bool:
@@ -28,17 +28,14 @@ def is_network(program: Elastic) -> bool:
 def solve_network(program: Elastic, stop: StopCheck) -> Found:
     from ...kernels.solvers import NetworkSimplex, Pivoting
 
-    some = np.sort(program.value_sizes[:: len(program.x) // CORE.sampled_widths + 1])
-    low_value = float(some[len(some) // 10 :][:1].sum())  # many may be prohibitive costs
+    least_gain = GAP_ALLOWANCE / 100 * low_size(program.value_sizes)
     columns = replace(program.columns, domain=replace(program.columns.domain, upper=_loosened(program)))
-    simplex = NetworkSimplex(
-        columns, program.first_group, program.x, program.duals, GAP_ALLOWANCE / 100 * low_value
-    )
+    simplex = NetworkSimplex(columns, program.first_group, program.x, program.duals, least_gain)
     most, state = CORE.steps_per_variable * (len(program.x) + program.rows), Pivoting.PAUSED
     while state is Pivoting.PAUSED and simplex.pivots < most and not stop():
         state = simplex.run(_PIVOTS_BETWEEN_LOOKS)
     x, duals = simplex.point()
-    x = np.where(x >= program.upper - _FEW_ROUNDINGS * np.abs(x), program.upper, x)
+    x = program.snapped(x)
     # Long chains of unequal entries can take all digits from a basis.
     scale = program.magnitudes(x) + program.widths[program.slacks]
     holds = (np.abs(program.by_row("product", x)) <= FEASIBILITY_TOLERANCE * scale).all()

@@ -17,11 +17,10 @@ from ...model.arrays import Floats
 from ...model.limits import FEASIBILITY_TOLERANCE, Limits, dot
 from ..newton.metric import room_for_widths, widths_of
 from ..newton.proximal import Iterate
-from ..newton.work import sweep_work
 from ..passes.answer import Bound
 from ..passes.pricing import Subproblem, joined
 from ..screening import Gathered, Narrowed, gather_values
-from ..settings import CORE
+from ..settings import CORE, PROXIMAL, WORK, WORKING
 from ..state.run import Run
 from .core import Core, CoreSolver, Effort, Solved
 from .cost import core_size, sifting_cost, spare_columns
@@ -36,101 +35,62 @@ class _Posed(NamedTuple):
 
 
 class Sifting:
-    """From an iterate with that `gap`, with prices in the `outer` box. Every method is collective."""
+    """From an iterate with that `gap`, with prices in the `outer` box. Every method is collective.
+
+    With no `target`, the values are random, and any vertex is as good as another.
+    """
 
     def __init__(
-        self,
-        run: Run,
-        problem: Subproblem,
-        target: float,
-        point: Iterate,
-        gap: float,
-        outer: Limits,
-        *,
-        on_face: bool = False,
+        self, run: Run, problem: Subproblem, target: float | None, point: Iterate, gap: float, outer: Limits
     ) -> None:
-        """`on_face`, the values are random, and any vertex is as good as another."""
-        self._run, self._problem, self._target, self._outer = run, problem, target, outer
+        self._run, self._problem, self._outer = run, problem, outer
+        self._target = np.inf if target is None else target
         self._centre = point.bound
-        # Where many columns tie, prices can go far with no effect, and Newton's radii say little.
-        least = CORE.least_radius if point.freedom > spare_columns(run, point) else CORE.pinpoint
-        self._radius = CORE.radii * np.maximum(point.radius, least * run.price_scale)
-        self._radius = self._radius * (CORE.whole_radii if on_face else 1)
-        self._growth = np.full(len(point.prices), CORE.pinned_growth / 2)
+        self._finite = run.incumbent.bound if problem.worth else point.bound
+        self._radius = _first_radius(run, point) if problem.worth else outer.upper - outer.lower
         self._members, self._joining = Members(run, problem), spare_columns(run, point)
-        self._effort = Effort(is_random=on_face)
+        self._held = point.x.copy()  # x outside the core, and the core's best choice in it
+        self._effort = Effort(is_random=target is None)
         self._posed: _Posed | None = None  # the last core, if its solver is to go on
         # Rows with room are left out of a factor, unless it is small; and once broken, a row stays in.
         # With no objective, x goes anywhere on its way to a vertex, so no room is ample.
         needs_all = run.is_network or len(point.prices) <= CORE.few_rows or not run.survey.value_sum
         self._needed = np.full(len(point.prices), needs_all)
-        self._finite = run.incumbent.bound if problem.worth else point.bound
-        is_optimal, size = point.feasible and gap <= target, core_size(run, point)
         # What the columns outside the core, and prices outside the box, may still gain.
-        is_cheap = sifting_cost(run, point, gap) <= CORE.cheap_rounds * CORE.cheap_work
-        self._missed = 0.0 if is_optimal or is_cheap else gap * self._scale(point)
-        # Where a vertex costs more than a pass, that pass first shows whether the core lacks columns.
-        pass_work = sweep_work(problem.columns, run.survey.density, run.ranks.size)
-        self._checks_first = (
-            not is_cheap and sifting_cost(run, point, 0.0) > CORE.passes_per_vertex * pass_work
-        )
-        if is_optimal:
+        self._missed = gap * self._scale(point)
+        if target is not None and point.feasible and gap <= target:
             self._effort = replace(self._effort, allowed_loss=target * self._scale(point) / 2)
             self._members.add(point.active, only_movers=True)
-        elif size >= point.active.problem.columns:
-            self._members.add(point.active)
-            # Few columns, or none, are outside the core to be surprised by its prices.
-            self._radius = self._radius * (CORE.whole_radii if point.active.is_whole else CORE.radii)
         else:
-            self._members.add(point.active, only_movers=True)
-            self._members.price(point.prices, self._radius, point.x)
-            self._members.admit(max(size - self._members.count(), self._joining))
-            self._missed = gap * self._scale(point)
+            self._pick_first_core(point)
 
     def advance(self, point: Iterate) -> tuple[Status, Iterate]:
         """Solve a core. If that is unbounded, the iterate's x is the ray."""
-        is_new, self._posed = self._posed is None, self._posed or self._pose(point)
-        core, solved = self._posed.core, self._solve(self._posed, point, is_new=is_new)
+        effort = self._effort_on(point)
+        self._posed = self._posed or self._pose(point)
+        ranks, core, solved = self._run.ranks, self._posed.core, self._solve(self._posed, point, effort)
         if solved.status is Status.UNBOUNDED:
             return solved.status, replace(point, x=core.put(0 * point.x, solved.x))
-        moved = replace(point, active=core).moved(self._run.ranks, solved.x)
-        if not moved.feasible:
-            # An interior point meets the groups' limits only at last, but all that follows relies on them.
-            moved = moved.moved(self._run.ranks, core.problem.projected(solved.x))
+        # An interior point meets the groups' limits only at last, but all that follows relies on them.
+        x = core.problem.projected(solved.x) if core.problem.strays(ranks, solved.x) else solved.x
+        moved = replace(point, active=core).moved(ranks, x)
         moved = replace(moved, pinned=solved.given > 0, is_vertex=solved.status is Status.VERTEX)
-        loss = point.totals.value - moved.totals.value
-        if moved.feasible and moved.is_vertex and 0 < self._effort.allowed_loss >= loss:
-            # The prices were good enough already, which saves a pass.
-            self._effort, self._missed = replace(self._effort, allowed_loss=0.0), np.inf
+        self._effort, loss = replace(self._effort, allowed_loss=0.0), point.totals.value - moved.totals.value
+        if moved.feasible and moved.is_vertex and 0 < effort.allowed_loss >= loss:
+            self._missed = np.inf  # the prices were good enough already, which saves a pass
             return solved.status, moved
-        self._effort = replace(self._effort, allowed_loss=0.0)
-        inner, choice = _choose(self._run, core.problem, solved.prices)
-        bound = self._members.price(solved.prices, self._radius, core.put(point.x, choice))
-        outside = bound.value - inner.value if np.isfinite(inner.value) else 0.0
-        if outside > self._missed / 2 > 0 and self._members.violators() < self._joining / 100:
-            # In a large group a wide radius hides which columns are on the wrong side.
-            self._members.price(solved.prices, CORE.pinpoint * self._radius, core.put(point.x, choice))
-        if not self._centre.value < bound.value < np.inf or outside <= FEASIBILITY_TOLERANCE * inner.size:
-            self._centre = bound
-            self._growth = np.where(moved.pinned, 2 * self._growth, CORE.pinned_growth / 2)
-            # If the box alone stands in the way, the rows that it holds back would take turns.
-            others = 2.0 if outside < dot(solved.given, self._radius) else 1.0
-            self._radius = self._radius * np.where(moved.pinned, self._growth, others)
-        self._finite = bound if bound.value < np.inf else self._finite
-        self._missed = outside + dot(solved.given, self._radius)
-        strays = self._members.outside_strays
+        bound, strays = self._price(core, solved), self._members.outside_strays
         moved = replace(moved, feasible=moved.feasible and not strays, rest_strays=strays)
         return solved.status, replace(moved, prices=solved.prices, bound=bound, radius=self._radius)
 
     def prepare(self, status: Status, point: Iterate) -> bool:
         """For another core, since the last did not close the gap. False if none can do better."""
-        violators = self._members.violators()
-        has_leads = point.pinned.any() or self._missed > self._target * self._scale(point) / 3
+        # With c set aside the box is as wide as it gets, and the rows that it holds back are the proof.
+        held_back = point.pinned if self._problem.worth else point.pinned & ~self._needed
+        has_leads = held_back.any() or self._missed > self._target * self._scale(point) / 3
         if status is Status.ROUGH and not has_leads:
-            self._effort = replace(self._effort, insists=True)
-            return True
-        self._posed, self._needed = None, self._needed | point.pinned
-        self._effort = replace(self._effort, insists=False)
+            return True  # the same solver goes on to a vertex
+        self._posed, self._needed, violators = None, self._needed | point.pinned, self._members.violators()
         if status is Status.VERTEX and not has_leads:
             # Only rounding keeps the gap open, and simplex has least of it.
             if self._effort.by_simplex and not violators:
@@ -141,6 +101,47 @@ class Sifting:
             self._members.admit(min(wanted, self._joining))
         self._joining = min(int(CORE.joining_growth * self._joining), self._problem.columns)
         return self._members.count() <= self._run.most_core_columns
+
+    def _pick_first_core(self, point: Iterate) -> None:
+        size, active = core_size(self._run, point), point.active
+        self._members.add(active, only_movers=size < active.problem.columns)
+        if size < active.problem.columns:
+            self._members.price(point.prices, self._radius, point.x)
+            self._members.admit(max(size - self._members.count(), self._joining))
+        else:  # few columns, or none, are outside the core to be surprised by its prices
+            self._widen(CORE.whole_radii if active.is_whole else PROXIMAL.radius_growth)
+
+    def _price(self, core: Narrowed, solved: Solved) -> Bound:
+        """A pass for the bound at the core's prices. It also finds candidates, and moves the trust region."""
+        inner, choice = _choose(self._run, core.problem, solved.prices)
+        core.put_into(self._held, choice)
+        bound = self._members.price(solved.prices, self._radius, self._held)
+        outside = bound.value - inner.value if np.isfinite(inner.value) else 0.0
+        if self._hides_violators(outside):
+            self._members.price(solved.prices, CORE.pinpoint * self._radius, self._held)
+        if not self._centre.value < bound.value < np.inf or outside <= FEASIBILITY_TOLERANCE * inner.size:
+            self._centre = bound
+            if (pinned := solved.given > 0).any():  # with ties, rows would else take turns to be held back
+                self._widen(WORKING.held_back_growth / np.where(pinned, 1, 2))
+        self._finite = bound if bound.value < np.inf else self._finite
+        self._missed = outside + self._problem.worth * dot(solved.given, self._radius)
+        return bound
+
+    def _widen(self, factor: Floats | float) -> None:
+        self._radius = np.minimum(factor * self._radius, self._outer.upper - self._outer.lower)
+
+    def _hides_violators(self, outside: float) -> bool:
+        """Much is to be gained `outside` the core, yet few columns show it. A wide radius does that."""
+        return outside > self._missed / 2 > 0 and self._members.violators() < self._joining / 100
+
+    def _effort_on(self, point: Iterate) -> Effort:
+        """A new core stops short of a vertex, until a pass has shown that it lacks no column."""
+        scale, effort = self._scale(point), self._effort
+        if self._posed or effort.allowed_loss:
+            return replace(effort, tolerance=CORE.face_gap * scale)
+        # The more columns are still to join, the better a start for that is a point far short of the optimum.
+        rough = CORE.rough_share * min(self._missed, CORE.rough_gap * scale)
+        return replace(effort, tolerance=max(rough, CORE.face_gap * scale), to_vertex=False)
 
     def _box(self) -> Limits:
         """With prices in it that give a finite bound, no core can be unbounded."""
@@ -173,23 +174,21 @@ class Sifting:
         )
         return _Posed(core, gathered, CoreSolver(part.kernels, stated))
 
-    def _solve(self, posed: _Posed, point: Iterate, *, is_new: bool) -> Solved:
-        run, ranks, scale = self._run, self._run.ranks, self._scale(point)
-        effort = replace(self._effort, tolerance=CORE.face_gap * scale)
-        if is_new and not effort.is_random:
-            if self._missed > max(self._target / 2, CORE.near_gap) * scale:
-                # More columns will have to join, and a point short of the optimum is a better start for that.
-                rough = CORE.rough_share * min(self._missed, CORE.rough_gap * scale)
-                effort = replace(effort, tolerance=rough, to_vertex=False)
-            elif self._checks_first and not effort.allowed_loss:
-                effort = replace(effort, to_vertex=False)
-        is_brief = sifting_cost(run, point, CORE.near_gap) <= CORE.brief_work
+    def _solve(self, posed: _Posed, point: Iterate, effort: Effort) -> Solved:
+        run, ranks = self._run, self._run.ranks
+        is_brief = sifting_cost(run, point, CORE.near_gap) <= WORK.moment
         on_root = run.briefly_on_root if is_brief else run.on_root
         found = on_root(partial(posed.solver.solve, effort), "solving the last columns")
         run.watch.pulse()  # a solver that was interrupted has not failed
         shared = ranks.decide(lambda: found and replace(found, x=np.zeros(0)))
         assert shared
         return replace(shared, x=posed.gathered.hand_back(ranks, found.x if found else None))
+
+
+def _first_radius(run: Run, point: Iterate) -> Floats:
+    """Where many columns tie, prices can go far with no effect, and Newton's radii say little."""
+    least = CORE.least_radius if point.freedom > spare_columns(run, point) else CORE.pinpoint
+    return PROXIMAL.radius_growth * np.maximum(point.radius, least * run.price_scale)
 
 
 def _choose(run: Run, core: Subproblem, prices: Floats) -> tuple[Bound, Floats]:

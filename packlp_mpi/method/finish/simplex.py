@@ -41,10 +41,7 @@ class _Scaled:
 
     def unscaled(self, x: Floats) -> Floats:
         """With the slacks."""
-        program = self.program
-        at_lower, at_upper = x <= program.lower + CORE.at_bound, x >= program.upper - CORE.at_bound
-        x = np.where(at_lower, program.lower, np.where(at_upper, program.upper, x))
-        return np.append(x * self.column_units, program.matrix.plain_load(x) * self.row_units)
+        return np.append(x * self.column_units, self.program.matrix.plain_load(x) * self.row_units)
 
 
 def solve_simplex(core: Elastic, stop: StopCheck) -> Found:
@@ -54,7 +51,7 @@ def solve_simplex(core: Elastic, stop: StopCheck) -> Found:
         result = _run(scaled.program, None, stop)
     if result.status == "optimal" and result.x is not None and result.prices is not None:
         duals = result.prices * scaled.value_unit / scaled.row_units
-        return Found(Status.VERTEX, scaled.unscaled(result.x), duals)
+        return Found(Status.VERTEX, core.snapped(scaled.unscaled(result.x)), duals)
     if "unbounded" in result.status and (ray := _improving_ray(scaled.program, stop)) is not None:
         return Found(Status.UNBOUNDED, np.append(ray * scaled.column_units, np.zeros(core.rows)), core.duals)
     return Found(Status.FAILED, core.x, core.duals)
@@ -66,7 +63,7 @@ def push_to_vertex(face: Elastic) -> Floats | None:
         return face.x
     scaled = _Scaled.of(face)
     found = Highs(scaled.program).push(face.x[: -face.rows] / scaled.column_units)
-    return None if found is None else scaled.unscaled(found)
+    return None if found is None else face.snapped(scaled.unscaled(found))
 
 
 def _guessed_basis(core: Elastic) -> tuple[Mask, Mask]:

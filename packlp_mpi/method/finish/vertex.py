@@ -9,31 +9,21 @@ import numpy as np
 from ...model.arrays import Floats, Integers
 from ...model.columns import Columns
 from ...model.domain import Domain
-from ...model.limits import FEASIBILITY_TOLERANCE
 from ...model.noise import Purpose, chance
 from ...parallel.background import StopCheck
-from ..settings import CORE
+from ..settings import ANSWER, CORE
 from .elastic import Elastic, Found, Status
 from .interior import Interior
-from .simplex import push_to_vertex, solve_simplex
+from .simplex import push_to_vertex
 
 
-def on_priced_limits(program: Elastic) -> Floats:
-    """The start's x, which is feasible but for rounding, with no row giving way and priced rows full."""
-    x, slacks = program.x.copy(), program.slacks
-    x[program.own : slacks.start] = 0.0
-    limits = np.where(program.duals > 0, program.upper[slacks], program.lower[slacks])
-    is_priced = (program.duals != 0) & (np.arange(program.rows) < program.first_group)
-    is_full = np.abs(x[slacks] - limits) <= FEASIBILITY_TOLERANCE * np.abs(limits)
-    x[slacks] = np.where((is_priced | is_full) & np.isfinite(limits), limits, x[slacks])
-    return x
+def vertex_near(program: Elastic, near: Found, allowed_loss: float | None, stop: StopCheck) -> Found | None:
+    """A vertex of the face on which that x lies, if it turns out feasible and optimal.
 
-
-def vertex_near(
-    program: Elastic, near: Found, allowed_loss: float, stop: StopCheck, *, is_unique: bool = False
-) -> Found | None:
-    """A vertex of the face on which that x lies, if it turns out feasible and optimal."""
-    x, duals = near.x, [near.duals]
+    With no `allowed_loss` the values are random: they leave no ties, and any vertex will do.
+    """
+    is_unique, allowed_loss = allowed_loss is None, allowed_loss or np.inf
+    x = near.x
     scale = program.magnitudes(x) + CORE.face_residual * program.widths[program.slacks]
     if (np.abs(program.by_row("product", x)) > CORE.face_residual * scale).any():
         return None
@@ -44,32 +34,21 @@ def vertex_near(
         x = _with(x, places[: face.slacks.start], tilted)
         (face, places), is_unique = _face_of(program, x), True
     surplus = face.is_between(face.x).sum() - face.rows
-    is_square, is_vertex = surplus == 0, surplus == 0 or (surplus < 0 and is_unique)
-    if is_vertex and face.rows > CORE.few_rows and (found := _checked(program, x, duals, allowed_loss)):
+    is_vertex = surplus == 0 or (surplus < 0 and is_unique)
+    if is_vertex and face.rows > CORE.few_rows and (found := _checked(program, x, near.duals, allowed_loss)):
         return found
-    if is_square:
-        # It is a vertex already, most likely, and its basis gives the prices to the last digit.
-        basic = solve_simplex(
-            replace(face, duals=np.where(face.is_between(face.x)[face.slacks], 0.0, 1.0)), stop
-        )
-        on_face = basic.x if basic.status is Status.VERTEX else None
-        duals.append(_with(near.duals, places[face.slacks] - program.slacks.start, basic.duals))
-    else:
-        on_face = push_to_vertex(face)
-    if on_face is None:
+    if (pushed := push_to_vertex(face)) is None:
         return None
-    return _checked(program, _with(x, places[: face.slacks.start], on_face), duals, allowed_loss)
+    return _checked(program, _with(x, places[: face.slacks.start], pushed), near.duals, allowed_loss)
 
 
-def _checked(program: Elastic, x: Floats, duals: list[Floats], allowed_loss: float) -> Found | None:
-    """With the last of the duals, unless the first prove clearly more."""
-    x = x.copy()
+def _checked(program: Elastic, x: Floats, duals: Floats, allowed_loss: float) -> Found | None:
+    x = program.snapped(x)
     x[program.slacks] += program.by_row("product", x)
     outside = np.maximum(program.lower - x, x - program.upper)[program.slacks]
-    losses = [program.gap(x, program.reduced_values(each)) for each in duals]
-    best = int(losses[-1] <= max(losses[0], allowed_loss / 1000)) * (len(duals) - 1)
-    is_feasible = (outside <= FEASIBILITY_TOLERANCE / 10 * program.magnitudes(x)).all()
-    return Found(Status.VERTEX, x, duals[best]) if is_feasible and losses[best] <= allowed_loss else None
+    is_feasible = (outside <= ANSWER.tolerance * program.magnitudes(x)).all()
+    is_optimal = program.gap(x, program.reduced_values(duals)) <= allowed_loss
+    return Found(Status.VERTEX, x, duals) if is_feasible and is_optimal else None
 
 
 def _tilted(face: Elastic, stop: StopCheck) -> Floats | None:
@@ -88,10 +67,14 @@ def _tilted(face: Elastic, stop: StopCheck) -> Floats | None:
         duals=np.zeros(face.rows),
         dual_sizes=1 / face.widths[face.slacks],
     )
-    method = Interior.if_affordable(tilted, tolerance := CORE.face_gap * len(values))
-    if not (method and method.reach(tolerance, stop)):
-        return None
-    return method.point(projected=True).x
+    tolerance = CORE.face_gap * len(values)
+    while (method := Interior.if_affordable(tilted, tolerance)) and method.reach(tolerance, stop):
+        x = method.point(projected=True).x
+        broken = ~tilted.needed & ~tilted.is_between(x)[tilted.slacks]
+        if not broken.any():
+            return x
+        tilted = replace(tilted, needed=tilted.needed | broken)
+    return None
 
 
 def _face_of(program: Elastic, x: Floats) -> tuple[Elastic, Integers]:
@@ -116,6 +99,7 @@ def _face_of(program: Elastic, x: Floats) -> tuple[Elastic, Integers]:
         duals=program.duals[rows],
         widths=program.widths[places],
         dual_sizes=program.dual_sizes[rows],
+        needed=program.needed[rows],
         factor_bytes=program.factor_bytes,
     )
     return face, places

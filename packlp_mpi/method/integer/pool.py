@@ -62,8 +62,7 @@ class Pool:
         run, columns, everything = self.run, self._columns, self.run.everything
         sums = everything.blank_sums()[0]
         if len(x):
-            run.kernels.tally(columns, x, sums[:-1], signed=everything.signed)
-        sums[-1] = not np.array_equal(x, np.rint(x))
+            sums[-1] = not run.kernels.tally(columns, x, sums[:-1], signed=everything.signed)
         own = WholeLoad.zero(len(run.limits)).plus(columns, x, self.core.whole).sums
         strays = (self.core.columns.domain.excess(x) > ANSWER.tolerance).any()
         summed = run.ranks.sum(np.concatenate([sums, own.ravel(), [strays]]))
@@ -114,8 +113,7 @@ class Pool:
             picked |= (had != x) & (spare >= 0)
             places, rest = np.flatnonzero(picked), np.where(picked, 0.0, x)
             if chosen:
-                kernels.tally(tile, x, sums[:-1], signed=everything.signed, without=places)
-                sums[-1] += not whole.all() and not np.array_equal(rest, np.rint(rest))
+                sums[-1] += not kernels.tally(tile, x, sums[:-1], signed=everything.signed, without=places)
                 outside = outside.plus(tile, rest, whole)
                 strays |= not (whole.all() and tile.domain.is_whole) and _strays(tile, x, picked)
             continuous += int(np.count_nonzero(~whole))

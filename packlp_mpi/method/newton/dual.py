@@ -65,8 +65,6 @@ class SmoothedDual:
         lower = np.where(kinked & at_upper | limits.is_open, 0.0, -np.inf)
         return gradient, Limits(lower, np.where(kinked & ~at_upper | limits.is_open, 0.0, np.inf))
 
-    def hessian(self, point: Point, sampled: float, least_runs: float = 0.0) -> Hessian:
+    def hessian(self, point: Point, sampled: float) -> Hessian:
         """Collective."""
-        return Hessian(
-            self.ranks, self.problem.kernels, self.problem.block, point.movers, self.step, sampled, least_runs
-        )
+        return Hessian(self.ranks, self.problem.kernels, self.problem.block, point.movers, self.step, sampled)

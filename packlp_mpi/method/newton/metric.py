@@ -11,8 +11,8 @@ from ...model.arrays import Floats, Mask
 from ...model.columns import Columns
 from ...model.groups import AT_LIMIT
 from ...model.limits import HUGE_BOUND, Limits
-from ...parallel.ranks import Ranks
 from ...records import record
+from ..passes.glance import low_size
 from ..passes.pricing import Subproblem, joined
 from ..passes.survey import Survey
 from ..settings import PROXIMAL
@@ -30,8 +30,12 @@ class Metric:
     closed: Mask  # packing rows with next to no room
     closing_prices: Floats  # at which no column wants them
     centre: Floats | None = None  # the first one, where terms say where x is likely to be
-    runs_per_row: float = 0.0  # that a sampled Hessian keeps at least, where whole groups may move
     natural_step: float = math.inf  # the σ from which terms curve every column more than the step does
+
+    @property
+    def looseness(self) -> float:
+        """Of a box on prices. Dense rows nearly repeat, so theirs may go far together, with no effect."""
+        return self.density if self.is_dense else 1.0
 
     def middle(self, problem: Subproblem) -> Floats:
         """A first centre that leans to neither bound. Without one of them, it is the other, or 0."""
@@ -49,7 +53,7 @@ def measure(run: Run, problem: Subproblem) -> Metric:
     """Collective."""
     ranks, survey, kernels = run.ranks, run.survey, problem.kernels
     values = problem.worth * problem.each(lambda tile: tile.values)
-    largest_cost = PROXIMAL.cost_range * _low_value(ranks, values)
+    largest_cost = PROXIMAL.cost_range * float(ranks.min(low_size(values) or np.inf))
     sizes = np.abs(np.maximum(values, -largest_cost))
     total, valued = ranks.sum([sizes.sum(), np.count_nonzero(sizes)])
     implied = problem.worth * survey.implied_value * (valued <= PROXIMAL.few_valued * problem.columns)
@@ -93,13 +97,6 @@ def widths_of(kernels: Kernels, columns: Columns, room: Floats) -> Floats:
     # What a full group leaves a column is rounding.
     usual = np.minimum(columns.domain.upper - columns.domain.lower, 1.0)
     return np.where(widths > AT_LIMIT * usual, widths, np.where(usual > 0, usual, 1.0))
-
-
-def _low_value(ranks: Ranks, values: Floats) -> float:
-    """The size that a tenth of the values are below. Prohibitive costs say nothing of scale."""
-    some = np.sort(np.abs(values[:: len(values) // 1000 + 1]))
-    some = some[some > 0]
-    return float(ranks.min(some[len(some) // 10] if len(some) else np.inf))
 
 
 def _closed_rows(run: Run) -> Mask:

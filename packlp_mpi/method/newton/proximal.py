@@ -55,7 +55,7 @@ class Iterate:
     def moved(self, ranks: Ranks, x: Floats) -> Iterate:
         """The same prices, with another x for the active columns. Collective."""
         part = self.active.problem
-        totals, strays = part.tally(ranks, x), bound_at(ranks, part, self.prices, x)[1]
+        totals, strays = part.tally(ranks, x), part.strays(ranks, x)
         feasible = not (strays or self.rest_strays or totals.broken(part.limits).any())
         active = replace(self.active, start=x)
         return replace(self, x=active.put(self.x, x), totals=totals, active=active, feasible=feasible)
@@ -88,13 +88,13 @@ class ProximalPoint:
             return replace(point, freedom=self.run.ranks.count(int((point.active.scores <= 1e-9).sum())))
         prices = np.where(metric.closed, metric.closing_prices, start.prices)
         everything = Narrowed.whole(self.problem, metric.middle(self.problem))
-        if start.radius is not None and self.problem is self.run.everything:
+        if start.step and start.radius is not None and self.problem is self.run.everything:
             # No screening has used the radius yet. Unless most columns tie, it spares sweeps over all.
             dual = SmoothedDual(self.run.ranks, self.problem, everything.start, metric.weights, self.step)
             if (first := dual.at(prices)).freedom <= PROXIMAL.copied_share * self.problem.columns:
                 return self.iterate(first.x, prices, start.radius, first.freedom)
-            if start.step:  # stored prices do not say which tied columns to take, and a gentle step finds out
-                self.step = min(self.step, PROXIMAL.restoring_step)
+            # Stored prices do not say which tied columns to take, and a gentle step finds out.
+            self.step = min(self.step, PROXIMAL.restoring_step)
         return self._minimise(everything, everything.start, prices, None)
 
     def advance(self, point: Iterate, tolerance: Floats | None = None) -> Iterate:
@@ -102,23 +102,22 @@ class ProximalPoint:
         return self._minimise(point.active, point.x, point.prices, point.radius, tolerance)
 
     def restored(self, point: Iterate, target: float) -> Iterate:
-        """The same prices with a feasible x, if the active columns have one: a short step, solved exactly.
+        """The same prices with a feasible x: a short step, solved exactly.
 
         A short step is nearly a projection. It has many movers and few kinks, and loses only to second order.
         """
+        if point.pinned.any():  # the active columns were too few for some row
+            point = replace(point, active=Narrowed.whole(self.problem, point.x))
         metric, active = self.metric, point.active
-        step = max(self.last_step / PROXIMAL.restoring_cut, min(self.last_step, PROXIMAL.restoring_step))
-        step, limits = min(step, PROXIMAL.largest_first_step), self.problem.limits
+        step, limits = min(self.last_step, PROXIMAL.restoring_step), self.problem.limits
         scale = np.maximum(point.totals.magnitude, np.abs(limits.priced(point.prices)))
         # Rows that are aimed at a little inside their limits need be met only roughly.
-        loss = PROXIMAL.margin_share * target * abs(point.totals.value)
+        loss = ANSWER.spared_share * target * abs(point.totals.value)
         margin = min(loss / (dot(np.abs(point.prices), scale) + 1e-300), PROXIMAL.largest_margin) * scale
         margin = np.minimum(margin, (limits.upper - limits.lower) / 2)
         inner = replace(active.problem, limits=Limits(limits.lower + margin, limits.upper - margin))
         dual = SmoothedDual(self.run.ranks, inner, active.start, active.pick(metric.weights), step)
         tolerance = margin + ANSWER.tolerance / 2 * scale
-        if not self.run.survey.terms:
-            tolerance = np.maximum(tolerance, self.left_to_a_cut(point, target))
         box = self.box_around(point.prices, np.inf, metric.closed)
         found = Newton(metric, self.work, metric.price_scale / step).minimise(
             dual, point.prices, box, tolerance=tolerance
@@ -126,11 +125,6 @@ class ProximalPoint:
         return replace(
             point.moved(self.run.ranks, found.point.x), freedom=found.point.freedom, is_vertex=False
         )
-
-    def left_to_a_cut(self, point: Iterate, target: float) -> Floats:
-        """In a packing problem, an excess that costs little to cut. Scarce rows would take most steps."""
-        loss = PROXIMAL.margin_share * target * abs(point.totals.value) * self.run.survey.packing
-        return np.where(point.prices > 0, loss / len(point.prices) / point.prices, 0.0)
 
     def _minimise(
         self,
@@ -144,11 +138,9 @@ class ProximalPoint:
         dual = SmoothedDual(
             self.run.ranks, active.problem, active.start, active.pick(metric.weights), self.step
         )
-        # Dense rows nearly repeat, so their prices may go far together, and any mover holds all of them.
-        looseness = metric.density if metric.is_dense else 1
-        reach = np.inf if radius is None or active.is_whole else radius * looseness
+        reach = np.inf if radius is None or active.is_whole else radius * metric.looseness
         box = self.box_around(prices, reach, metric.closed)
-        found = self.newton.minimise(dual, prices, box, tolerance=tolerance, first=radius is None)
+        found = self.newton.minimise(dual, prices, box, tolerance=tolerance)
         onward = np.abs(found.prices - prices) * (1 if radius is None else PROXIMAL.radius_growth)
         onward = np.maximum(
             onward + metric.price_scale / self.step, 0 if radius is None else radius * PROXIMAL.radius_fall
@@ -168,9 +160,7 @@ class ProximalPoint:
 
     def is_held_back(self, point: Iterate) -> bool:
         """Whether some price asks to leave the outer box."""
-        return bool(
-            (point.pinned & ((point.prices >= self._box.upper) | (point.prices <= self._box.lower))).any()
-        )
+        return bool((point.pinned & self._box.reached_by(point.prices)).any())
 
     def iterate(self, x: Floats, prices: Floats, radius: Floats, freedom: int = 0) -> Iterate:
         """Screen the columns, unless so many move that a copy would gain nothing."""
@@ -183,7 +173,8 @@ class ProximalPoint:
         if freedom > PROXIMAL.copied_share * problem.columns or (
             self._was_broad and share_in_doubt(run, problem, prices, felt, x) > WORKING.largest_share
         ):
-            active, (bound, strays) = Narrowed.whole(problem, x), bound_at(run.ranks, problem, prices, x)
+            active, bound = Narrowed.whole(problem, x), bound_at(run.ranks, problem, prices)
+            strays = problem.strays(run.ranks, x)
         else:
             active, bound, _, strays, _ = screen(run, problem, prices, felt, x)
         self._was_broad = active.is_whole

@@ -10,14 +10,15 @@ from functools import partial
 import numpy as np
 
 from ...model.arrays import Floats
-from ...model.limits import dot
 from ...model.packed import Deferred, Packed
 from ...records import record
 from ..passes.answer import Bound
 from ..passes.pricing import Subproblem, bound_at, joined
+from ..screening import Narrowed
 from ..settings import ANSWER, PROXIMAL
 from ..state.incumbent import Incumbent
 from ..state.run import Run
+from .mending import cut_to_fit, without_traces
 from .proximal import Iterate
 
 
@@ -45,7 +46,6 @@ class Record:
             self.best.offer_bound(run.survey.free_bound)
         self.x: Floats | None = None  # of the best answer
         self.closing: Iterate | None = None  # a feasible iterate that closes the gap
-        self._earlier: Iterate | None = None  # of the best answer, while it holds no copy of columns
 
     @property
     def gap(self) -> float:
@@ -57,23 +57,25 @@ class Record:
         self._offer_bound(point)
         if self._may_be_spoilt(point):
             self._offer_without_traces(point)
-        paid = dot(point.prices, problem.limits.priced(point.prices) - point.totals.load)
-        value, bound = problem.worth * point.totals.value + paid, self.best.bound
+        paid = point.prices * (problem.limits.priced(point.prices) - point.totals.load)
+        # No later step need make up for a row whose price was held back, or for any once x is feasible.
+        paid = np.where(point.pinned | point.feasible, 0.0, paid)
+        value, bound = problem.worth * point.totals.value + float(paid.sum()), self.best.bound
         terms = bound.size + point.totals.size + run.paid_by_a_column(point.prices)
         gap = abs(bound.value - value) / max(abs(value), 1e-5 * terms, 1e-300)
         if not run.survey.value_sum and problem.worth:
             gap = 0.0  # with no objective, prices of 0 are final from the start
         self.closing = None
+        if point.is_vertex and not (point.feasible or point.pinned.any()):
+            point = without_traces(run, replace(point, active=Narrowed.whole(problem, point.x)))
         if point.feasible:
             if bound.value == math.inf and _has_run_away(run, point):
                 return gap
             self._offer_answer(point)
         elif run.survey.packing:
-            gains = point.is_vertex or gap <= max(task.target, PROXIMAL.cut_gain * self.gap)
+            gains = point.is_vertex or gap <= max(task.target, PROXIMAL.answer_gain * self.gap)
             if gains and (cut := cut_to_fit(run, point)).feasible:
                 self._offer_answer(cut)
-        if self._earlier and self.gap <= task.target:
-            self.closing, self._earlier = self.closing or self._earlier, None
         return gap
 
     def _offer_bound(self, point: Iterate) -> None:
@@ -93,7 +95,7 @@ class Record:
         is_trace = shares < ANSWER.trace * shares.max(initial=0.0)
         if point.prices[is_trace].any():
             prices = np.where(is_trace, 0.0, point.prices)
-            bound = bound_at(self._run.ranks, self._task.problem, prices)[0]
+            bound = bound_at(self._run.ranks, self._task.problem, prices)
             self._offer_bound(replace(point, prices=prices, bound=bound))
 
     def _offer_answer(self, point: Iterate) -> None:
@@ -101,7 +103,7 @@ class Record:
         answer = self._task.problem.answer(Deferred(partial(lift, point.x)), totals)
         answer = replace(answer, interior=not (point.is_vertex or totals.is_whole))
         if self.best.offer_answer(answer):
-            self.x, self._earlier = point.x, point if point.active.is_whole else None
+            self.x = point.x
         if answer.feasible and self.best.bound.gap(answer) <= self._task.target:
             self.closing = point
         self._run.incumbent.offer_answer(answer, self.best.bound)
@@ -111,24 +113,6 @@ def _has_run_away(run: Run, point: Iterate) -> bool:
     """Whether x meets a row only by the tolerance on its own huge terms, which would hide a conflict."""
     usual = np.minimum(point.totals.magnitude, run.survey.row_sums)
     return bool(replace(point.totals, magnitude=usual).broken(point.active.problem.limits).any())
-
-
-def cut_to_fit(run: Run, point: Iterate) -> Iterate:
-    """For a packing problem: scale each active column down as its fullest row asks. Collective.
-
-    Where the columns in fractions can take the cut, only they do. Then x stays on its face, or a vertex.
-    """
-    active, part = point.active, point.active.problem
-    excess = np.where(point.totals.broken(part.limits) > 0, point.totals.load - part.limits.upper, 0.0)
-    cut = active.start * (active.start < part.each(lambda tile: tile.domain.upper))
-    load = run.ranks.sum(part.by_row("product", cut))
-    if not (on_face := bool((excess <= load / 2).all())):
-        cut, load = active.start, point.totals.load - part.fixed.load
-    x = active.start - cut * part.by_column("present", np.minimum(excess / np.maximum(load, 1e-300), 1.0))
-    # That mends the rows alone, so the groups are checked again.
-    return replace(
-        point.moved(run.ranks, x), is_vertex=point.is_vertex and on_face and not point.pinned.any()
-    )
 
 
 def finite_bound(run: Run, problem: Subproblem, point: Iterate) -> Bound:
@@ -146,6 +130,6 @@ def finite_bound(run: Run, problem: Subproblem, point: Iterate) -> Bound:
     factor = min(max(1.0, least * (1 + margin)), most * (1 - margin))
     if factor == 1 or not least <= factor > 0:
         return point.bound
-    scaled = bound_at(run.ranks, problem, factor * point.prices)[0]
+    scaled = bound_at(run.ranks, problem, factor * point.prices)
     # Of two bounds that differ by little, the scaled one holds in whatever order a checker adds.
     return scaled if scaled.value <= point.bound.value + 10 * margin * scaled.size else point.bound

@@ -9,11 +9,10 @@ import numpy as np
 from ...linalg.box import minimise_in_box
 from ...linalg.hessian import Hessian
 from ...linalg.line_search import Probe, search_line
-from ...linalg.systems import SingularSystem
 from ...model.arrays import Floats, Mask
 from ...model.limits import GAP_ALLOWANCE, Limits, dot
 from ...records import record
-from ..settings import NEWTON
+from ..settings import NEWTON, PROXIMAL
 from .dual import Point, SmoothedDual
 from .metric import Metric
 from .work import Work
@@ -30,10 +29,10 @@ class Minimum:
 
 
 class Newton:
-    """Remembers from step to step each row's trust radius, and how large a sample the Hessian needs."""
+    """Remembers from step to step each row's trust radius."""
 
     def __init__(self, metric: Metric, work: Work, trust: Floats) -> None:
-        self._metric, self._work, self._trust, self._sampling = metric, work, trust, 1.0
+        self._metric, self._work, self._trust = metric, work, trust
         self.diagonal = np.zeros(len(trust))  # of the last Hessian
 
     def minimise(
@@ -43,7 +42,6 @@ class Newton:
         box: Limits,
         *,
         tolerance: Floats | None = None,
-        first: bool = False,
     ) -> Minimum:
         """Over the prices in `box`: roughly, or until each row is within `tolerance`. Collective."""
         point, hessian = dual.at(np.clip(prices, box.lower, box.upper)), None
@@ -61,14 +59,10 @@ class Newton:
             if converged or steps == most:
                 break
             steps += 1
-            hessian = dual.hessian(
-                point,
-                self._sample_size(int(free.sum()), exact=tolerance is not None),
-                self._metric.runs_per_row * int(free.sum()),
-            )
+            hessian = dual.hessian(point, self._sample_size(int(free.sum()), exact=tolerance is not None))
             self.diagonal = hessian.diagonal
             # Levenberg and Marquardt's damping: a price with no curvature moves by its trust radius.
-            damping = residual / np.minimum(self._trust, NEWTON.box_share * (box.upper - box.lower) + 1e-300)
+            damping = residual / self._trust
             if self._metric.is_dense and point.freedom > NEWTON.ample_movers * free.sum():
                 # Beside enough curvature, it would only hold back the directions in which rows nearly repeat.
                 damping *= damping / (damping + hessian.diagonal + 1e-300)
@@ -76,13 +70,9 @@ class Newton:
             if not (decrement := -dot(gradient, direction)) > 0:
                 break
             before, point = point.prices, self._move(dual, point, gradient, direction, inside)
-            # A first centre is far from every x, so only the movers' part of the distance says anything.
-            share = (point.freedom + 1) / (dual.problem.columns + 1) if first else 1.0
             # Once x has come to rest, its distance from the centre is rounding, and so is the decrement.
             noise = GAP_ALLOWANCE**2 * dot(np.abs(point.prices), np.abs(point.load))
-            converged = (
-                tolerance is None and decrement <= NEWTON.decrement_share * share * point.distance + noise
-            )
+            converged = tolerance is None and decrement <= NEWTON.decrement_share * point.distance + noise
             rounding = 4 * np.spacing(np.abs(before))
             converged |= bool((np.abs(point.prices - before) <= rounding).all())
         move, prices, coherence = point.prices - prices, point.prices, 1.0
@@ -107,7 +97,7 @@ class Newton:
     def _sample_size(self, rows: int, *, exact: bool) -> float:
         affordable = max(NEWTON.sampled_entries / self._metric.density, rows / 2)
         size = min(NEWTON.sampled_per_row * rows + NEWTON.least_sampled, affordable)
-        return size * max(self._sampling, NEWTON.exact_sampling if exact else 1)
+        return size * (NEWTON.exact_sampling if exact else 1)
 
     def _solve(
         self,
@@ -119,22 +109,13 @@ class Newton:
         room: Limits,
     ) -> Floats:
         """The step of the free rows' prices that minimises the damped quadratic model. 0 if none is found."""
-        rows, direction, ridge = np.flatnonzero(free), np.zeros(len(gradient)), NEWTON.ridge
-        diagonal, within = hessian.diagonal[rows], (room.lower[rows], room.upper[rows])
-        floor = (
-            diagonal
-            + NEWTON.least_curvature
-            * min(dual.step, self._metric.natural_step)
-            * self._metric.curvature[rows]
-        )
-        while len(rows) and ridge <= 1:
-            added = damping[rows] + ridge * floor
-            system = self._work.cheapest_system(hessian, rows, added)
-            try:
-                direction[rows] = minimise_in_box(system, gradient[rows], *within, diagonal + added)
-                break
-            except SingularSystem:
-                ridge = np.sqrt(ridge) * 2
+        rows, direction = np.flatnonzero(free), np.zeros(len(gradient))
+        least = NEWTON.least_curvature * min(dual.step, self._metric.natural_step) * self._metric.curvature
+        added = (damping + NEWTON.ridge * (hessian.diagonal + least))[rows]
+        if len(rows):
+            system, within = self._work.cheapest_system(hessian, rows, added), room.part(rows)
+            diagonal = hessian.diagonal[rows] + added
+            direction[rows] = minimise_in_box(system, gradient[rows], within.lower, within.upper, diagonal)
         return direction
 
     def _move(
@@ -151,27 +132,20 @@ class Newton:
                 self._adapt_trust(gradient, start.load - point.load, direction, dual.step)
             seen = Probe(length, point.dual, slope + dot(start.load - point.load, direction))
             if length == 1 and seen.slope < NEWTON.timid_slope * slope:
-                self._trust = self._trust * NEWTON.trust_rise
+                self._trust = self._trust * PROXIMAL.radius_growth
             return seen
 
         length = search_line(Probe(0.0, start.dual, slope), probe)
-        self._trust = self._trust * min(max(2 * length, NEWTON.trust_fall), 1.0)
-        # A short step may come from a direction that the sample missed.
-        self._sampling = max(
-            self._sampling * (NEWTON.sampling_rise if length < 0.5 else NEWTON.sampling_fall), 1.0
-        )
+        self._trust = self._trust * min(max(2 * length, PROXIMAL.radius_fall), 1.0)
         return point
 
     def _adapt_trust(self, before: Floats, change: Floats, move: Floats, step: float) -> None:
         """A row that overshot by its own doing gets the secant's radius. The others get more."""
         size, shown, after = np.abs(move), np.abs(change), before + change
         overshot = (before * after < 0) & (after * move > 0) & (2 * np.abs(after) > np.abs(before))
-        overshot &= (NEWTON.surprise * self.diagonal * size < shown) & (
-            shown <= step * self._metric.curvature * size
-        )
+        overshot &= shown <= step * self._metric.curvature * size
         secant = np.clip(
-            size * np.abs(before) / (shown + 1e-300), NEWTON.trust_fall * self._trust, self._trust
+            size * np.abs(before) / (shown + 1e-300), PROXIMAL.radius_fall * self._trust, self._trust
         )
-        recovered = np.clip(self._metric.price_scale, self._trust, NEWTON.trust_recovery * self._trust)
-        grown = np.maximum(recovered, NEWTON.trust_rise * size * (before * after > 0))
+        grown = np.maximum(self._trust, PROXIMAL.radius_growth * size * (before * after > 0))
         self._trust = np.where(overshot, secant, grown)

@@ -11,7 +11,7 @@ from ...model.arrays import Floats, Mask
 from ...model.columns import Columns
 from ...model.limits import Limits, dot
 from ..passes.pricing import Subproblem, joined
-from ..settings import CONCAVE
+from ..settings import ANSWER, CONCAVE, PROXIMAL
 from ..state.incumbent import target_gap
 from ..state.run import Run
 from .metric import Metric, measure, room_for_widths
@@ -34,7 +34,6 @@ def measure_with_terms(run: Run, problem: Subproblem) -> Metric:
     return replace(
         metric,
         weights=joined([_weights(*part) for part in parts]),
-        runs_per_row=CONCAVE.runs_per_row,
         closed=closed,
         closing_prices=closing_prices,
         centre=_first_centre(run, problem, metric.middle(linear)),
@@ -123,13 +122,13 @@ def _closed_rows(run: Run, problem: Subproblem) -> tuple[Mask, Floats]:
     closed = (upper == 0) & (survey.packing or (is_steep and not survey.signed))
     if survey.packing and not is_steep:
         costs = np.where(
-            upper <= CONCAVE.closed_room * survey.mean_entries, upper * survey.row_ratios, np.inf
+            upper <= PROXIMAL.closed_room * survey.mean_entries, upper * survey.row_ratios, np.inf
         )
         worth = dot(run.price_scale, np.minimum(upper, survey.row_sums)) / survey.density
         worth = min(worth, abs(run.incumbent.bound.value))
         cheapest = np.argsort(costs, kind="stable")
         closed[
-            cheapest[np.cumsum(costs[cheapest]) <= CONCAVE.closed_share * target_gap(run.options) * worth]
+            cheapest[np.cumsum(costs[cheapest]) <= ANSWER.spared_share * target_gap(run.options) * worth]
         ] = True
     if not closed.any():
         return closed, np.zeros(len(closed))

@@ -11,7 +11,7 @@ from ...blackboxes.protocol import Solver
 from ...model.arrays import Floats
 from ..passes.answer import Answer
 from ..passes.pricing import Perturbation, Trial, make_pass, perturbed
-from ..settings import SAMPLE, SEARCH
+from ..settings import PILOT, SAMPLE, SEARCH
 from ..state.outcome import Sampled
 from ..state.run import Run
 from ..termination import is_finished
@@ -106,7 +106,7 @@ def _first_eps_f(run: Run, fraction: float) -> float:
     if not (run.options.refine and run.survey.packing and 0 < fraction < 1):
         return 0.0
     room = max(float(run.survey.room_in_columns(run.limits).min(initial=math.inf)) * fraction, 1.0)
-    guess = min(SEARCH.first_deviations / math.sqrt(room), SEARCH.largest_first)
+    guess = min(PILOT.deviations / math.sqrt(room), SEARCH.largest_first)
     return round(guess / SEARCH.grid) * SEARCH.grid
 
 

@@ -80,6 +80,10 @@ class Subproblem:
             sums[0, -1] += not self.kernels.tally(tile, parts[index], sums[0, :-1], signed=self.signed)
         return self.totals(ranks.sum(sums[0]))
 
+    def strays(self, ranks: Ranks, x: Floats) -> bool:
+        """Whether x is outside a bound or a group's limit. Collective."""
+        return bool(ranks.count(any(map(self.kernels.strays, self.block.tiles, self.block.split(x)))))
+
     def projected(self, x: Floats) -> Floats:
         """The nearest x within the bounds and the groups' limits."""
         nearest, load = np.empty(len(x)), np.zeros(len(self.limits))
@@ -150,18 +154,15 @@ def _decide(kernels: Kernels, tile: Columns, pricing: Pricing, sums: Floats, hel
     return packed
 
 
-def bound_at(
-    ranks: Ranks, problem: Subproblem, prices: Floats, x: Floats | None = None
-) -> tuple[Bound, bool]:
-    """A pass for the bound alone; and whether an x strays from its bounds or groups. Collective."""
-    sums, pricing, block = problem.blank_sums(), Pricing(prices, problem.worth, tallies=False), problem.block
+def bound_at(ranks: Ranks, problem: Subproblem, prices: Floats) -> Bound:
+    """A pass for the bound alone. Collective."""
+    sums, pricing = problem.blank_sums(), Pricing(prices, problem.worth, tallies=False)
 
     def work(index: int, tile: Columns, lane: int) -> None:
-        problem.kernels.price(tile, pricing, sums[lane], None if x is None else x[block.spans[index]])
+        problem.kernels.price(tile, pricing, sums[lane])
 
-    list(block.map(work))
-    summed = ranks.sum(sums[:, :VALUE].sum(axis=0))
-    return problem.bound(prices, summed), bool(summed[STRAYS])
+    list(problem.block.map(work))
+    return problem.bound(prices, ranks.sum(sums[:, :VALUE].sum(axis=0)))
 
 
 def make_pass(

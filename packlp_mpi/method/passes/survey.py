@@ -22,11 +22,9 @@ from ...parallel.ranks import Ranks
 from ...records import record
 from ..settings import ANSWER, PILOT, PROXIMAL
 from .answer import Bound
+from .glance import GLANCED, glance, low_size
 from .group_checks import GroupCensus
 from .term_checks import TermCensus, TermCounts
-
-# So many of a tile's values tell well enough how small one can be.
-GLANCED_VALUES = 1024
 
 
 class _Facts(NamedTuple):
@@ -159,7 +157,7 @@ def take_survey(
             raise problem.error(_describe_bad_number(problem, tile))
         numbers += facts
         tile_sizes.append(len(tile))
-        sizes = np.abs(tile.values[:GLANCED_VALUES])
+        sizes = np.abs(tile.values[:GLANCED])
         least_value = sizes[sizes > 0].min(initial=least_value)
         census.add(tile)
         term_census.add(tile)
@@ -213,16 +211,16 @@ def group_amounts(tile: Columns) -> float:
 
 
 def _some_widths(domain: Domain) -> Floats:
-    spans = np.broadcast_to(np.subtract(domain.upper, domain.lower), domain.size)[:: domain.size // 1000 + 1]
+    spans = np.broadcast_to(np.subtract(domain.upper, domain.lower), domain.size)[glance(domain.size)]
     widths: Floats = spans[spans < HUGE_BOUND]
     return widths
 
 
 def _usual_value(values: Floats) -> float:
     """The mean size. A cost far above the low ones forbids, and says nothing of scale."""
-    some = np.sort(np.abs(values[:: len(values) // 1000 + 1]))
-    low = some[some > 0][np.count_nonzero(some) // 10 :][:1].sum()
-    return float(np.minimum(some, PROXIMAL.cost_range * low).mean())
+    return float(
+        np.minimum(np.abs(values[glance(len(values))]), PROXIMAL.cost_range * low_size(values)).mean()
+    )
 
 
 def _add_value_rates(kernels: Kernels, tile: Columns, sums: Floats) -> int:

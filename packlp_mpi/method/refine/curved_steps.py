@@ -7,13 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.arrays import Floats
-from ...model.columns import Columns
 from ...model.limits import dot
+from ..newton.mending import without_traces
 from ..newton.proximal import Iterate, ProximalPoint
 from ..newton.record import Task
 from ..passes.pricing import Trial
-from ..settings import ANSWER, CONCAVE, PROXIMAL
+from ..settings import ANSWER, CONCAVE, CORE, PROXIMAL
 from ..state.run import Run
 from ..termination import is_closed
 from .schedule import Ending, Schedule
@@ -25,8 +24,8 @@ def close_by_steps(
     """Collective."""
     steps = _Steps(method, task)
     spare_steps = CONCAVE.polishing_steps if task.polishes else 0
-    spare_failures = CONCAVE.most_steps if task.patient else CONCAVE.most_failures
-    for _ in range(CONCAVE.most_steps):
+    spare_failures = PROXIMAL.most_steps if task.patient else CONCAVE.most_failures
+    for _ in range(PROXIMAL.most_steps):
         schedule.take_note(point, "newton")
         spare_steps -= is_closed(schedule.record.best, task.target, vertex=False)
         spare_failures -= not point.converged
@@ -65,14 +64,12 @@ class _Steps:
     def after(self, point: Iterate, gap: float) -> Iterate:
         """`gap` is the point's own. Collective."""
         method, target = self._method, self._target
-        is_stuck = self._last_gap / 2 <= gap <= max(target, CONCAVE.least_gap)
+        is_stuck = self._last_gap / 2 <= gap <= max(target, PROXIMAL.least_gap)
         is_polished, self._last_gap = is_stuck or gap <= CONCAVE.polished_share * target, gap
         is_due = method.last_step >= self._leap_from or (is_polished and self._may_leap)
         is_near = point.converged and gap <= max(CONCAVE.near_gap, target)
         if is_due and is_near and (found := self._leap(point)):
             return found
-        if is_polished and method.step < method.metric.natural_step:
-            method.step = min(method.step, CONCAVE.exact_step)
         found = self._exactly(point) if is_polished else method.advance(point)
         self._failures = 0 if found.converged or found.feasible else self._failures + 1
         return self._from_the_same_centre(point, found) if self._failures else found
@@ -87,11 +84,10 @@ class _Steps:
         return None
 
     def _from_the_same_centre(self, point: Iterate, failed: Iterate) -> Iterate:
-        """With few movers Newton goes from kink to kink, and a shorter step has more."""
+        """A shorter step has more movers, and fewer kinks."""
         method = self._method
-        crawls = failed.freedom < CONCAVE.few_movers * np.count_nonzero(failed.prices)
-        if crawls or (self._failures % 2 == 0 and method.step > PROXIMAL.first_step):
-            method.step = max(method.step / CONCAVE.step_cut, 1 / PROXIMAL.largest_step)
+        if self._failures % 2 == 0 and method.step > PROXIMAL.first_step:
+            method.step /= PROXIMAL.fast_growth
         again = method.iterate(point.x, failed.prices, failed.radius, failed.freedom)
         return replace(again, pinned=failed.pinned, converged=False)
 
@@ -99,42 +95,22 @@ class _Steps:
         """Its x is feasible, and as final as a vertex. What the rows lack is worth little at their prices."""
         method, totals, prices = self._method, point.totals, point.prices
         scale = np.maximum(totals.magnitude, np.abs(method.problem.limits.priced(prices)))
-        spared = CONCAVE.lacking_share * self._target * method.run.incumbent.bound.scale.size_of(totals.value)
+        spared = ANSWER.spared_share * self._target * method.run.incumbent.bound.scale.size_of(totals.value)
         share = min(ANSWER.tolerance / 2, spared / (dot(np.abs(prices), scale) + 1e-300))
         tolerance, limits = share * scale, method.problem.limits
-        if not self._polishes:
-            tolerance = np.maximum(tolerance, method.left_to_a_cut(point, self._target))
+        if not self._polishes and method.run.survey.packing:
+            # An excess that costs little to cut is left to that. Scarce rows would take most steps.
+            loss = ANSWER.spared_share * self._target * abs(totals.value)
+            tolerance = np.maximum(tolerance, np.where(prices > 0, loss / len(prices) / prices, 0.0))
         if (at_zero := (limits.lower == 0) | (limits.upper == 0)).any():
             # A row whose columns all vanish is solved once they are traces.
             reach = method.run.ranks.sum(method.problem.by_row("absolute", method.metric.widths))
-            vanishes = at_zero & (totals.magnitude < math.sqrt(CONCAVE.trace) * reach) & self._allows_traces
-            tolerance = np.where(vanishes, np.maximum(tolerance, CONCAVE.trace * reach / 1000), tolerance)
+            vanishes = at_zero & (totals.magnitude < math.sqrt(CORE.at_bound) * reach) & self._allows_traces
+            tolerance = np.where(vanishes, np.maximum(tolerance, CORE.at_bound * reach / 1000), tolerance)
         found = method.advance(point, tolerance)
         # If that was not enough, the next step asks for all.
         self._allows_traces = not (found.converged and self._allows_traces)
-        found = found if found.feasible else _without_traces(method, found)
+        found = found if found.feasible else without_traces(method.run, found)
         if found.converged and not found.feasible and not method.run.survey.packing:
             found = method.restored(found, self._target)  # rounding grows with the step
         return replace(found, is_vertex=found.feasible or found.converged)
-
-
-def _without_traces(method: ProximalPoint, point: Iterate) -> Iterate:
-    """A row with a limit of 0 holds only if its columns are exactly 0, where steps leave traces of them."""
-    part, cleared = point.active.problem, point
-    widths = point.active.pick(method.metric.widths) * part.each(_may_vanish)
-    for _ in range(CONCAVE.clearing_rounds):
-        broken = (cleared.totals.broken(part.limits) > 0) & (
-            (part.limits.lower == 0) | (part.limits.upper == 0)
-        )
-        if not broken.any():
-            break
-        x = cleared.active.start
-        is_trace = (np.abs(x) < CONCAVE.trace * widths) & (part.by_column("absolute", 1.0 * broken) > 0)
-        cleared = point.moved(method.run.ranks, np.where(is_trace, 0.0, x))
-    return cleared if cleared.feasible else point
-
-
-def _may_vanish(tile: Columns) -> Floats:
-    domain = tile.domain
-    holds_zero = np.less_equal(domain.lower, 0) & np.greater_equal(domain.upper, 0)
-    return np.where(domain.terms.is_barrier if domain.terms else False, 0.0, holds_zero)

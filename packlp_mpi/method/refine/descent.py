@@ -37,8 +37,7 @@ def descend(run: Run, task: Task, start: Estimate, box: Limits, x: Floats | None
     schedule, ending, step = Schedule(run, task, box), None, start.step or PROXIMAL.restoring_step
     if (point := _start_for_sifting(run, task, start, box, x, schedule)) is None:
         method = ProximalPoint(run, task.problem, start, box)
-        point, ending = _approach(method, schedule, method.begin(x), task)
-        step = max(method.step / PROXIMAL.fast_growth**2, min(method.step, PROXIMAL.restoring_step))
+        point, ending = _approach(method, schedule, x, task)
     if ending is None:
         point, ending = _sift(
             Sifting(run, task.problem, task.target, point, schedule.gap, box), schedule, point
@@ -52,14 +51,18 @@ def descend(run: Run, task: Task, start: Estimate, box: Limits, x: Floats | None
 
 
 def _approach(
-    method: ProximalPoint, schedule: Schedule, point: Iterate, task: Task
+    method: ProximalPoint, schedule: Schedule, x: Floats | None, task: Task
 ) -> tuple[Iterate, Ending | None]:
     """Proximal steps, until they end the task or sifting is the cheaper way on."""
+    point = method.begin(x)
     if method.run.survey.terms:
         from .curved_steps import close_by_steps
 
         return close_by_steps(method, schedule, point, task)
-    schedule.take_note(point, "newton")
+    if x is None:
+        schedule.take_note(point, "newton")
+    else:
+        schedule.resume(point)
     while not (ending := schedule.ending(point)):
         match schedule.next_move(method, point):
             case Move.STEP:
@@ -77,7 +80,7 @@ def _approach(
 
 
 def _sift(sifting: Sifting, schedule: Schedule, point: Iterate) -> tuple[Iterate, Ending]:
-    for _ in range(CORE.most_rounds):
+    for _ in range(PROXIMAL.most_steps):
         status, point = sifting.advance(point)
         if status is Status.UNBOUNDED:
             return point, Ending.UNBOUNDED
@@ -93,16 +96,14 @@ def _start_for_sifting(
     run: Run, task: Task, start: Estimate, box: Limits, x: Floats | None, schedule: Schedule
 ) -> Iterate | None:
     """Where few columns must move, a few passes can find them, while the first proximal steps take dozens."""
-    # Prices with a radius let steps skip most columns, which only a small network does not need.
-    is_small_network = run.is_network and run.survey.columns <= CORE.whole_network
-    if run.survey.terms or (x is None and start.radius is not None and not is_small_network):
+    # Prices with a radius let steps skip most columns.
+    if run.survey.terms or (x is None and start.radius is not None):
         return None
     point = standing_start(run, task.problem, start, box, x)
     columns, gap = task.problem.columns, 1.0
     if x is not None:
-        # A few columns that were left out can spoil the bound, and yet have little to gain.
-        schedule.take_note(point, "newton")
-        gap = schedule.gap = min(schedule.gap, CORE.resumed_gap)
+        schedule.resume(point)
+        gap = schedule.gap
     takes_all = point.bound.value < np.inf and core_size(run, point) == columns
     suits = x is not None or takes_all or few_must_move(run, point, 1.0)
     stepping = CORE.first_sweeps * sweep_work(columns, run.survey.density, run.ranks.size)

@@ -15,7 +15,7 @@ from ..newton.proximal import Estimate
 from ..newton.record import Task
 from ..passes.pricing import Subproblem, make_pass
 from ..screening import Ration, into_packs, screen
-from ..settings import CONCAVE, PILOT, WORKING
+from ..settings import CONCAVE, CORE, PROXIMAL, WORKING
 from ..start.pilot import Pilot, as_sample, estimate_prices, first_look, is_telling
 from ..start.standing import standing_start
 from ..state.incumbent import target_gap
@@ -70,7 +70,7 @@ def first_plan(run: Run, start: Estimate, pilot: Pilot | None) -> Plan | None:
     if pilot is None:
         return Plan(start, not screens, ration)
     sample = as_sample(run, pilot.block)
-    if start.radius is not None and survey.density < PILOT.long_column:
+    if start.radius is not None:
         # Stored prices are trusted, unless the pilot can do with far fewer columns than they leave in doubt.
         doubtful = screen(run, sample, start.prices, start.radius).narrowed.problem.columns
         if doubtful <= WORKING.largest_share * sample.columns:
@@ -96,7 +96,7 @@ def _plan_with_terms(run: Run, estimate: Estimate, doubtful: float) -> Plan | No
 
     if not (found := estimate if fits_in_place(run) else step_by_samples(run, estimate, doubtful)):
         return None
-    takes_all = found.radius is None or doubtful > CONCAVE.working_share
+    takes_all = found.radius is None or doubtful > PROXIMAL.copied_share
     return Plan(found, takes_all, Ration(run.working_capacity), onward=found)
 
 
@@ -105,26 +105,32 @@ def next_plan(run: Run, plan: Plan, solved: Solved, *, gained: bool) -> Plan | N
     if run.survey.terms and solved.rationed:
         return _plan_with_terms(run, plan.estimate, 1.0)
     outcome, best = solved.outcome, run.incumbent
-    prices, radius, found = plan.estimate.prices, plan.radius(run), solved.prices
-    is_closed = outcome.ending is Ending.CLOSED
     if plan.ration.perturbation and outcome.ending is Ending.OUTGROWN and not solved.rationed:
-        # The prices on perturbed values still hold, but some rows need more of their tied columns.
-        wider = radius * np.where(outcome.pinned, WORKING.held_back_growth, 1.0)
-        return replace(plan, estimate=replace(plan.estimate, radius=wider))
-    if solved.rationed and not is_closed:
-        # Too few columns could move, so the prices overshot. Only those that were held back get more room.
-        wider = np.clip(run.price_scale, radius, WORKING.held_back_growth * radius)
-        estimate = Estimate((prices + found) / 2, np.where(outcome.pinned, wider, radius))
-    elif gained and is_closed:
-        is_near = best.gap <= WORKING.small_miss or solved.rationed
-        estimate = Estimate(found, radius * (WORKING.radius_fall if is_near else 2.0))
-    else:
-        estimate = Estimate(found, np.maximum(2 * radius, np.abs(found - prices)))
+        return _with_more_ties(run, plan, outcome)
+    estimate, is_closed = _next_estimate(run, plan, solved, gained=gained), outcome.ending is Ending.CLOSED
     # A feasible x keeps the next working set feasible. That of a packing problem may be a mere scaled trial.
     x = best.answer.x if best.answer and solved.rationed and not run.survey.packing else solved.x
     carries_on = is_closed or solved.rationed or fits_in_place(run)
     onward = replace(outcome.onward, prices=estimate.prices) if carries_on else None
     return Plan(estimate, False, Ration(plan.ration.capacity), x, onward, plan.patient)
+
+
+def _with_more_ties(run: Run, plan: Plan, outcome: Outcome) -> Plan:
+    """The prices on perturbed values still hold, but the rows that were held back need more tied columns."""
+    wider = plan.radius(run) * np.where(outcome.pinned, WORKING.held_back_growth, 1.0)
+    return replace(plan, estimate=replace(plan.estimate, radius=wider))
+
+
+def _next_estimate(run: Run, plan: Plan, solved: Solved, *, gained: bool) -> Estimate:
+    prices, radius, found = plan.estimate.prices, plan.radius(run), solved.prices
+    is_closed = solved.outcome.ending is Ending.CLOSED
+    if solved.rationed and not is_closed:
+        # Too few columns could move, so the prices overshot. Only those that were held back get more room.
+        wider = np.clip(run.price_scale, radius, WORKING.held_back_growth * radius)
+        return Estimate((prices + found) / 2, np.where(solved.outcome.pinned, wider, radius))
+    if gained and is_closed and (run.incumbent.gap <= CORE.near_gap or solved.rationed):
+        return Estimate(found, radius / 2)  # it has only to catch what the last one missed
+    return Estimate(found, np.maximum(2 * radius, np.abs(found - prices)))
 
 
 def broadened(run: Run, plan: Plan) -> Plan:

@@ -15,7 +15,7 @@ from ..newton.record import Task
 from ..passes.pricing import Subproblem, Trial, bound_at
 from ..routes.direct import fits_whole, is_narrow, solve_whole
 from ..screening import Ration, into_packs, offer_screening, screen, unpacked, widen
-from ..settings import PILOT, WORKING
+from ..settings import ANSWER, PILOT, WORKING
 from ..start.pilot import Pilot
 from ..state.incumbent import target_gap
 from ..state.run import Run
@@ -32,16 +32,16 @@ def refine(run: Run, start: Estimate, pilot: Pilot | None) -> StopReason:
     if narrow := is_narrow(run):
         note("The problem is small or not wide, so HiGHS solved it whole, and packlp checked the answer.")
         cause = solve_whole(run)
-    if not ending_of(best, run.options):
+    if not ending_of(run):
         _by_prices(run, start, pilot)
     # An answer that has passed its bound has only rounding left, which HiGHS cannot take away.
     has_passed = best.answer is not None and best.answer.value >= best.bound.value
-    if not (ending_of(best, run.options) or narrow or has_passed):
+    if not (ending_of(run) or narrow or has_passed):
         cause = "the whole problem is too large to give to HiGHS within --memory"
         if fits_whole(run):
             note("Refinement by prices stalled, so HiGHS was given the whole problem.")
             cause = solve_whole(run)
-    if ending := ending_of(best, run.options):
+    if ending := ending_of(run):
         return ending
     if is_closed(best, target_gap(run.options), vertex=False):
         note("The answer closes the gap, but crossover did not reach a vertex.")
@@ -54,7 +54,7 @@ def refine(run: Run, start: Estimate, pilot: Pilot | None) -> StopReason:
 def _by_prices(run: Run, start: Estimate, pilot: Pilot | None) -> None:
     best, ration = run.incumbent, Ration(run.working_capacity)
     ran_off = by_working_sets(run, run.everything, first_plan(run, start, pilot))
-    if best.answer is None and not ending_of(best, run.options):
+    if best.answer is None and not ending_of(run):
         # Phase one: with c set aside, this ends with a feasible x, or with prices that prove there is none.
         anywhere = Estimate(np.zeros(run.problem.rows), None if fits_in_place(run) else run.unit_prices)
         by_working_sets(run, replace(run.everything, worth=0.0), Plan(anywhere, True, ration))
@@ -81,13 +81,10 @@ def by_working_sets(run: Run, problem: Subproblem, plan: Plan | None) -> bool:
             _certify(run, problem, solved.prices)
         gained = best.bound is not known[0] or best.answer is not known[1]
         idle, tried = 0 if gained and not in_place else idle + 1, tried + 1
-        # In memory, all columns come next, or after a few more working sets if those lack ties.
         if _is_over(run, problem) or not (plan := next_plan(run, plan, solved, gained=gained)):
             break
-        tries = WORKING.patience // 2 if plan.ration.perturbation else 1
-        plan = replace(plan, takes_all=in_place and (takes_all or tried >= tries))
-        is_due = tried >= WORKING.trusted_tries * (1 if best.gap > WORKING.small_miss else 2)
-        if is_due and not (in_place or run.survey.terms):
+        plan = replace(plan, takes_all=in_place)
+        if tried >= WORKING.trusted_tries and not (in_place or run.survey.terms):
             plan = broadened(run, plan)
     return False
 
@@ -99,7 +96,7 @@ def _may_be_infeasible(run: Run, problem: Subproblem) -> bool:
 def _certify(run: Run, problem: Subproblem, prices: Floats) -> None:
     """Most often this pass is the last, so it copies nothing."""
     assert run.incumbent.answer
-    trial = Trial(run.incumbent.answer, bound_at(run.ranks, problem, prices)[0])
+    trial = Trial(run.incumbent.answer, bound_at(run.ranks, problem, prices))
     run.incumbent.offer(trial, exact=bool(run.survey.terms))  # with terms, these prices give x
     run.journal.record("certify", run.incumbent.answer.totals)
 
@@ -135,7 +132,7 @@ def _solve_working_set(run: Run, problem: Subproblem, plan: Plan, box: Limits) -
         run.incumbent.offer_primal_ray(widen(working.places, nothing, outcome.x))
     prices = outcome.bound.prices
     if leaves_ties and run.survey.packing and outcome.ending is Ending.CLOSED:
-        prices = _raised_where_cheap(run, prices, WORKING.raising_share * task.target * outcome.bound.value)
+        prices = _raised_where_cheap(run, prices, ANSWER.spared_share * task.target * outcome.bound.value)
     return Solved(outcome, prices, Deferred(partial(lift, outcome.x)), found.rationed)
 
 
@@ -152,5 +149,4 @@ def _raised_where_cheap(run: Run, prices: Floats, allowance: float) -> Floats:
 
 
 def _is_over(run: Run, problem: Subproblem) -> bool:
-    ending = ending_of(run.incumbent, run.options, curved=bool(run.survey.terms))
-    return bool(ending or (run.incumbent.answer and not problem.worth))
+    return bool(ending_of(run) or (run.incumbent.answer and not problem.worth))

@@ -30,13 +30,9 @@ def step_by_samples(run: Run, estimate: Estimate, doubtful: float) -> Estimate |
             return estimate
         estimate, doubtful = _step(run, estimate, doubtful)
         run.journal.remember(prices := estimate.prices)
-        if _is_over(run) or ((prices <= far.lower) | (prices >= far.upper)).any():
+        if ending_of(run) or far.reached_by(prices).any():
             break
     return None
-
-
-def _is_over(run: Run) -> bool:
-    return bool(ending_of(run.incumbent, run.options, curved=True))
 
 
 def _step(run: Run, estimate: Estimate, doubtful: float) -> tuple[Estimate, float]:
@@ -46,7 +42,7 @@ def _step(run: Run, estimate: Estimate, doubtful: float) -> tuple[Estimate, floa
     run.incumbent.offer(replace(found.trial, answer=answer))
     run.journal.record("newton", answer.totals)
     run.journal.milestone()
-    if _is_over(run):
+    if ending_of(run):
         return estimate, found.doubtful
     best = run.incumbent.bound
     if best.prices.any() and target < (found.trial.bound.value - best.value) / abs(best.value) < np.inf:

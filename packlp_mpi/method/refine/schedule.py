@@ -12,7 +12,7 @@ from ..finish.cost import sifting_cost, spare_columns
 from ..newton.proximal import Iterate, ProximalPoint
 from ..newton.record import Record, Task
 from ..passes.pricing import bound_at
-from ..settings import CORE, PROXIMAL
+from ..settings import CORE, PROXIMAL, WORK
 from ..state.run import Run
 from ..termination import is_closed, wants_vertex
 
@@ -39,9 +39,10 @@ class Schedule:
         self.record = Record(run, task)
         self.gap = 1.0  # the last iterate's own, and at most 1
         self._moves = [Move.STEP]
-        self._held_back = self._unconverged = 0
+        self._held_back = 0
+        self._last_cost, self._last_spent = np.inf, 0.0
         self._prices = np.zeros(run.problem.rows)
-        self._answer_due = PROXIMAL.answer_work
+        self._answer_due = WORK.moment
 
     @property
     def prices_are_final(self) -> bool:
@@ -53,6 +54,11 @@ class Schedule:
         journal.record(stage, point.totals, point.active.problem)
         journal.remember(point.prices if self._task.problem.worth else journal.prices)
         journal.milestone()
+
+    def resume(self, point: Iterate) -> None:
+        """From a working set's x. The few columns that it missed may spoil the bound, yet gain little."""
+        self.take_note(point, "newton")
+        self.gap = min(self.record.gap, CORE.resumed_gap)
 
     def ending(self, point: Iterate, *, is_sifted: bool = False) -> Ending | None:
         best, box = self.record.best, self._box
@@ -66,7 +72,7 @@ class Schedule:
             return Ending.OUTGROWN
         edge = CORE.edge * np.minimum(point.radius, box.upper - box.lower)
         wants_out = point.pinned & ((point.prices >= box.upper - edge) | (point.prices <= box.lower + edge))
-        # Rows with next to no room may want out although that gains nothing, which a core will show.
+        # Rows with next to no room may want out although that gains nothing.
         is_harmless = self.prices_are_final and not is_sifted
         self._held_back = self._held_back + 1 if wants_out.any() and not is_harmless else 0
         return Ending.OUTGROWN if self._held_back >= PROXIMAL.patience else None
@@ -76,28 +82,39 @@ class Schedule:
         return self._moves[-1]
 
     def _choose(self, method: ProximalPoint, point: Iterate, last: Move) -> Move:
-        run, is_final = self._run, self.prices_are_final
         if last is Move.CROSS_OVER:
             return Move.SIFT
-        if is_final and not wants_vertex(run.options) and self._moves.count(Move.RESTORE) < PROXIMAL.patience:
-            return Move.STEP if last is Move.RESTORE or point.feasible else Move.RESTORE
-        cost, has_ties = sifting_cost(run, point, self.gap), point.freedom > spare_columns(run, point) / 2
-        if is_final and cost > CORE.cheap_rounds * CORE.cheap_work:
-            # A network's core takes up the room that a cut left, and mends rows for less than an exact step.
-            is_mended = run.is_network and has_ties and (self.record.closing or not run.survey.packing)
-            is_ready = point.feasible or is_mended
-            if not is_ready and last is not Move.RESTORE:
-                return Move.RESTORE
-            return Move.CROSS_OVER if has_ties else Move.SIFT
-        is_worn_out = method.step >= PROXIMAL.largest_step or len(self._moves) >= PROXIMAL.most_iterations
+        cost = sifting_cost(self._run, point, self.gap)
+        if self.prices_are_final:
+            return self._finishing_move(point, last, cost)
+        is_worn_out = method.step >= PROXIMAL.largest_step or len(self._moves) >= PROXIMAL.most_steps
         # Steps go on until they have cost about as much as sifting would, so that neither can waste much.
         is_due = cost <= PROXIMAL.patience_in_work * method.work.spent and not self._held_back
-        # With very many rows the cost is a guess, since their factor may be far sparser than is usual.
-        self._unconverged = 0 if point.converged else self._unconverged + 1
-        crawls = self._unconverged >= PROXIMAL.patience and self.gap <= CORE.near_gap and not has_ties
-        if is_final or is_worn_out or is_due or crawls:
+        if self._crawls(point, cost, method.work.spent) or is_worn_out or is_due:
             return Move.SIFT
         return Move.RESTORE if self._wants_early_answer(method, point) else Move.STEP
+
+    def _finishing_move(self, point: Iterate, last: Move, cost: float) -> Move:
+        """The prices are known. x has yet to be feasible, and perhaps a vertex."""
+        run = self._run
+        if not wants_vertex(run.options) and self._moves.count(Move.RESTORE) < PROXIMAL.patience:
+            return Move.STEP if last is Move.RESTORE or point.feasible else Move.RESTORE
+        if cost <= CORE.cheap_sifting:
+            return Move.SIFT
+        has_ties = point.freedom > spare_columns(run, point) / 2
+        # A network's core takes up the room that a cut left, and mends rows for less than an exact step.
+        is_mended = run.is_network and has_ties and (self.record.closing or not run.survey.packing)
+        if not (point.feasible or is_mended or last is Move.RESTORE):
+            return Move.RESTORE
+        return Move.CROSS_OVER if has_ties else Move.SIFT
+
+    def _crawls(self, point: Iterate, cost: float, spent: float) -> bool:
+        """Newton did not converge, and took little off the cost of sifting, which is within reach."""
+        saved, paid = self._last_cost - cost, spent - self._last_spent
+        self._last_cost, self._last_spent = cost, spent
+        return (
+            not point.converged and max(saved / (paid or 1), cost / (spent or 1)) < PROXIMAL.crawling_patience
+        )
 
     def _proves_conflict(self, point: Iterate) -> bool:
         """Prices that run off do so along a ray, which proves that these columns cannot meet the limits."""
@@ -105,14 +122,14 @@ class Schedule:
         if point.converged and not point.pinned.any():
             return False
         ray = problem.limits.admissible(point.prices - before)
-        return bound_at(self._run.ranks, replace(problem, worth=0.0), ray)[0].is_below_zero
+        return bound_at(self._run.ranks, replace(problem, worth=0.0), ray).is_below_zero
 
     def _wants_early_answer(self, method: ProximalPoint, point: Iterate) -> bool:
         """Restore feasibility once a run is long enough to be stopped, and again when that gains much.
 
         It costs some Newton steps. In a packing problem x is cut to fit instead, at every step.
         """
-        is_due = method.work.spent > self._answer_due and point.converged and not point.pinned.any()
+        is_due = method.work.spent > self._answer_due and point.converged
         if self._run.survey.packing or not is_due or self.gap > PROXIMAL.answer_gain * self.record.gap:
             return False
         self._answer_due = PROXIMAL.answer_spacing * method.work.spent

@@ -85,7 +85,7 @@ def solve_by_dual(run: Run, solve: Callable[..., Report]) -> None:
         return note(f"The problem is tall, but its dual could not be solved: {error}.")
     run.block.passes += report.summary.passes + 1
     _offer(run, block, gathered, dual, report)
-    if not ending_of(run.incumbent, run.options):
+    if not ending_of(run):
         run.watch.pulse()
         ended = (
             "was solved, but gave no certificate"

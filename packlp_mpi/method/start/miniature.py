@@ -24,7 +24,7 @@ from ..newton.proximal import Estimate, Iterate, ProximalPoint
 from ..passes.answer import Totals
 from ..passes.pricing import Subproblem, Trial, joined
 from ..screening import Narrowed, linking_columns, screen
-from ..settings import ANSWER, CONCAVE, PILOT, WORKING
+from ..settings import ANSWER, CONCAVE, PILOT, PROXIMAL, WORKING
 from ..state.run import Run
 
 
@@ -78,9 +78,7 @@ def draw(run: Run, estimate: Estimate, doubtful: float) -> Draw:
             kernels.by_row(tile, "squares", in_doubt * _stakes(run, tile, x), doubts[lane, rows:-1])
         doubts[lane, -1] += len(places) if screens else len(x)
         rooms[lane] += (PILOT.fill - WORKING.open_share) * run.working_capacity * len(x) / block.size
-        lots, chances = _lots(
-            tile, doubtful_x, _chances(run, tile, doubtful_x, share, doubts[lane, :rows]), share, block.passes
-        )
+        lots, chances = _lots(tile, _chances(run, tile, doubtful_x, share, doubts[lane, :rows]), block.passes)
         chances *= min(max(rooms[lane], 1.0) / max(float(chances @ in_doubt), 1.0), 1.0)
         kept = np.flatnonzero(((lots < chances) & (in_doubt > 0)) | hubs)
         rooms[lane] -= len(kept)
@@ -136,15 +134,15 @@ def _chances(run: Run, tile: Columns, x: Floats, share: float, load: Floats) -> 
     """They are greater for columns that make up much of a row's load. `load` is what has added up so far."""
     chances = np.full(len(x), share)
     if not run.survey.signed:
-        sizes = np.maximum(run.limits.sizes, load * run.ranks.size / CONCAVE.drawn_overfill)
-        weights = np.where(sizes > 0, CONCAVE.drawn_by_load * sample_size(run) / len(sizes) / sizes, 0.0)
+        sizes = np.maximum(run.limits.sizes, load * run.ranks.size)
+        weights = np.where(sizes > 0, sample_size(run) / len(sizes) / sizes, 0.0)
         chances += x * run.kernels.by_column(tile, "product", weights)
     if (terms := tile.domain.terms) and not tile.domain.is_bounded:
         chances[np.greater(terms.utility, 0) & (x == 0)] = np.inf  # it has run away
     return chances
 
 
-def _lots(tile: Columns, x: Floats, chances: Floats, share: float, salt: int) -> tuple[Floats, Floats]:
+def _lots(tile: Columns, chances: Floats, salt: int) -> tuple[Floats, Floats]:
     """A number from 0 to 1 for each column, and its chance. A group has one of each, unless it is a crowd."""
 
     def lots(numbers: Integers) -> Floats:
@@ -154,11 +152,7 @@ def _lots(tile: Columns, x: Floats, chances: Floats, share: float, salt: int) ->
         return lots(tile.ids), np.minimum(chances, 1.0)
     shared = groups.each(lots(tile.ids_at(groups.starts)))
     together = groups.each(np.minimum(groups.sums(chances) / groups.sizes, 1.0))
-    if groups.sizes.max() < min(CONCAVE.traders / share, CROWD):
-        return shared, together
-    # Where many columns of a group share its sum, a few can trade as all would, and more groups fit.
-    sharing = groups.sums(np.abs(x)) ** 2 / groups.sums(x * x)
-    is_crowd = groups.each((sharing * share >= CONCAVE.traders) | (groups.sizes > CROWD))
+    is_crowd = groups.each(groups.sizes > CROWD)
     return np.where(is_crowd, lots(tile.ids), shared), np.where(is_crowd, np.minimum(chances, 1.0), together)
 
 
@@ -190,7 +184,7 @@ def _solve_roughly(method: ProximalPoint, start: Floats) -> tuple[Iterate, float
     if (natural := method.metric.natural_step) < np.inf:
         # A proximal term stiffens the columns, so that the prices would overshoot.
         method.step = max(method.step, CONCAVE.sample_step * natural)
-    for _ in range(CONCAVE.sample_steps):
+    for _ in range(CONCAVE.most_rounds):
         point = method.advance(point)
         method.run.journal.record("newton", point.totals, point.active.problem)
         if can_fail and method.is_held_back(point):
@@ -271,5 +265,5 @@ def _radius(run: Run, part: Subproblem, last: Estimate, point: Iterate, change: 
     scale = np.maximum(np.abs(point.prices), run.price_scale / 10)
     move = np.abs(point.prices - last.prices)
     usual = np.median((move / scale)[move > 0]) if move.any() else 0.0  # rows share columns, and so errors
-    radius: Floats = np.maximum(error * np.maximum(move, usual * scale), last.reach * CONCAVE.radius_fall)
+    radius: Floats = np.maximum(error * np.maximum(move, usual * scale), last.reach * PROXIMAL.radius_fall)
     return np.where(point.pinned, np.maximum(radius, WORKING.held_back_growth * last.reach), radius)

@@ -18,7 +18,7 @@ from ..newton.proximal import Estimate
 from ..passes.pricing import Subproblem, perturbed
 from ..passes.survey import group_amounts
 from ..screening import Narrowed, Ration, linking_columns, offer_screening, screen
-from ..settings import PILOT, WORKING
+from ..settings import PILOT, PROXIMAL, WORKING
 from ..state.run import Run, working_capacity
 from ..state.share import Share
 from ..termination import ending_of
@@ -71,7 +71,7 @@ def pilot_fraction(share: Share, ranks: int) -> float:
     balanced = (PILOT.balance * columns * math.sqrt(rows)) ** (2 / 3)
     wanted = min(max(balanced, PILOT.least_columns), max(PILOT.most_columns, PILOT.tied_per_row * rows))
     if not share.streamed:
-        wanted = min(wanted, _cheap_columns(share.entries / columns, rows))
+        wanted = min(wanted, _cheap_columns(share.entries / columns))
     fraction = min(PILOT.fraction, wanted / columns, fitting)
     helps = share.streamed or fitting < 1 or is_telling(rows, columns, share.entries, fraction)
     return fraction if helps else 0.0
@@ -83,8 +83,8 @@ def is_telling(rows: int, columns: int, entries: int, fraction: float = PILOT.fr
     return rows <= most_rows and columns >= PILOT.least_columns
 
 
-def _cheap_columns(density: float, rows: int) -> int:
-    return int(max(PILOT.cheap_weight, PILOT.cheap_per_row * rows) / (density + 10))
+def _cheap_columns(density: float) -> int:
+    return int(PILOT.cheap_weight / (density + 10))
 
 
 def estimate_prices(run: Run, pilot: Pilot, prices: Floats) -> tuple[Estimate, Ration | None]:
@@ -95,21 +95,21 @@ def estimate_prices(run: Run, pilot: Pilot, prices: Floats) -> tuple[Estimate, R
     ranks, streamed = run.ranks, bool(run.ranks.count(run.block.streamed))
     sample = as_sample(run, pilot.take_block())
     share = sample.columns / run.survey.columns
-    start = Estimate(prices, step=PILOT.first_step if prices.any() else None)
+    start = Estimate(prices, step=PROXIMAL.warm_step if prices.any() else None)
     found, doubtful, tied = solve_sample(run, sample, start, run.far_box(prices))
     room = ranks.size * run.working_capacity
     enough = PILOT.tied_per_row * run.problem.rows + PILOT.least_columns
-    mostly_tied = tied and doubtful > WORKING.largest_share * sample.columns
-    copied_cheaply = max(sample.columns, _cheap_columns(run.survey.density, run.problem.rows))
+    is_broad = doubtful > WORKING.largest_share * sample.columns
+    copied_cheaply = max(sample.columns, _cheap_columns(run.survey.density))
     cheap = room if streamed else min(room, copied_cheaply)
-    if mostly_tied and run.survey.columns > PILOT.tied_excess * enough:
+    if tied and is_broad and run.survey.columns > PILOT.tied_excess * enough:
         room, cheap = min(room, enough), min(room, 2 * enough)
     ration, draws = Ration(run.working_capacity), 0
     if found.radius is not None and doubtful > share * room:
         # Tied columns are not all kept. Those left out must share the load, so chance decides among them.
         ration, draws = replace(ration, perturbation=partial(perturbed, PILOT.perturbation)), WORKING.patience
         found, doubtful = _solve_again(run, sample, found, ration, np.zeros(sample.block.size))
-    elif found.radius is None or doubtful > WORKING.largest_share * sample.columns:
+    elif found.radius is None or is_broad:
         return found, None
     elif not tied and doubtful > PILOT.least_saving * share * cheap:
         room, draws = cheap, 1
@@ -120,13 +120,13 @@ def estimate_prices(run: Run, pilot: Pilot, prices: Floats) -> tuple[Estimate, R
         before, share = doubtful / share, PILOT.fill * share * room / doubtful
         del sample  # before the next is drawn
         sample, origin = _draw_from_doubtful(run, found, replace(ration, share=share))
-        if ending_of(run.incumbent, run.options):
+        if ending_of(run):
             break
         found, doubtful = _solve_again(run, sample, found, ration, origin)
     # A column that is missed costs a pass, so a working set takes more of them while that is cheap.
     assert found.radius is not None
-    is_ample = np.equal(found.rise, 0) & (not streamed)  # a scarce row's radius was counted out
-    widest = PILOT.widening ** np.where(is_ample | bool(ration.perturbation), 2, 1)
+    is_counted_out = np.greater(found.rise, 0) & (not ration.perturbation)  # a scarce row's radius
+    widest = np.where(is_counted_out, 1.0, PILOT.widening)
     widening = np.clip(PILOT.fill * share * cheap / max(doubtful, 1), 1.0, widest)
     return replace(found, radius=widening * found.radius), ration
 
@@ -141,16 +141,21 @@ def first_look(run: Run, pilot: Pilot, prices: Floats) -> tuple[Estimate, float]
 def as_sample(run: Run, block: Block) -> Subproblem:
     """A row that drew more than its share of entries, or of large groups, gets more room too."""
     sample = replace(run.everything, block=block, columns=run.ranks.count(block.size))
-    shares = np.full(run.problem.rows, sample.columns / run.survey.columns)
-    if not run.survey.signed:
-        own = run.ranks.sum(sample.by_row("product", np.ones(block.size))) / run.survey.row_sums
-        shares = np.where(own > 0, own, shares)
+    shares = _shares_of_rows(run, sample)
     amounts, units = run.ranks.sum(
         [sum(map(group_amounts, block.tiles)), sum(len(tile.domain.groups or tile) for tile in block.tiles)]
     )
     if amounts and run.survey.columns <= CROWD * run.survey.units:
         shares *= amounts / run.survey.group_amounts * run.survey.units / units
     return replace(sample, limits=run.limits.scaled(shares))
+
+
+def _shares_of_rows(run: Run, sample: Subproblem) -> Floats:
+    even = np.full(run.problem.rows, sample.columns / run.survey.columns)
+    if run.survey.signed:
+        return even
+    own = run.ranks.sum(sample.by_row("product", np.ones(sample.block.size))) / run.survey.row_sums
+    return np.where(own > 0, own, even)
 
 
 def _solve_again(

@@ -25,9 +25,9 @@ def solve_sample(
     method = ProximalPoint(run, sample, start, box)
     metric, point = method.metric, method.begin()
     linking = sample.each(lambda tile: linking_columns(tile).astype(np.float64))
-    certain = run.ranks.sum(sample.by_row("squares", linking * metric.weights))  # not drawn by chance
+    certain = _certain_curvature(method, linking)
     sharpest = PILOT.largest_step * max((start.step or 0.0) / 10, 1.0)  # perturbed values start sharper
-    for _ in range(PILOT.most_iterations):
+    for _ in range(PROXIMAL.most_steps):
         run.journal.record("newton", point.totals, sample)
         if origin is None and (method.is_held_back(point) or not sample.columns):
             return Estimate(start.prices), sample.columns, False  # no answer, which says nothing of the whole
@@ -43,12 +43,13 @@ def solve_sample(
             break
         point = method.advance(point)
     prices, radius = point.prices, _radius(method, point, start, noise, error)
-    if start.radius is not None:
-        # A row that these columns happen not to fill learns nothing from them, and keeps what was known.
-        unfilled = (prices == 0) & (np.abs(start.prices) > start.radius)
-        prices, radius = np.where(unfilled, [start.prices, start.radius], [prices, radius])
     found, doubtful = _with_scarce_rows(method, prices, radius, noise)
     return found, doubtful, method.last_step >= sharpest
+
+
+def _certain_curvature(method: ProximalPoint, linking: Floats) -> Floats:
+    """That of the columns which every sample has. It takes no error out of the prices."""
+    return method.run.ranks.sum(method.problem.by_row("squares", linking * method.metric.weights))
 
 
 def _radius(method: ProximalPoint, point: Iterate, start: Estimate, noise: Floats, error: Floats) -> Floats:

@@ -12,9 +12,10 @@ from ...model.columns import Columns
 from ...model.limits import Limits
 from ..newton.metric import room_for_widths, widths_of
 from ..newton.proximal import Estimate, Iterate
+from ..passes.glance import glance
 from ..passes.pricing import Subproblem
 from ..screening import Narrowed
-from ..settings import CORE
+from ..settings import CORE, PROXIMAL
 from ..state.run import Run
 
 
@@ -38,14 +39,16 @@ def standing_start(run: Run, problem: Subproblem, start: Estimate, box: Limits, 
     if start.radius is not None:
         radius = np.minimum(start.reach, np.abs(prices) + run.price_scale)
     everything, nowhere = Narrowed.whole(problem, chosen), np.zeros(len(prices), bool)
-    return Iterate(chosen, prices, radius / CORE.radii, totals, bound, everything, False, moves, nowhere)
+    return Iterate(
+        chosen, prices, radius / PROXIMAL.radius_growth, totals, bound, everything, False, moves, nowhere
+    )
 
 
 def _moves_to_fit(run: Run, problem: Subproblem, prices: Floats, load: Floats) -> float:
     """How many usual columns must cross their width for the rows to hold, and for priced ones to be full."""
     limits, tiles, median = problem.limits, problem.block.tiles, 0.0
     if tiles:
-        some = tiles[0].take(np.arange(0, len(tiles[0]), len(tiles[0]) // CORE.sampled_widths + 1))
+        some = tiles[0].take(np.r_[glance(len(tiles[0]))])
         widths = widths_of(problem.kernels, some, room_for_widths(run.survey, limits))
         median = float(np.sort(widths)[len(widths) // 2])
     total, count = run.ranks.sum([median, bool(tiles)])

@@ -109,7 +109,7 @@ class Run:
 
         The more rows overlap, the further their prices can go against each other with no effect on a column.
         """
-        room = WORKING.box_looseness * radius * self.survey.density ** (2 if self.survey.is_dense else 1)
+        room = WORKING.box_looseness * radius * self.survey.density
         far = self.far_box(prices)
         return Limits(np.maximum(prices - room, far.lower), np.minimum(prices + room, far.upper))
 

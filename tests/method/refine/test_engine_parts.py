@@ -10,9 +10,9 @@ from packlp_mpi.method.finish.crossover import optimal_face, thin_face
 from packlp_mpi.method.finish.elastic import Status
 from packlp_mpi.method.finish.sifting import Sifting
 from packlp_mpi.method.newton.dual import SmoothedDual
+from packlp_mpi.method.newton.mending import cut_to_fit
 from packlp_mpi.method.newton.proximal import Estimate, ProximalPoint
-from packlp_mpi.method.newton.record import cut_to_fit, finite_bound
-from packlp_mpi.method.passes.pricing import bound_at
+from packlp_mpi.method.newton.record import finite_bound
 from packlp_mpi.method.screening import Ration, offer_screening, screen, unpacked
 from packlp_mpi.method.start.pilot import Pilot, as_sample, estimate_prices
 from packlp_mpi.method.start.stored import stored_estimate
@@ -57,7 +57,7 @@ def test_newton_solves_one_proximal_step_exactly_in_a_few_steps(features):
     method = method_of(problem)
     metric, whole = method.metric, method.problem
     dual = SmoothedDual(method.run.ranks, whole, metric.middle(whole), metric.weights, 3.0)
-    found = method.newton.minimise(dual, np.zeros(8), Limits.none(8), tolerance=np.full(8, 1e-8), first=False)
+    found = method.newton.minimise(dual, np.zeros(8), Limits.none(8), tolerance=np.full(8, 1e-8))
     assert (found.converged, 2 <= found.steps <= 10) == (True, True)
     assert_feasible(parts(problem), found.point.x)
     assert np.allclose(
@@ -69,7 +69,7 @@ def test_a_price_stays_in_its_box_and_is_reported():
     method = method_of(packing("plain", 3, 2000))
     dual = SmoothedDual(method.run.ranks, method.problem, np.zeros(2000), method.metric.weights, 3.0)
     box = Limits(np.zeros(3), np.array([np.inf, 1e-3, np.inf]))
-    found = method.newton.minimise(dual, np.zeros(3), box, tolerance=np.full(3, 1e-8), first=False)
+    found = method.newton.minimise(dual, np.zeros(3), box, tolerance=np.full(3, 1e-8))
     assert (found.point.prices[1], found.pinned.tolist()) == (1e-3, [False, True, False])
 
 
@@ -91,7 +91,10 @@ def test_one_core_makes_rough_prices_exact():
     problem = packing("plain", 10, 8000)
     method = method_of(problem)
     rough = after(method, 3)
-    point = sifting_of(method, rough, 1e-5).advance(rough)[1]
+    sifting = sifting_of(method, rough, 1e-5)
+    status, point = sifting.advance(rough)
+    sifting.prepare(status, point)
+    point = sifting.advance(point)[1]
     assert (point.feasible, point.is_vertex, np.count_nonzero(point.x % 1) <= 10) == (True, True, True)
     assert point.prices == pytest.approx(true_prices(problem), rel=1e-8, abs=1e-9)
 
@@ -133,7 +136,7 @@ def test_a_rough_core_leaves_x_within_its_groups():
     point = after(method, 1)
     status, rough = sifting_of(method, point, 0.5).advance(point)
     assert status is Status.ROUGH
-    assert not bound_at(method.run.ranks, method.problem, rough.prices, rough.x)[1]
+    assert not method.problem.strays(method.run.ranks, rough.x)
 
 
 def test_rows_that_nearly_repeat_do_not_slow_newton():
@@ -197,7 +200,8 @@ def test_stored_prices_are_screened_before_any_step():
 
 
 def test_a_faces_values_round_x_without_bias():
-    method = method_of(workloads.ads(0.2, campaigns=20))
+    problem = packing("plain", 5, 50_000)
+    method = method_of(problem | {"c": problem["A"].sum(axis=0)})
     point = after(method, 4)
     face = optimal_face(method, point).problem
     choice = np.concatenate([tile.domain.best(tile.values) for tile in face.block.tiles])

@@ -44,8 +44,16 @@ def test_a_wide_mixture_takes_few_steps(seed):
 @pytest.mark.large
 @pytest.mark.parametrize(
     "seed",
-    [44, 167, 226, 877],
-    ids=["prices that cancel", "an empty row", "no objective", "an optimum of 0"],
+    [44, 167, 226, 877, 448, 279, 854],
+    ids=[
+        "prices that cancel",
+        "an empty row",
+        "no objective",
+        "an optimum of 0",
+        "traces in rows with a limit of 0",
+        "a vertex that would break rows outside the factor",
+        "a face with fewer movers than rows",
+    ],
 )
 def test_a_degenerate_mixture_needs_few_cores_and_no_simplex(seed, counts):
     problem = mixture(seed)
@@ -53,4 +61,13 @@ def test_a_degenerate_mixture_needs_few_cores_and_no_simplex(seed, counts):
     assert_ends_at_a_vertex(problem, solution)
     assert solution.stop_reason == "gap"
     assert stages(solution)["core"] <= 5
+    assert counts["simplex"] == 0
+
+
+@pytest.mark.large
+def test_prices_that_a_box_holds_back_are_not_taken_as_final(counts):
+    problem = mixture(2016, most_rows=1500)
+    solution = solve(**problem)
+    assert_ends_at_a_vertex(problem, solution)
+    assert stages(solution)["core"] <= 4
     assert counts["simplex"] == 0

@@ -10,7 +10,7 @@ from packlp_mpi import read_solution, solve
 from packlp_mpi.kernels.choice import REFERENCE
 from packlp_mpi.method import driver
 from packlp_mpi.method.refine import schedule
-from packlp_mpi.method.settings import PROXIMAL
+from packlp_mpi.method.settings import WORK
 from packlp_mpi.method.start import pilot
 from packlp_mpi.method.state import run
 from tests.method.engine import freedom, stages
@@ -62,7 +62,7 @@ def test_without_crossover_tied_columns_share_the_load(name, counts, by_steps):
 
 @pytest.mark.parametrize("name", WORKLOADS)
 def test_a_long_run_has_an_answer_early_and_it_only_improves(name, counts, by_steps, monkeypatch):
-    monkeypatch.setattr(schedule, "PROXIMAL", replace(PROXIMAL, answer_work=0))
+    monkeypatch.setattr(schedule, "WORK", replace(WORK, moment=0))
     problem = WORKLOADS[name](0.02)
     history, sign = solve(**problem).history, -1 if problem.get("sense") == "min" else 1
     objectives, bounds = sign * np.array([(step.objective, step.bound) for step in history]).T
