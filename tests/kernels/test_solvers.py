@@ -121,3 +121,12 @@ def test_both_passes_shortlist_each_rows_best_columns():
     assert (found[0] == found[1]).all()
     assert (found[0] == leaders).any(axis=0).all()
     assert (np.diff(np.sort(found[0], axis=0), axis=0) > 0).all()
+
+
+def test_shortlists_without_places_are_not_written_to():
+    tile = Columns(
+        np.ones(9), SparseMatrix.from_scipy(sp.csc_array(np.ones((2, 9)))), Domain(9, 0.0, 1.0), range(9)
+    )
+    best, owners = np.full((1, 2), np.inf), np.full((1, 2), -1)
+    fastest_kernels().shortlist(tile, np.arange(9), np.zeros(9), 0, best[:0], owners[:0])
+    assert (owners == -1).all()

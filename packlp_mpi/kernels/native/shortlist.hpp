@@ -17,6 +17,7 @@ struct Shortlists {
 inline void shortlist(const Matrix& matrix, const std::int32_t* columns, const double* scores, Index count,
                       Index first, const Shortlists& lists) {
     constexpr std::uint64_t kGolden = 0x9E3779B97F4A7C15U;
+    if (lists.places == 0) return;
     matrix.typed([&](const auto* data) {
         for (Index k = 0; k < count; ++k) {
             const Index owner = first + columns[k];

@@ -69,7 +69,7 @@ class Members:
         The best of all crowd into a few rows, and would leave the others' prices free to run off.
         """
         ranks, block, rows = self._run.ranks, self._block, len(self._problem.limits)
-        places_per_row = min(CORE.shortlist, math.ceil(count / max(rows, 1)))
+        places_per_row = min(CORE.shortlist, math.ceil(max(count, 1) / max(rows, 1)))
         best, owners = np.full((places_per_row, rows), np.inf), np.full((places_per_row, rows), -1)
         ranking = Ranking()
         for tile, span, (places, scores) in zip(block.tiles, block.spans, self._candidates, strict=True):

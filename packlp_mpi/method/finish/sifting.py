@@ -18,7 +18,7 @@ from ...model.limits import FEASIBILITY_TOLERANCE, Limits, dot
 from ..newton.metric import room_for_widths, widths_of
 from ..newton.proximal import Iterate
 from ..passes.answer import Bound
-from ..passes.pricing import Subproblem, joined
+from ..passes.pricing import Subproblem, bound_at, joined
 from ..screening import Gathered, Narrowed, gather_values
 from ..settings import CORE, PROXIMAL, WORK, WORKING
 from ..state.run import Run
@@ -52,9 +52,9 @@ class Sifting:
         self._held = point.x.copy()  # x outside the core, and the core's best choice in it
         self._effort = Effort(is_random=target is None)
         self._posed: _Posed | None = None  # the last core, if its solver is to go on
-        # Rows with room are left out of a factor, unless it is small; and once broken, a row stays in.
+        # Rows with room are left out of a factor, but once broken, a row stays in.
         # With no objective, x goes anywhere on its way to a vertex, so no room is ample.
-        needs_all = run.is_network or len(point.prices) <= CORE.few_rows or not run.survey.value_sum
+        needs_all = run.is_network or not run.survey.value_sum
         self._needed = np.full(len(point.prices), needs_all)
         # What the columns outside the core, and prices outside the box, may still gain.
         self._missed = gap * self._scale(point)
@@ -66,7 +66,7 @@ class Sifting:
 
     def advance(self, point: Iterate) -> tuple[Status, Iterate]:
         """Solve a core. If that is unbounded, the iterate's x is the ray."""
-        effort = self._effort_on(point)
+        effort, was_checked = self._effort_on(point), self._posed is not None
         self._posed = self._posed or self._pose(point)
         ranks, core, solved = self._run.ranks, self._posed.core, self._solve(self._posed, point, effort)
         if solved.status is Status.UNBOUNDED:
@@ -79,7 +79,11 @@ class Sifting:
         if moved.feasible and moved.is_vertex and 0 < effort.allowed_loss >= loss:
             self._missed = np.inf  # the prices were good enough already, which saves a pass
             return solved.status, moved
-        bound, strays = self._price(core, solved), self._members.outside_strays
+        # A core that lacked nothing a moment ago most likely closes the gap, and then needs no candidates.
+        bound = bound_at(ranks, self._problem, solved.prices) if was_checked else None
+        if not (bound and bound.value - moved.totals.value <= self._target * self._scale(point) / 3):
+            bound = self._price(core, solved)
+        strays = self._members.outside_strays
         moved = replace(moved, feasible=moved.feasible and not strays, rest_strays=strays)
         return solved.status, replace(moved, prices=solved.prices, bound=bound, radius=self._radius)
 

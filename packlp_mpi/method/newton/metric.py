@@ -32,11 +32,6 @@ class Metric:
     centre: Floats | None = None  # the first one, where terms say where x is likely to be
     natural_step: float = math.inf  # the σ from which terms curve every column more than the step does
 
-    @property
-    def looseness(self) -> float:
-        """Of a box on prices. Dense rows nearly repeat, so theirs may go far together, with no effect."""
-        return self.density if self.is_dense else 1.0
-
     def middle(self, problem: Subproblem) -> Floats:
         """A first centre that leans to neither bound. Without one of them, it is the other, or 0."""
         if self.centre is not None:

@@ -138,7 +138,7 @@ class ProximalPoint:
         dual = SmoothedDual(
             self.run.ranks, active.problem, active.start, active.pick(metric.weights), self.step
         )
-        reach = np.inf if radius is None or active.is_whole else radius * metric.looseness
+        reach = np.inf if radius is None or active.is_whole else radius * self.run.survey.looseness
         box = self.box_around(prices, reach, metric.closed)
         found = self.newton.minimise(dual, prices, box, tolerance=tolerance)
         onward = np.abs(found.prices - prices) * (1 if radius is None else PROXIMAL.radius_growth)

@@ -50,7 +50,7 @@ def run_paper_method(run: Run, solver: Solver) -> Sampled:
         eps_f, winner = min(
             tries, key=lambda tried: (tried[0], np.float32(worst_overfill(run, tried[1].answer)))
         )
-    prices = _tempered(run, best.bound.prices if math.isfinite(best.bound.value) else winner.prices, fraction)
+    prices = best.bound.prices if math.isfinite(best.bound.value) else winner.prices
     sampled = Sampled(prices, None if math.isnan(eps_f) else eps_f, fraction, winner.prices)
     if options.refine:
         return sampled
@@ -71,22 +71,6 @@ def run_paper_method(run: Run, solver: Solver) -> Sampled:
     if SAMPLE.poor_gap < best.gap < math.inf:
         run.journal.note(_why_poor(run, sampled))
     return sampled
-
-
-def _tempered(run: Run, prices: Floats, fraction: float) -> Floats:
-    """Where a packing row had room for only a few columns in the sample, its price is no better than chance.
-
-    Refinement does better to start it at what the other rows charge for an average entry.
-    """
-    survey = run.survey
-    room = survey.room_in_columns(run.limits)
-    unsure = (room * fraction < SAMPLE.least_room) & (room > SAMPLE.least_room)
-    if not (survey.packing and unsure.any() and prices.any()):
-        return prices
-    entry = survey.row_sums / np.maximum(survey.row_counts, 1)
-    known = np.isfinite(room) & ~unsure
-    charges = (prices * entry)[known if known.sum() >= 10 else prices > 0]
-    return np.where(unsure, np.median(charges) / np.where(unsure, entry, 1.0), prices)
 
 
 def _first_eps_f(run: Run, fraction: float) -> float:

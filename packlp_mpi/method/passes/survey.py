@@ -85,6 +85,11 @@ class Survey:
     def is_dense(self) -> bool:
         return 2 * self.density > len(self.row_sums)
 
+    @property
+    def looseness(self) -> float:
+        """Of a box on prices. Dense rows nearly repeat, so theirs may go far together, with no effect."""
+        return self.density if self.is_dense else 1.0
+
     @cached_property
     def mean_entries(self) -> Floats:
         return self.row_sums / np.maximum(self.row_counts, 1)

@@ -8,7 +8,7 @@ from enum import Enum, auto
 import numpy as np
 
 from ...model.limits import Limits
-from ..finish.cost import sifting_cost, spare_columns
+from ..finish.cost import binding_rows, sifting_cost, spare_columns
 from ..newton.proximal import Iterate, ProximalPoint
 from ..newton.record import Record, Task
 from ..passes.pricing import bound_at
@@ -84,9 +84,9 @@ class Schedule:
     def _choose(self, method: ProximalPoint, point: Iterate, last: Move) -> Move:
         if last is Move.CROSS_OVER:
             return Move.SIFT
-        cost = sifting_cost(self._run, point, self.gap)
         if self.prices_are_final:
-            return self._finishing_move(point, last, cost)
+            return self._finishing_move(point, last)
+        cost = sifting_cost(self._run, point, self.gap)
         is_worn_out = method.step >= PROXIMAL.largest_step or len(self._moves) >= PROXIMAL.most_steps
         # Steps go on until they have cost about as much as sifting would, so that neither can waste much.
         is_due = cost <= PROXIMAL.patience_in_work * method.work.spent and not self._held_back
@@ -94,19 +94,24 @@ class Schedule:
             return Move.SIFT
         return Move.RESTORE if self._wants_early_answer(method, point) else Move.STEP
 
-    def _finishing_move(self, point: Iterate, last: Move, cost: float) -> Move:
+    def _finishing_move(self, point: Iterate, last: Move) -> Move:
         """The prices are known. x has yet to be feasible, and perhaps a vertex."""
         run = self._run
         if not wants_vertex(run.options) and self._moves.count(Move.RESTORE) < PROXIMAL.patience:
             return Move.STEP if last is Move.RESTORE or point.feasible else Move.RESTORE
-        if cost <= CORE.cheap_sifting:
+        if point.freedom <= spare_columns(run, point) / 2:  # few columns tie
             return Move.SIFT
-        has_ties = point.freedom > spare_columns(run, point) / 2
-        # A network's core takes up the room that a cut left, and mends rows for less than an exact step.
-        is_mended = run.is_network and has_ties and (self.record.closing or not run.survey.packing)
-        if not (point.feasible or is_mended or last is Move.RESTORE):
-            return Move.RESTORE
-        return Move.CROSS_OVER if has_ties else Move.SIFT
+        is_ready = point.feasible or last is Move.RESTORE or self._core_can_mend(point)
+        return Move.CROSS_OVER if is_ready else Move.RESTORE
+
+    def _core_can_mend(self, point: Iterate) -> bool:
+        """A network's core does that for less than an exact step, if few columns need move.
+
+        In a packing problem it takes up the room that a cut left.
+        """
+        run, broken = self._run, point.totals.broken(self._task.problem.limits)
+        is_near = broken.sum() / max(binding_rows(point), 1) * point.freedom <= spare_columns(run, point)
+        return run.is_network and bool(self.record.closing if run.survey.packing else is_near)
 
     def _crawls(self, point: Iterate, cost: float, spent: float) -> bool:
         """Newton did not converge, and took little off the cost of sifting, which is within reach."""

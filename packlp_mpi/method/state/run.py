@@ -109,7 +109,7 @@ class Run:
 
         The more rows overlap, the further their prices can go against each other with no effect on a column.
         """
-        room = WORKING.box_looseness * radius * self.survey.density
+        room = WORKING.box_looseness * radius * self.survey.density * self.survey.looseness
         far = self.far_box(prices)
         return Limits(np.maximum(prices - room, far.lower), np.minimum(prices + room, far.upper))
 
