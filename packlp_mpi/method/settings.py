@@ -1,4 +1,8 @@
-"""Every tuning number of the method, with its reason. The promised tolerances are in `model/limits.py`."""
+"""The method's tuning numbers, each with its reason. The promised tolerances are in `model/limits.py`.
+
+Each table says on what it was chosen. A name in brackets is a problem of the benchmark, or a kind of
+problem, that takes more work without that rule; `tools/ablate` counts how much.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +12,11 @@ from ..records import record
 
 @record
 class AnswerSettings:
+    """These follow from the promised tolerances, and from rounding."""
+
     tolerance: float = FEASIBILITY_TOLERANCE / 2  # so that the promise holds in any order of summing
     loose_gap: float = 1e-4  # who asks for this gap or more wants an early answer, and not a vertex
+    spared_share: float = 0.2  # of the gap, which a shortcut may give up [ads at a loose gap, streamed]
     far_bound: float = 1e5  # a bound this far away multiplies a reduced value's rounding past the gap
     price_margin: float = 1e-13  # some hundred roundings, which keep that reduced value on the safe side
     trace: float = 1e-5  # of the largest price; with smaller ones at 0, max-min problems find their bound
@@ -17,7 +24,6 @@ class AnswerSettings:
     least_shrink_factor: float = 0.1  # to shrink further is no answer worth having
     agreement: float = 1e-9  # of stored and recomputed numbers, as a share of their terms' sizes
     largest_number: float = 1e140  # beyond it a square overflows, and no tolerance means anything
-    spared_share: float = 0.2
     named_rows: int = 10  # a note on a conflict stays readable with so many rows
 
 
@@ -42,10 +48,11 @@ class SampleSize:
 
 @record
 class SampleSettings:
+    """Stage 1. Chosen on the paper's instances and on knapsacks, as were the next two tables."""
+
     alone: SampleSize = SampleSize(2500, 2_000_000, 50_000, 2000)  # ε_f of a few percent
     before_refining: SampleSize = SampleSize(200, 25_000, 600, 200)  # it only has to point the way
     most_rows: int = 128  # with more, a sample before refining sees too little of each
-    least_room: int = 3  # a row with room for fewer sampled columns gets a price no better than chance
     tie_tolerance: float = 1e-6  # a margin below this share of the column's value is a tie
     perturbation: float = 1e-3  # of each value, to break ties: well above any solver's tolerance
     price_shift: float = 1e-9  # takes the sample's basic columns off the threshold, beyond any rounding
@@ -75,6 +82,8 @@ class RepairSettings:
 
 @record
 class PilotSettings:
+    """Chosen on the generated problems, in memory and streamed."""
+
     fraction: float = 0.1  # its steps then cost about as much as those on the working set that it leaves
     balance: float = 2.5  # half the working set's factor, measured, times its greater cost for a column
     most_columns: int = 2_000_000  # then a second pilot, drawn from the doubtful columns, does more
@@ -84,39 +93,41 @@ class PilotSettings:
     least_entries: int = 300
     neighbours: int = 8  # are drawn together, because they share a cache line in every row
     largest_step: float = 1e3  # ties have no sampling error, so nothing else would end it
-    cheap_weight: float = 5e6  # entries, a column counting for ten, whose copy costs about a pass in memory
-    deviations: float = 3.0  # of its prices' errors; a column missed beyond them costs less than the gap
+    cheap_weight: float = 5e6  # entries, a column counting for ten, whose copy costs about a pass [paper]
+    deviations: float = 3.0  # of a sample's errors; a column missed beyond them costs less than the gap
     scarce_room: float = 5000  # a row with room for fewer of its entries may be scarce in a sample
-    scarce_margin: float = 3.0  # times the noise, in its doubtful columns: in groups, many are mere partners
-    bisections: int = 7  # find such a row's radius to an eighth
-    widening: float = 1.8  # to four of them, where that is cheap; twice in memory, as transport needs
-    least_typical: float = 0.3  # of its movers, taken to stand for columns that were not drawn
+    scarce_margin: float = 3.0  # times the noise, in such a row's doubtful columns [sparse]
+    bisections: int = 7  # find its radius to an eighth [streamed matching]
+    widening: float = 1.8  # of the radii, where that is cheap [transport]
+    least_typical: float = 0.3  # of its movers, taken to stand for columns that were not drawn [fair]
     fill: float = 0.8  # of memory, at which a later pilot aims
-    tied_excess: float = 12.0  # times that; at 7, on charging, steps on all columns took a third as long
-    least_saving: float = 2.5  # a second pilot pays if the working set would be so many times its size
+    tied_excess: float = 12.0  # times enough tied columns, past which most stay out [streamed matching]
+    least_saving: float = 2.5  # a second pilot pays if the working set is so many times its size [paper]
     least_gain: float = 0.8  # one that leaves this share of the doubtful columns is the last
     perturbation: float = 1e-4  # of values, if ties exceed memory; it costs about its square
 
 
 @record
 class WorkingSetSettings:
+    """Chosen on the generated problems, streamed and a day later."""
+
     memory_share: float = 0.9  # the rest is for the core LP and the Newton system
     copies: int = 2  # of its entries: its own, and those of two active sets or a face
     bytes_per_column: int = 230  # measured where most columns tie
-    largest_share: float = 0.5  # of the columns; to copy more gains nothing
-    glanced_tiles: int = 8  # one in so many tells whether a copy would pay: a tenth faster on real problems
+    largest_share: float = 0.5  # of the columns; to copy more gains nothing [charging]
+    glanced_tiles: int = 8  # one in so many tells whether a copy would pay
     gap_share: float = 0.5  # the rest is for the columns that it misses
-    open_share: float = 0.3  # of a rank's capacity, which its first tiles may take
-    linking_share: float = 0.01  # of a tile's columns
+    open_share: float = 0.3  # of a rank's capacity, which its first tiles may take [sorted columns]
+    linking_share: float = 0.01  # of a tile's columns [max-min]
     shrinking_loss: float = 0.2  # if scaling all of x loses more, cutting row by row is worth a pass
-    tied_score: float = 1e-3  # scores nearer than this are rationed by chance
+    tied_score: float = 1e-3  # scores nearer than this are rationed by chance [charging in little memory]
     start_radius: float = 0.05  # of stored prices: a few times what a day changes
     start_step: float = 30.0  # σ, which smooths over about that much
-    held_back_growth: float = 8.0  # of the radius of a row whose price wanted out; each try costs a pass
     new_radius: float = 3.0  # of a new row's price, which is a guess
+    held_back_growth: float = 8.0  # of the radius of a row whose price wanted out; flat from 4 to 16
     box_looseness: float = 8.0  # prices that leave this many radii call for other columns
     far_price: float = 1e4  # times its scale; a price that goes so far suggests that there is no answer
-    trusted_tries: int = 3  # working sets that follow the samples' radii; twice that after a small miss
+    trusted_tries: int = 3  # working sets that follow the samples' radii [matching in little memory]
     broad_radius: float = 0.4  # of a price, after those: it leaves the choice of columns to memory
     patience: int = 8  # working sets in a row that may gain nothing
     threaded_entries: int = 200_000  # on fewer, waking a thread takes longer than the sweep
@@ -124,54 +135,57 @@ class WorkingSetSettings:
 
 @record
 class ProximalSettings:
-    """At the step σ a column goes from bound to bound as its reduced value moves by 1/σ of its value."""
+    """Chosen on the whole benchmark and on random mixtures, as were the next three tables.
+
+    At the step σ a column goes from bound to bound as its reduced value moves by 1/σ of its value.
+    """
 
     first_step: float = 1.0
-    start_sharpness: float = 4.0  # the first smoothing is a quarter of the radius: one standard deviation
+    warm_step: float = 4.0  # from prices that are off by some tenths [quantile]
+    start_sharpness: float = 4.0  # the first smoothing is a quarter of the radius [charging]
     largest_first_step: float = 1e3  # a wrong radius must not leave Newton without curvature
-    warm_step: float = 4.0
     growth: float = 3.0  # of σ after a step that converged (Li, Sun and Toh)
-    fast_growth: float = 8.0  # if that took no more than `easy_steps`
+    fast_growth: float = 8.0  # if that took no more than `easy_steps` [transport]; and its fall after failure
     easy_steps: int = 3  # Newton steps
     largest_step: float = 1e7  # σ times the rounding of a reduced value must stay below the tolerance on x
-    most_steps: int = 60  # several times what any known problem takes
-    patience: int = 3  # steps in a row with a price on the edge of the outer box
+    most_steps: int = 60  # or cores; several times what any known problem takes
+    patience: int = 3  # tries in a row at one thing, such as a price on the edge of the outer box
     least_value: float = 0.05  # of the mean, added to each value so that no weight is infinite
-    few_valued: float = 0.1  # of the columns; if no more have a value, the others get one from the rows
+    few_valued: float = 0.1  # of the columns; if no more have a value, the rows give the others one [regions]
     cost_range: float = 1e3  # a cost this far above the low ones forbids, and says nothing of scale
-    closed_room: float = 1e-5  # of an average entry; a row with less is closed
+    closed_room: float = 1e-5  # of an average entry; a row with less is closed [matching]
     closing_margin: float = 1.001  # takes its best column clear of the threshold, even if perturbed
-    radius_growth: float = 3.0  # a price may move thrice its last move, so that boxes keep up
-    radius_fall: float = 0.1  # a price that happened to rest keeps some room
-    least_coherence: float = 0.005  # the next move need not cancel out as well as the last
+    radius_growth: float = 3.0  # every trust region reaches thrice the last move, so that it keeps up
+    radius_fall: float = 0.1  # and falls by no more in a step: a price may just have rested [chicago]
+    least_coherence: float = 0.005  # the next move need not cancel out as well as the last [delays]
     copied_share: float = 0.35  # with more movers than this, nearly all columns would be active
-    restoring_step: float = 10.0  # the least σ of that step: a shorter one would move nearly all columns
-    largest_margin: float = 0.01  # of a row's load
-    answer_spacing: float = 4.0  # times the work, before the next; so all of them cost a small share
-    answer_gain: float = 0.1  # of the gap, to which a restored x must promise to bring it
+    restoring_step: float = 10.0  # the largest σ of the step that makes x feasible
+    largest_margin: float = 0.01  # of a row's load, by which that step aims inside the limits
+    answer_spacing: float = 4.0  # times the work, before the next such step; so all cost a small share
+    answer_gain: float = 0.1  # of the gap, to which a feasible x must promise to bring it
     least_gap: float = 1e-10  # proximal steps get no nearer for rounding
-    crawling_patience: float = 3.5
     patience_in_work: float = 1.5  # sifting may cost so many times the steps so far; flat from 1 to 3
+    crawling_patience: float = 3.5  # the same, once a step neither converges nor repays as much [traffic]
 
 
 @record
 class NewtonSettings:
-    most_steps: int = 12  # then recentring helps more than another step
+    most_steps: int = 12  # then recentring helps more than another step; 7 does as well
     decrement_share: float = 0.01  # of the squared distance moved: Rockafellar's relative criterion
     ridge: float = 1e-10  # of the diagonal, for rows that repeat
-    least_curvature: float = 1e-6  # of what all columns would give, for a row without movers
-    prediction_damping: float = 1e-3  # prices stay put along directions that the movers do not fix
-    ample_movers: float = 3.0  # for each row: then the Hessian has curvature in all directions
-    # Without the next six, matchings and road networks take a fifth to a third more sweeps.
-    pinned_share: float = 0.1  # of the distance moved, which prices held back by the box may leave ungained
-    timid_slope: float = 0.5  # a step that leaves this share of the slope was damped too much in all rows
+    least_curvature: float = 1e-6  # of what all columns would give, for a row without movers [networks]
+    prediction_damping: float = 1e-3  # prices stay put along directions that the movers do not fix [ads]
+    surprise: float = 1.5  # a row overshot if it had so much more curvature than the Hessian [matching]
+    ample_movers: float = 3.0  # for each row: then the Hessian has curvature in all directions [quantile]
+    pinned_share: float = 0.1  # of the distance moved, which held-back prices may leave ungained [traffic]
+    timid_slope: float = 0.5  # a step that leaves this share of the slope was damped too much [max-min]
     residual_share: float = 0.03  # conjugate gradients need be no better than the sampled Hessian
     first_iterations: int = 20  # their usual count, until one is seen
     most_iterations: int = 500  # by then the direction is good enough for a line search
     sampled_per_row: int = 20  # movers in the Hessian, whose error is about the root of rows over movers
-    sampled_entries: int = 300_000  # long columns get fewer, or the Hessian would outweigh the sweep
-    least_sampled: int = 1000  # these cost no more than the call
-    exact_sampling: int = 5  # times as many, to gain ten digits in a few steps
+    sampled_entries: int = 300_000  # long columns get fewer, or the Hessian outweighs the sweep [roads]
+    least_sampled: int = 1000  # these cost no more than the call [few rows]
+    exact_sampling: int = 5  # times as many, to gain ten digits in a few steps [smooth_ads]
 
 
 @record
@@ -183,68 +197,67 @@ class WorkSettings:
     row: float = 15  # for each row in an iteration, or each cell of a dense matrix
     column: float = 12
     entry: float = 2
-    product: float = 0.035  # a multiplication in BLAS
+    product: float = 0.035  # a multiplication in a dense factor
     core_column: float = 110  # in an iteration of the interior point method
-    moment: float = 2e8
     pivot: float = 2000  # of the network simplex method
-    cached_arcs: int = 25_000  # with more in its trees, a pivot takes longer in proportion
+    cached_arcs: int = 25_000  # with more in its trees, a pivot takes longer in proportion [delivery]
+    moment: float = 2e8  # nobody stops shorter work, which so needs no thread and no answer on the way
 
 
 @record
 class CoreSettings:
-    """Chosen on the benchmark's real problems, unless another reason is given."""
-
-    moves_per_row: float = 2  # with no more columns to move, sifting may begin at once
-    first_sweeps: int = 130  # what the way by proximal steps costs at least, which that must beat
+    moves_per_row: float = 2  # with no more columns to move, sifting may begin at once [pictures, lalonde]
+    first_sweeps: int = 130  # what the way by proximal steps costs at least, which that must beat [airline]
     resumed_gap: float = 1e-3  # the most that the x of a working set is taken to be off
-    columns_per_row: float = (
-        6  # join a core at a time, and as many more as an iteration of `cheap_work` takes
-    )
-    cheap_work: float = 2e5
-    cheap_sifting: float = 3e7
-    whole_network: int = 200_000  # columns, whose copy costs less than the rounds that it saves
+    columns_per_row: float = 6  # join a core at a time; twice as many gain nothing
+    cheap_work: float = 2e5  # and as many more as take so long in an iteration
+    whole_network: int = 200_000  # columns, whose copy costs less than the rounds that it saves [movielens]
     dense_share: float = 0.7  # of the binding rows, which a factor's dense part usually has
     most_dense_rows: int = 6000  # an iteration then takes seconds, and simplex has the better chance
-    tied_iterations: int = 90  # what ties add to sifting by the interior point method, as on roads
-    few_rows: int = 400  # whose factor takes no longer than the rest of an iteration
-    shortlist: int = 8  # columns that each row nominates
-    joining_per_violator: int = 4
-    joining_growth: float = 1.5  # each round, so that a poor guess at the moves costs few rounds
-    first_radius: float = 16.0  # times the price scale, where nothing is known; set partitioning needs it
-    whole_radii: float = 100.0  # more, if all columns are in the core
-    least_radius: float = 0.01  # of the price scale, with ties: roads then take half as many cores
+    tied_iterations: int = 90  # what ties add to sifting by the interior point method [placement]
+    few_rows: int = 400  # with no more, HiGHS confirms a vertex at next to no cost
+    shortlist: int = 8  # columns that each row nominates [lalonde]
+    joining_per_violator: int = 4  # near the end, few join [buses]
+    joining_growth: float = 1.5  # each round, so that a poor guess at the moves costs few rounds [pursuit]
+    first_radius: float = 16.0  # times the price scale, where nothing is known [nw04, t0331-4l]
+    whole_radii: float = 100.0  # times the radius, if all columns are in the core
+    least_radius: float = 0.01  # of the price scale, with ties [commuters]
     pinpoint: float = 1e-6  # that without ties; and the radius's share in a pass that seeks only violators
     edge: float = 0.02  # an interior point's price within this share of the box from its end is held back
-    near_gap: float = 1e-4  # with less to gain outside it, a core is solved to a vertex
-    rough_share: float = 0.05  # else to this share of that gain, or of `rough_gap`
-    rough_gap: float = 0.1
+    near_gap: float = 1e-4  # from here on, few columns are missing
+    rough_share: float = 0.05  # of what those may gain, to which a core is first solved [buses]
+    rough_gap: float = 0.1  # that gain counts for no more
     face_rounds: int = 8  # of sifting on a face; traffic takes five, and the true values then take over
     face_gap: float = 1e-8  # at which an interior point nearly always shows the optimal face
     face_residual: float = 1e-5  # of a row; a point that misses it by more has not found the face
     cancelling: float = 1e-4  # of its terms: a value nearer to 0 is measured against that
     start_depth: float = 3.0  # inside the bounds; a tenth or thrice as much costs a tenth more iterations
     interior_patience: int = 8  # iterations in which the error must fall by a tenth
-    pushed_columns: int = 1000  # surplus movers that HiGHS pushes to their bounds faster than a tilt
+    pushed_columns: int = (
+        1000  # surplus movers that HiGHS pushes to their bounds faster than a tilt [chicago]
+    )
     tolerance: float = 1e-10  # the tightest that HiGHS accepts
-    at_bound: float = 1e-11  # a scaled x this near its bound is on it
+    at_bound: float = 1e-11  # of a column's width; to move it so little moves no row by its tolerance
     steps_per_variable: int = 20  # simplex that takes more is cycling
 
 
 @record
 class ConcaveSettings:
+    """Chosen on the benchmark's concave problems, in memory and streamed."""
+
     near_gap: float = 1e-2  # from here Newton's method needs no proximal term, if every column has a term
-    leap: float = 10.0  # it tries that once σ is within this factor of where the terms take over
+    leap: float = 10.0  # it tries that once σ is within this factor of where terms take over [smooth_ads]
     leap_length: float = 1e9  # times that σ, which leaves x no memory of the centre
     polishing_steps: int = 4  # after the gap has closed, to end on an exact step
     polished_share: float = 1e-3  # of the gap: the error in x is about the root of that in the objective
     forbidding_price: float = 1e3  # of its scale: above what others pay, and inside the far box
-    closing_margin: float = 2.0  # of their prices, which then shut out columns that a sample has not seen
-    most_rounds: int = 30  # of samples, where those in doubt exceed the memory
+    closing_margin: float = 2.0  # of closed rows' prices, which then shut out columns that no sample has seen
+    most_rounds: int = 30  # of samples, where those in doubt exceed the memory; and of steps on each
     sampled_share: float = 0.04  # of the columns; steps on such a sample cost about as much as a pass
     sample_accuracy: float = 0.01  # of what the step gains; the sample's own error is about as large
     scarce_room: float = 20  # entries; a rough step can leave a row with less overfull severalfold
-    sample_step: float = 300  # times the σ at which terms take over; at 5, prices overshot twofold
-    stake_at_bound: float = 0.05  # of a mover's, for a column in doubt that has yet to move
+    sample_step: float = 300  # times the σ at which terms take over; at 5, prices overshoot twofold
+    stake_at_bound: float = 0.05  # of a mover's, for a column in doubt that has yet to move [streamed ridge]
     sample_lengths: tuple[float, ...] = (1.0, 0.5, 0.2, 0.05)  # of the change, that a sample is asked for
     least_held: float = 1e-3  # of its share, for a row that the sample has missed all the same
     hubs_per_row: int = 3  # a utility, and a penalty for each limit

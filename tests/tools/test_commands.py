@@ -12,7 +12,9 @@ from measuring.instances import Catalogue, Shelf
 from measuring.lab import Lab
 from measuring.store import Outcome, Store
 
+from tests.problems import save
 from tests.support import ROOT, packlp
+from tools.problems import workloads
 
 PAGES = {"benchmark": "docs/how-it-works/performance.md", "reproduce": "docs/how-it-works/paper.md"}
 
@@ -26,6 +28,16 @@ def run_tool(tool, folder, *arguments):
     run = packlp(*arguments, *options, program=[ROOT / "tools" / tool])
     assert run.returncode == 0, run.stdout + run.stderr
     return (folder / PAGES[tool]).read_text(), run.stderr
+
+
+@pytest.mark.large
+def test_a_setting_is_tried_on_problem_files(tmp_path):
+    path = save(tmp_path / "ads.h5", workloads.ads(0.05))
+    trials = "predicted prices", "SEARCH.tries=3"
+    run = packlp(*trials, "--on", path, program=[ROOT / "tools" / "ablate"])
+    predicted, unused = map(float, re.findall(r"ads ([\d.]+)", run.stdout))
+    assert predicted > 1.1
+    assert unused == 1
 
 
 @pytest.mark.large

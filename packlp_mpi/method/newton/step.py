@@ -143,6 +143,7 @@ class Newton:
         """A row that overshot by its own doing gets the secant's radius. The others get more."""
         size, shown, after = np.abs(move), np.abs(change), before + change
         overshot = (before * after < 0) & (after * move > 0) & (2 * np.abs(after) > np.abs(before))
+        overshot &= NEWTON.surprise * self.diagonal * size < shown
         overshot &= shown <= step * self._metric.curvature * size
         secant = np.clip(
             size * np.abs(before) / (shown + 1e-300), PROXIMAL.radius_fall * self._trust, self._trust

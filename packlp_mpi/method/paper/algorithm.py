@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from ...blackboxes.protocol import Solver
-from ...model.arrays import Floats
 from ..passes.answer import Answer
 from ..passes.pricing import Perturbation, Trial, make_pass, perturbed
 from ..settings import PILOT, SAMPLE, SEARCH

@@ -1,5 +1,7 @@
 """Each numerical part of stage 2 alone, against HiGHS, with the steps that it may take."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -7,7 +9,8 @@ from scipy.optimize import linprog
 
 import packlp_mpi
 from packlp_mpi.method.finish.crossover import optimal_face, thin_face
-from packlp_mpi.method.finish.elastic import Status
+from packlp_mpi.method.finish.elastic import Status, make_elastic
+from packlp_mpi.method.finish.interior import Interior
 from packlp_mpi.method.finish.sifting import Sifting
 from packlp_mpi.method.newton.dual import SmoothedDual
 from packlp_mpi.method.newton.mending import cut_to_fit
@@ -284,3 +287,36 @@ def test_a_new_row_begins_at_a_typical_price_whatever_its_sign():
     run = run_of(degenerate.delivery(0.002))
     prices = np.where(np.arange(run.problem.rows) > 0, -4.0, np.nan)
     assert stored_estimate(run, prices).prices[0] == -4
+
+
+def test_where_rows_overlap_the_active_set_is_smaller_than_their_radii_alone_would_make_it():
+    method = method_of(workloads.quantile(0.05))
+    point = after(method, 2)
+    by_radii = screen(method.run, method.problem, point.prices, point.radius, point.x).narrowed
+    assert point.active.problem.columns < 0.9 * by_radii.problem.columns
+
+
+def test_a_row_that_is_left_out_of_the_factor_gives_way_at_the_edge_of_its_box():
+    pytest.importorskip("packlp_mpi.kernels.solvers")
+    run = run_of({"c": np.arange(1.0, 11), "A": np.ones((2, 10)), "b": np.array([6.0, 4.0])})
+    box = Limits(np.zeros(2), np.array([20.0, 9.0]))
+    program = make_elastic(
+        run.kernels, run.block.tiles[0], run.limits, np.zeros(10), np.ones(10), np.zeros(2), box
+    )
+    method = Interior(replace(program, needed=np.array([True, False])), 1e-9)
+    assert method.reach(1e-9, lambda: False)
+    found = method.point(projected=True)
+    assert found.x[:10] == pytest.approx([0] * 4 + [1] * 6)
+    assert found.x[program.giving] == pytest.approx([0, 2])
+    assert found.duals[1] == 9
+
+
+def test_an_iterate_that_its_box_held_back_is_restored_on_all_columns():
+    problem = degenerate.commuters(0.03)
+    method = method_of(problem)
+    point = after(method, 4)
+    starved = screen(method.run, method.problem, point.prices, 0 * point.radius, np.zeros(len(point.x)))
+    held_back = replace(point, active=starved.narrowed, pinned=point.prices != 0)
+    restored = method.restored(held_back, 1e-3)
+    assert_feasible(parts(problem), restored.x)
+    assert restored.totals.value == pytest.approx(point.bound.value, rel=0.01)
