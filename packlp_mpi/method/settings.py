@@ -126,7 +126,7 @@ class WorkingSetSettings:
     new_radius: float = 3.0  # of a new row's price, which is a guess
     held_back_growth: float = 8.0  # of the radius of a row whose price wanted out; flat from 4 to 16
     box_looseness: float = 8.0  # prices that leave this many radii call for other columns
-    far_price: float = 1e4  # times its scale; a price that goes so far suggests that there is no answer
+    far_price: float = 1e6  # times its scale, which suggests that there is no answer; max-min needs over 1e4
     trusted_tries: int = 3  # working sets that follow the samples' radii [matching in little memory]
     broad_radius: float = 0.4  # of a price, after those: it leaves the choice of columns to memory
     patience: int = 8  # working sets in a row that may gain nothing

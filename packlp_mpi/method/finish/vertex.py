@@ -14,7 +14,7 @@ from ...parallel.background import StopCheck
 from ..settings import ANSWER, CORE
 from .elastic import Elastic, Found, Status
 from .interior import Interior
-from .simplex import push_to_vertex
+from .simplex import push_to_vertex, solve_simplex
 
 
 def vertex_near(program: Elastic, near: Found, allowed_loss: float | None, stop: StopCheck) -> Found | None:
@@ -39,7 +39,17 @@ def vertex_near(program: Elastic, near: Found, allowed_loss: float | None, stop:
         return found
     if (pushed := push_to_vertex(face)) is None:
         return None
-    return _checked(program, _with(x, places[: face.slacks.start], pushed), near.duals, allowed_loss)
+    x = _with(x, places[: face.slacks.start], pushed)
+    if found := _checked(program, x, near.duals, allowed_loss):
+        return found
+    return _checked(program, _from_its_basis(program, x, stop), near.duals, allowed_loss)
+
+
+def _from_its_basis(program: Elastic, x: Floats, stop: StopCheck) -> Floats:
+    """The same vertex, without the rounding that many pushes gather. Simplex needs next to no pivots."""
+    face, places = _face_of(program, x)
+    is_full = ~face.is_between(face.x)[face.slacks]
+    return _with(x, places[: face.slacks.start], solve_simplex(replace(face, duals=1.0 * is_full), stop).x)
 
 
 def _checked(program: Elastic, x: Floats, duals: Floats, allowed_loss: float) -> Found | None:

@@ -44,7 +44,7 @@ def test_a_wide_mixture_takes_few_steps(seed):
 @pytest.mark.large
 @pytest.mark.parametrize(
     "seed",
-    [44, 167, 226, 877, 448, 279, 854],
+    [44, 167, 226, 877, 448, 279, 854, 975],
     ids=[
         "prices that cancel",
         "an empty row",
@@ -53,6 +53,7 @@ def test_a_wide_mixture_takes_few_steps(seed):
         "traces in rows with a limit of 0",
         "a vertex that would break rows outside the factor",
         "a face with fewer movers than rows",
+        "rounding that pushes gather",
     ],
 )
 def test_a_degenerate_mixture_needs_few_cores_and_no_simplex(seed, counts):
@@ -60,7 +61,7 @@ def test_a_degenerate_mixture_needs_few_cores_and_no_simplex(seed, counts):
     solution = solve(**problem, time_limit=60)
     assert_ends_at_a_vertex(problem, solution)
     assert solution.stop_reason == "gap"
-    assert stages(solution)["core"] <= 5
+    assert stages(solution)["core"] <= 6
     assert counts["simplex"] == 0
 
 

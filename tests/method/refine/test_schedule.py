@@ -91,7 +91,7 @@ def test_a_core_goes_to_the_solver_that_suits_it(problem, unused, counts, monkey
 
 
 def test_a_factor_that_memory_cannot_hold_leaves_the_core_to_simplex(counts, monkeypatch):
-    monkeypatch.setattr("packlp_mpi.method.finish.sifting.Core", lambda *parts: core.Core(*parts[:-1], 500))
+    monkeypatch.setattr("packlp_mpi.method.finish.sifting.Core", lambda *parts: core.Core(*parts[:-1], 1))
     problem = packing("plain", 12, 20_000)
     assert_solved(problem, solve(**problem))
     assert counts["simplex"] > 0
