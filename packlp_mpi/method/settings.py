@@ -99,6 +99,7 @@ class PilotSettings:
     scarce_margin: float = 3.0  # times the noise, in such a row's doubtful columns [sparse]
     bisections: int = 7  # find its radius to an eighth [streamed matching]
     widening: float = 1.8  # of the radii, where that is cheap [transport]
+    tied_widening: float = 2.3  # if ties stay out; at 1.8, one of thousands of rows often has too few
     least_typical: float = 0.3  # of its movers, taken to stand for columns that were not drawn [fair]
     fill: float = 0.8  # of memory, at which a later pilot aims
     tied_excess: float = 12.0  # times enough tied columns, past which most stay out [streamed matching]

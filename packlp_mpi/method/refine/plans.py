@@ -105,12 +105,20 @@ def next_plan(run: Run, plan: Plan, solved: Solved, *, gained: bool) -> Plan | N
     if run.survey.terms and solved.rationed:
         return _plan_with_terms(run, plan.estimate, 1.0)
     outcome, best = solved.outcome, run.incumbent
+    if plan.ration.perturbation and outcome.ending is Ending.OUTGROWN and not solved.rationed:
+        return _with_more_ties(run, plan, outcome)
     estimate, is_closed = _next_estimate(run, plan, solved, gained=gained), outcome.ending is Ending.CLOSED
     # A feasible x keeps the next working set feasible. That of a packing problem may be a mere scaled trial.
     x = best.answer.x if best.answer and solved.rationed and not run.survey.packing else solved.x
     carries_on = is_closed or solved.rationed or fits_in_place(run)
     onward = replace(outcome.onward, prices=estimate.prices) if carries_on else None
     return Plan(estimate, False, Ration(plan.ration.capacity), x, onward, plan.patient)
+
+
+def _with_more_ties(run: Run, plan: Plan, outcome: Outcome) -> Plan:
+    """The prices on perturbed values still hold, but the rows that were held back need more tied columns."""
+    wider = plan.radius(run) * np.where(outcome.pinned, WORKING.held_back_growth, 1.0)
+    return replace(plan, estimate=replace(plan.estimate, radius=wider))
 
 
 def _next_estimate(run: Run, plan: Plan, solved: Solved, *, gained: bool) -> Estimate:

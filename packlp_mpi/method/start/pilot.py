@@ -125,8 +125,8 @@ def estimate_prices(run: Run, pilot: Pilot, prices: Floats) -> tuple[Estimate, R
         found, doubtful = _solve_again(run, sample, found, ration, origin)
     # A column that is missed costs a pass, so a working set takes more of them while that is cheap.
     assert found.radius is not None
-    is_counted_out = np.greater(found.rise, 0) & (not ration.perturbation)  # a scarce row's radius
-    widest = np.where(is_counted_out, 1.0, PILOT.widening)
+    is_counted_out = np.greater(found.rise, 0)  # a scarce row's radius
+    widest = PILOT.tied_widening if ration.perturbation else np.where(is_counted_out, 1.0, PILOT.widening)
     widening = np.clip(PILOT.fill * share * cheap / max(doubtful, 1), 1.0, widest)
     return replace(found, radius=widening * found.radius), ration
 

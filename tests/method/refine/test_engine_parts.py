@@ -16,6 +16,9 @@ from packlp_mpi.method.newton.dual import SmoothedDual
 from packlp_mpi.method.newton.mending import cut_to_fit
 from packlp_mpi.method.newton.proximal import Estimate, ProximalPoint
 from packlp_mpi.method.newton.record import finite_bound
+from packlp_mpi.method.refine.descent import Outcome
+from packlp_mpi.method.refine.plans import Plan, Solved, next_plan
+from packlp_mpi.method.refine.schedule import Ending
 from packlp_mpi.method.screening import Ration, offer_screening, screen, unpacked
 from packlp_mpi.method.start.pilot import Pilot, as_sample, estimate_prices
 from packlp_mpi.method.start.stored import stored_estimate
@@ -320,3 +323,14 @@ def test_an_iterate_that_its_box_held_back_is_restored_on_all_columns():
     restored = method.restored(held_back, 1e-3)
     assert_feasible(parts(problem), restored.x)
     assert restored.totals.value == pytest.approx(point.bound.value, rel=0.01)
+
+
+def test_a_working_set_that_lacked_ties_in_one_row_is_picked_again_with_more_of_them():
+    run, prices, radius = run_of(packing("ties", 3, 300)), np.ones(3), np.full(3, 0.01)
+    plan = Plan(Estimate(prices, radius), False, Ration(100, perturbation=lambda tile: tile))
+    pinned = np.array([False, True, False])
+    outcome = Outcome(Ending.OUTGROWN, np.zeros(300), run.survey.free_bound, plan.estimate, pinned)
+    again = next_plan(run, plan, Solved(outcome, 5 * prices, None, False), gained=False)
+    assert again.ration.perturbation
+    assert (again.estimate.prices == prices).all()
+    assert ((again.estimate.radius > radius) == pinned).all()
