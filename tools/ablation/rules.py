@@ -56,6 +56,7 @@ RULES = [
     Rule("inner margin", "ANSWER.spared_share", 0, workload("ads", 0.2, gap=0.01)),
     Rule("leap", "CONCAVE.leap", 1e-9, workload("smooth_ads", 0.1)),
     # Newton's method
+    Rule("first centre", "newton.step._telling_share", lambda *given: 1.0, workload("ads", 0.3, gap=0.01)),
     Rule("predicted prices", "NEWTON.prediction_damping", 1e12, ADS),
     Rule("trust by row", "newton.step.Newton._adapt_trust", lambda *given: None, drawn(2018)),
     Rule("surprise", "NEWTON.surprise", 0, workload("ads", 0.25, 3, gap=0.01)),
@@ -82,7 +83,7 @@ RULES = [
     Rule("shortlists", "CORE.shortlist", 1, drawn(2026)),
     Rule("few joiners", "CORE.joining_per_violator", 10**9, drawn(2003)),
     Rule("more joiners", "CORE.joining_growth", 1, PURSUIT),
-    Rule("rough cores", "CORE.rough_share", 0, drawn(2027)),
+    Rule("rough cores", "CORE.rough_share", 0, workload("pursuit", 1)),
     Rule("hidden violators", "finish.sifting.Sifting._hides_violators", lambda *given: False, drawn(2025)),
     Rule("tilt", "CORE.pushed_columns", inf, workload("traffic", 0.1)),
 ]

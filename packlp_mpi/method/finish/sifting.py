@@ -125,8 +125,9 @@ class Sifting:
             self._members.price(solved.prices, CORE.pinpoint * self._radius, self._held)
         if not self._centre.value < bound.value < np.inf or outside <= FEASIBILITY_TOLERANCE * inner.size:
             self._centre = bound
-            if (pinned := solved.given > 0).any():  # with ties, rows would else take turns to be held back
-                self._widen(WORKING.held_back_growth / np.where(pinned, 1, 2))
+            # If the box alone stands in the way, the rows that it holds back would take turns.
+            others = WORKING.held_back_growth / 2 if outside < dot(solved.given, self._radius) else 1.0
+            self._widen(np.where(solved.given > 0, WORKING.held_back_growth, others))
         self._finite = bound if bound.value < np.inf else self._finite
         self._missed = outside + self._problem.worth * dot(solved.given, self._radius)
         return bound

@@ -49,7 +49,9 @@ def _from_its_basis(program: Elastic, x: Floats, stop: StopCheck) -> Floats:
     """The same vertex, without the rounding that many pushes gather. Simplex needs next to no pivots."""
     face, places = _face_of(program, x)
     is_full = ~face.is_between(face.x)[face.slacks]
-    return _with(x, places[: face.slacks.start], solve_simplex(replace(face, duals=1.0 * is_full), stop).x)
+    return _with(
+        x, places[: face.slacks.start], solve_simplex(replace(face, duals=is_full.astype(np.float64)), stop).x
+    )
 
 
 def _checked(program: Elastic, x: Floats, duals: Floats, allowed_loss: float) -> Found | None:

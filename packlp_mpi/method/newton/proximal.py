@@ -140,7 +140,7 @@ class ProximalPoint:
         )
         reach = np.inf if radius is None or active.is_whole else radius * self.run.survey.looseness
         box = self.box_around(prices, reach, metric.closed)
-        found = self.newton.minimise(dual, prices, box, tolerance=tolerance)
+        found = self.newton.minimise(dual, prices, box, tolerance=tolerance, first=radius is None)
         onward = np.abs(found.prices - prices) * (1 if radius is None else PROXIMAL.radius_growth)
         onward = np.maximum(
             onward + metric.price_scale / self.step, 0 if radius is None else radius * PROXIMAL.radius_fall

@@ -28,6 +28,11 @@ class Minimum:
     coherence: float  # how far the move shifted reduced values, as a share of what unrelated rows would have
 
 
+def _telling_share(dual: SmoothedDual, point: Point) -> float:
+    """Of the distance from a first centre. That is far from every x, so only the movers' part counts."""
+    return (point.freedom + 1) / (dual.problem.columns + 1)
+
+
 class Newton:
     """Remembers from step to step each row's trust radius."""
 
@@ -42,6 +47,7 @@ class Newton:
         box: Limits,
         *,
         tolerance: Floats | None = None,
+        first: bool = False,
     ) -> Minimum:
         """Over the prices in `box`: roughly, or until each row is within `tolerance`. Collective."""
         point, hessian = dual.at(np.clip(prices, box.lower, box.upper)), None
@@ -70,9 +76,12 @@ class Newton:
             if not (decrement := -dot(gradient, direction)) > 0:
                 break
             before, point = point.prices, self._move(dual, point, gradient, direction, inside)
+            share = _telling_share(dual, point) if first else 1.0
             # Once x has come to rest, its distance from the centre is rounding, and so is the decrement.
             noise = GAP_ALLOWANCE**2 * dot(np.abs(point.prices), np.abs(point.load))
-            converged = tolerance is None and decrement <= NEWTON.decrement_share * point.distance + noise
+            converged = (
+                tolerance is None and decrement <= NEWTON.decrement_share * share * point.distance + noise
+            )
             rounding = 4 * np.spacing(np.abs(before))
             converged |= bool((np.abs(point.prices - before) <= rounding).all())
         move, prices, coherence = point.prices - prices, point.prices, 1.0

@@ -15,8 +15,10 @@ from ...model.arrays import Floats
 from ...model.block import Block
 from ...model.columns import Columns
 from ...model.errors import InputError
+from ...model.limits import OPTIMAL_GAP
 from ...model.matrix import DenseMatrix
 from ...model.memory import BYTES_PER_ROW
+from ...model.options import Options
 from ...model.partition import share_of_rank
 from ...model.problem import Problem
 from ...model.solution import Report, Step
@@ -29,6 +31,7 @@ from ..settings import TALL
 from ..state.incumbent import target_gap
 from ..state.run import Run
 from ..state.share import plan_share
+from ..state.stop_reason import StopReason
 from ..termination import ending_of, wants_vertex
 from .tall_dual import Dual, dual_of
 
@@ -71,20 +74,23 @@ def solve_by_dual(run: Run, solve: Callable[..., Report]) -> None:
         return
     watch = copy.copy(run.watch)
     watch.watcher = _Relay(run)
-    options = replace(
-        run.options, integer=False, gap=target_gap(run.options) / 2, crossover=wants_vertex(run.options)
-    )
     try:
         with ranks.together():
-            share = plan_share(ranks.scatter(_dealt(dual, ranks)), ranks, options.memory, own_columns=True)
+            share = plan_share(
+                ranks.scatter(_dealt(dual, ranks)), ranks, run.options.memory, own_columns=True
+            )
             own = share.load(watch)
             # A column without bounds can carry as much as all the others, so no sample stands for the rest.
             piloted = not ranks.count(not all(tile.domain.is_bounded for tile in own.tiles))
-            report = solve(share, own, options=options, watch=watch, piloted=piloted)
+            for options in _attempts(run):
+                own.passes = 0
+                report = solve(share, own, options=options, watch=watch, piloted=piloted)
+                run.block.passes += report.summary.passes + 1
+                _offer(run, block, gathered, dual, report)
+                if ending_of(run) or report.summary.stop_reason != StopReason.GAP:
+                    break
     except InputError as error:
         return note(f"The problem is tall, but its dual could not be solved: {error}.")
-    run.block.passes += report.summary.passes + 1
-    _offer(run, block, gathered, dual, report)
     if not ending_of(run):
         run.watch.pulse()
         ended = (
@@ -97,6 +103,15 @@ def solve_by_dual(run: Run, solve: Callable[..., Report]) -> None:
         f"The problem is tall, so packlp solved its dual, which is wide: {share.problem.rows:,} by "
         f"{share.columns:,}. The answer and the prices are the problem's own, and were checked on it."
     )
+
+
+def _attempts(run: Run) -> list[Options]:
+    """Rough prices of the dual may give an x that just misses a limit. Those of its vertex do not."""
+    asked = replace(
+        run.options, integer=False, gap=target_gap(run.options) / 2, crossover=wants_vertex(run.options)
+    )
+    exact = replace(asked, gap=min(target_gap(run.options), OPTIMAL_GAP) / 2, crossover=True)
+    return [asked] if wants_vertex(asked) else [asked, exact]
 
 
 def _dealt(dual: Dual | None, ranks: Ranks) -> list[Problem]:

@@ -158,3 +158,9 @@ def test_a_portfolio_of_many_scenarios_needs_no_fallback():
     solution = solve(**problem, time_limit=60)
     assert solution.status == "optimal"
     assert_solved_by_dual(problem, solution)
+
+
+def test_a_dual_whose_rough_prices_give_no_answer_is_solved_exactly(monkeypatch):
+    problem, original, shifts = kinds.portfolio(3000, 8), tall.Dual.x, [1e-6]
+    monkeypatch.setattr(tall.Dual, "x", lambda *given: original(*given) + (shifts.pop() if shifts else 0))
+    assert_solved_by_dual(problem, solve(**problem, gap=0.01), optimum(problem))
