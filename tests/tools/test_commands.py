@@ -32,7 +32,7 @@ def run_tool(tool, folder, *arguments):
 
 @pytest.mark.large
 def test_a_setting_is_tried_on_problem_files(tmp_path):
-    path = save(tmp_path / "ads.h5", workloads.ads(0.05))
+    path = save(tmp_path / "ads.h5", workloads.ads(0.2))
     trials = "predicted prices", "SEARCH.tries=3"
     run = packlp(*trials, "--on", path, program=[ROOT / "tools" / "ablate"])
     predicted, unused = map(float, re.findall(r"ads ([\d.]+)", run.stdout))
